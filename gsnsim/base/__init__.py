@@ -1,0 +1,1 @@
+"""Errors, name tables, projections, units and seeds."""

@@ -1,0 +1,9 @@
+"""The errors that reach a user as a message, without a traceback."""
+
+
+class InputError(ValueError):
+    """A mistake in what the user gave. The message names the file, the place and the fix."""
+
+
+class ProtocolError(InputError):
+    """A protocol is ill-formed, or failed while it ran."""

@@ -1,0 +1,92 @@
+"""Finding input files, and writing output so that nothing is lost or left half done."""
+
+import glob
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from gsnsim.base.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def check_readable(path: PathLike, *, limit_bytes: int) -> Path:
+    """`path`, once it is known to be a readable file that is neither empty nor over the limit."""
+    path = Path(path)
+    try:
+        if not path.exists():
+            raise InputError(f"{path}: no such file.")
+        if not path.is_file():
+            raise InputError(f"{path}: this is {'a folder' if path.is_dir() else 'a device'}, not a file.")
+        size = path.stat().st_size
+        path.open("rb").close()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+    if size == 0:
+        raise InputError(f"{path}: the file is empty.")
+    if size > limit_bytes:
+        raise InputError(
+            f"{path}: the file has {size / 1e6:,.0f} MB, over the limit of {limit_bytes / 1e6:,.0f} MB."
+        )
+    return path
+
+
+def expand(patterns: Iterable[PathLike]) -> list[Path]:
+    """The files that paths, folders and glob patterns name: each once, each pattern's in order of name."""
+    found: dict[Path, None] = {}
+    for pattern in map(Path, patterns):
+        if pattern.is_dir():
+            matches = [p for p in pattern.iterdir() if p.is_file() and not p.name.startswith(".")]
+        elif pattern.exists():
+            matches = [pattern]
+        else:
+            # Brackets in the name of a folder that exists are letters, not a pattern.
+            root = next(parent for parent in pattern.parents if parent.is_dir())
+            names = glob.glob(str(pattern.relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207
+            matches = [root / name for name in names if (root / name).is_file()]
+        if not matches:
+            several = pattern.is_dir() or glob.has_magic(pattern.name)
+            raise InputError(f"{pattern}: {'no file matches' if several else 'no such file'}.")
+        found.update(dict.fromkeys(sorted(matches)))
+    return list(found)
+
+
+def check_vacant(target: PathLike, *, overwrite: bool = False) -> None:
+    """Refuse an output path that holds something or cannot be written. Call it before long work."""
+    target = Path(target)
+    taken = any(target.iterdir()) if target.is_dir() else target.exists()
+    if taken and not overwrite:
+        raise InputError(f"{target} already exists. Choose another --out, or pass --overwrite.")
+    folder = next(parent for parent in target.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"{target} cannot be written: {folder} is not a writable folder.")
+
+
+@contextmanager
+def atomic(target: PathLike) -> Iterator[Path]:
+    """A path to write a file or a folder to, which takes the place of `target` if the block ends well."""
+    target = Path(target).resolve()
+    draft = target.with_name(f".{target.stem}.{secrets.token_hex(4)}.partial{target.suffix}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield draft
+        if draft.is_dir() and target.is_dir():
+            _move_into(draft, target)
+        else:
+            draft.replace(target)
+    except OSError as error:
+        raise InputError(f"{target} cannot be written: {error.strerror or error}.") from error
+    finally:
+        if draft.is_dir():
+            shutil.rmtree(draft)
+        elif draft.exists():
+            draft.unlink()
+
+
+def _move_into(draft: Path, target: Path) -> None:
+    """The folder itself stays: it may hold other files, or be someone's working directory."""
+    for entry in sorted(draft.iterdir()):
+        entry.replace(target / entry.name)

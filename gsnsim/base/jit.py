@@ -1,0 +1,43 @@
+"""Numba as the whole project uses it, and threads to run compiled loops on."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T")
+
+
+def jit(function: F) -> F:
+    """Compile on first call and cache on disk. Division by zero gives inf or NaN, as in NumPy."""
+    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def thread_count() -> int:
+    """NUMBA_NUM_THREADS if it is set, else the cores that this process may use."""
+    return int(os.environ.get("NUMBA_NUM_THREADS") or numba.config.NUMBA_DEFAULT_NUM_THREADS)  # type: ignore[attr-defined]
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One for each process, since a fork inherits a pool without its threads."""
+    return ThreadPoolExecutor(thread_name_prefix="gsnsim")
+
+
+def in_parts(loop: Callable[..., T], size: int, *arguments: Any, grain: int = 4096) -> list[T]:
+    """Call `loop(start, stop, *arguments)` on parts of `range(size)`, a thread and at least `grain` each.
+
+    Plain threads serve in place of Numba's `prange`: they compile in a fraction of the time, survive
+    a fork, and do not spin while other jobs want the cores.
+    """
+    parts = min(thread_count(), size // grain)
+    if parts < 2:
+        return [loop(0, size, *arguments)]
+    cuts = [size * part // parts for part in range(parts + 1)]
+    pool = _pool(os.getpid())
+    others = [pool.submit(loop, cuts[part], cuts[part + 1], *arguments) for part in range(1, parts)]
+    return [loop(0, cuts[1], *arguments), *(other.result() for other in others)]

@@ -1,0 +1,1 @@
+"""The protocol API and the engines that run it."""

@@ -1,0 +1,1 @@
+"""Scenarios, the wiring of a run, error measures, results on disk and studies."""

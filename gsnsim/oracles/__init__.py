@@ -1,0 +1,1 @@
+"""Centralised references: arrays in, arrays out."""

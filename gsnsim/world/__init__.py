@@ -1,0 +1,1 @@
+"""What the nodes live in: area, deployments, roads, fields and sensors."""

@@ -1,0 +1,1 @@
+"""Scalar fields in space and time."""

@@ -1,0 +1,1 @@
+"""The bundled node protocols. They use the public API alone, as anyone's protocol would."""
