@@ -1,0 +1,88 @@
+"""Tables in text, with any usual separator."""
+
+import csv
+import io
+import re
+from collections import Counter
+
+from gsnsim.base.errors import InputError
+from gsnsim.formats.tables.layout import HEAD_ROWS, find_header, lay_out
+from gsnsim.formats.tables.options import TableOptions
+from gsnsim.formats.tables.table import Cells, Table, check_size
+
+_SEPARATORS = "\t;|, "  # on a tie the first wins: commas and spaces also occur inside cells
+_HEAD_CHARACTERS = 4_000_000
+
+
+def read_delimited(text: str, source: str, options: TableOptions) -> Table:
+    """The table in a file's text."""
+    if "\0" in text or text.lstrip()[:2] in ("<?", "<!", "<h", '{"', "[{", "{\n", "[\n"):
+        raise InputError(f"{source}: this is not a table. Give CSV, gzipped CSV, xlsx or NetCDF.")
+    if not text or text.isspace():
+        raise InputError(f"{source}: the file is empty.")
+    lines = text[:_HEAD_CHARACTERS].split("\n", HEAD_ROWS)[:HEAD_ROWS]
+    heads = {separator: [_split(line, separator) for line in lines] for separator in _SEPARATORS}
+    separator = max(_SEPARATORS, key=lambda separator: _fit(heads[separator], separator))
+    head = heads[separator]
+    index, _ = find_header(head)
+    header = head[index] or [""]
+    if separator == " " and header[0] == "#":
+        header = header[1:] or [""]
+    width = max(len(row) for row in [header, *head[index + 1 :]])
+    check_size(text.count("\n"), width, source)
+    _check_last_row(text, head[index + 1 : -1], separator, source)
+    body = text[sum(len(line) + 1 for line in lines[: index + 1]) :]
+    cells = _parse(body, separator, width, source, index + 2)
+    return lay_out(source, header, cells, index + 2, options, separator)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    try:
+        line = line.strip() if separator == " " else line
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return []
+
+
+def _fit(head: list[list[str]], separator: str) -> tuple[bool, bool, bool, float]:
+    """How well a separator splits: into a header with known names, and rows of as many cells."""
+    index, (known, _, _) = find_header(head)
+    width, rows = len(head[index]), [row for row in head[index + 1 :] if row]
+    share = sum(len(row) == width for row in rows) / max(len(rows), 1)
+    splits = width > 1 and (not rows or 2 * sum(len(row) > 1 for row in rows) >= len(rows))
+    return splits and separator != " " and (known or share > 0.9), splits, known, round(share, 1)
+
+
+def _check_last_row(text: str, rows: list[list[str]], separator: str, source: str) -> None:
+    last = _split(text[text.rfind("\n") + 1 :], separator)
+    widths = Counter(len(row) for row in rows if row)
+    if len(widths) == 1 and 0 < len(last) < min(widths) and (len(last) > 1 or last[0][:1].isdigit()):
+        row = text.count("\n") + 1
+        raise InputError(f"{source}, row {row}: the file is cut off here. Copy it again, or delete the row.")
+
+
+def _parse(body: str, separator: str, width: int, source: str, first_row: int) -> Cells:
+    import pandas as pd
+
+    # A first row of known width keeps pandas from taking surplus cells for an index.
+    ruler = separator.join("x" * width) + "\n"
+    try:
+        frame = pd.read_csv(
+            io.BytesIO((ruler + body).encode(errors="replace")),
+            sep=r"\s+" if separator == " " else separator,
+            header=None,
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
+    except pd.errors.ParserError as error:
+        if wide := re.search(r"line (\d+), saw (\d+)", str(error)):
+            row, cause = int(wide[1]) - 2, f"the row has {wide[2]} cells, and those above have {width}"
+        elif quote := re.search(r"starting at row (\d+)", str(error)):
+            row, cause = int(quote[1]) - 1, "a quotation mark is never closed"
+        else:
+            row, cause = 0, "the rows from here on do not form a table"
+        raise InputError(f"{source}, row {first_row + row}: {cause}. Mend or delete the row.") from None
+    cells: Cells = frame.to_numpy()[1:]
+    return cells

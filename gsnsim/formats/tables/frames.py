@@ -1,0 +1,131 @@
+"""Tables from pandas and xarray objects, and from NetCDF files."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from gsnsim.base.errors import InputError
+from gsnsim.base.names import hint
+from gsnsim.formats.tables.names import as_label, is_usual
+from gsnsim.formats.tables.options import TableOptions
+from gsnsim.formats.tables.table import Cells, Table, check_size, distinct
+
+_STANDARD_NAMES = {"longitude": "lon", "latitude": "lat"}
+_KEYS = ("time", "sensor", "x", "y", "lon", "lat")
+
+
+def from_frame(frame: Any, source: str, options: TableOptions) -> Table:
+    """The table of a DataFrame. Its index is a column too, unless it merely counts the rows."""
+    import pandas as pd
+
+    if frame.empty:
+        raise InputError(f"{source}: there are no rows of data.")
+    names = [as_label(name[-1] if isinstance(name, tuple) else name) for name in frame.columns]
+    series = [frame.iloc[:, i] for i in range(len(names))]
+    for level, name in reversed(list(enumerate(frame.index.names))):
+        index = frame.index.get_level_values(level)
+        counts_rows = name is None and index.dtype.kind in "iu"
+        if not counts_rows and name not in names:
+            names.insert(0, "" if name is None else as_label(name))
+            series.insert(0, pd.Series(index))
+    columns = [_cells(column, options) for column in series]
+    return Table(source, names, columns, np.arange(1, len(frame) + 1), options)
+
+
+def _cells(series: Any, options: TableOptions) -> Cells:
+    if getattr(series.dtype, "tz", None) is not None:
+        if options.time_zone == "UTC":
+            return np.asarray(series.dt.tz_convert(None))
+    elif series.dtype.kind in "Mm":
+        return np.asarray(series)
+    elif series.dtype.kind in "iufb":
+        return np.asarray(series.to_numpy(float, na_value=np.nan) if series.hasnans else series.to_numpy())
+    return _as_text(series.astype(object).where(series.notna(), "").to_numpy())
+
+
+def _as_text(values: Cells) -> Cells:
+    codes, cells = distinct(values.astype(object).ravel())
+    texts = [cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell) for cell in cells]
+    return np.array(texts, object)[codes].reshape(values.shape)
+
+
+def read_netcdf(data: bytes, source: str, options: TableOptions) -> Table:
+    """The long table of a NetCDF file's sensors."""
+    import netCDF4
+    import xarray as xr
+
+    try:
+        with warnings.catch_warnings(action="ignore"), netCDF4.Dataset("table", memory=data) as file:
+            return from_dataset(xr.open_dataset(xr.backends.NetCDF4DataStore(file)), source, options)
+    except InputError:
+        raise
+    except Exception:  # netCDF4 and xarray have no one error for a damaged file
+        raise InputError(
+            f"{source}: the NetCDF file is damaged or cut off, or its times are not CF."
+        ) from None
+
+
+def from_dataset(dataset: Any, source: str, options: TableOptions) -> Table:
+    """The long table of a Dataset or DataArray: a row for each sensor and time."""
+    if not hasattr(dataset, "data_vars"):
+        dataset = dataset.to_dataset(name=dataset.name or "value")
+    dataset = dataset.assign_coords({d: np.arange(n) for d, n in dataset.sizes.items() if d not in dataset})
+    variables = {_name(str(key), var): var for key, var in dataset.variables.items()}
+    sizes = _table_sizes(variables, source, options)
+    variables = {name: var for name, var in variables.items() if set(var.dims) <= set(sizes)}
+    readings = [name for name in variables if is_usual(name, "value") or name == options.value_column]
+    named = set(options.model_dump(include={f"{role}_column" for role in _KEYS}).values())
+    variables = {
+        name: var
+        for name, var in variables.items()
+        if name in {*named, *sizes, *readings}
+        or is_usual(name, *_KEYS)
+        or (not readings and var.ndim == len(sizes))
+    }
+    rows = math.prod(sizes.values())
+    check_size(rows, len(variables), source)
+    if not rows:
+        raise InputError(f"{source}: there are no rows of data.")
+    names = list(variables)
+    if len(sizes) == 2 and not any(is_usual(name, "sensor") for name in names) and not options.sensor_column:
+        others = [d for d in sizes if d in names and not is_usual(d, *_KEYS) and d != options.time_column]
+        names = ["sensor" if [name] == others else name for name in names]
+    columns = [_flat(var, sizes) for var in variables.values()]
+    units = {i: str(var.attrs.get("units", "")) for i, var in enumerate(variables.values())}
+    return Table(source, names, columns, np.arange(1, rows + 1), options, units=units)
+
+
+def _name(key: str, variable: Any) -> str:
+    if is_usual(key):
+        return key
+    if variable.attrs.get("cf_role") in ("timeseries_id", "trajectory_id"):
+        return "sensor"
+    return _STANDARD_NAMES.get(str(variable.attrs.get("standard_name")), key)
+
+
+def _table_sizes(variables: dict[str, Any], source: str, options: TableOptions) -> dict[str, int]:
+    """The dimensions of the readings, which become the rows."""
+    if options.value_column is not None and options.value_column not in variables:
+        choices = hint(options.value_column, variables)
+        raise InputError(f"{source}: no variable '{options.value_column}' for --value-column. {choices}")
+    if not variables:
+        raise InputError(f"{source}: there are no variables.")
+    name = max(
+        variables,
+        key=lambda name: (name == options.value_column, is_usual(name, "value"), variables[name].size),
+    )
+    sizes = dict(variables[name].sizes)
+    if sum(size > 1 for size in sizes.values()) > 2:
+        raise InputError(
+            f"{source}: '{name}' lies over {', '.join(sizes)}. A log has one value for each sensor and"
+            " time; choose such a variable with --value-column."
+        )
+    return sizes
+
+
+def _flat(variable: Any, sizes: dict[str, int]) -> Cells:
+    if variable.dtype.kind in "OSUT":
+        variable = variable.to_base_variable().copy(data=_as_text(variable.values))
+    return np.ravel(variable.set_dims(sizes).values)

@@ -1,0 +1,63 @@
+"""Telling a table's format from its content."""
+
+import os
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Union
+
+from gsnsim.base.errors import InputError
+from gsnsim.base.files import PathLike
+from gsnsim.formats.tables.delimited import read_delimited
+from gsnsim.formats.tables.frames import from_dataset, from_frame, read_netcdf
+from gsnsim.formats.tables.names import is_usual
+from gsnsim.formats.tables.options import TableOptions
+from gsnsim.formats.tables.table import Table
+from gsnsim.formats.tables.text import decode_text, read_bytes
+from gsnsim.formats.tables.workbook import read_workbook, zipped_file
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+TableSource = Union[PathLike, "pd.DataFrame", "xr.Dataset", "xr.DataArray"]
+
+NO_OPTIONS = TableOptions()
+
+
+def _has_times(header: list[str]) -> int:
+    return any(is_usual(name, "time", "date") for name in header)
+
+
+def read_table(
+    source: TableSource,
+    options: TableOptions = NO_OPTIONS,
+    *,
+    what: str = "table",
+    suits: Callable[[list[str]], int] = _has_times,
+) -> Table:
+    """The table in a file or an object, in time linear in its size.
+
+    Messages call an object "the `what`". `suits` scores a header, to choose among a workbook's sheets.
+    """
+    if isinstance(source, str | os.PathLike):
+        return parse_table(read_bytes(source), str(source), options, suits)
+    if hasattr(source, "iloc") and hasattr(source, "columns"):
+        return from_frame(source, f"the {what}", options)
+    if hasattr(source, "coords"):
+        return from_dataset(source, f"the {what}", options)
+    raise InputError(f"The {what} should be a path, a DataFrame or a Dataset, not {type(source).__name__}.")
+
+
+def parse_table(
+    data: bytes, source: str, options: TableOptions, suits: Callable[[list[str]], int] = _has_times
+) -> Table:
+    """The table in the bytes of the file called `source`."""
+    if data.startswith(b"PK\x03\x04"):
+        inner = zipped_file(data, source)
+        if inner is None:
+            return read_workbook(data, source, options, suits)
+        data = inner
+    if data.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
+        return read_netcdf(data, source, options)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{source}: this is an old or encrypted workbook. Save it as xlsx or CSV.")
+    return read_delimited(decode_text(data, options.encoding), source, options)

@@ -1,0 +1,87 @@
+"""From a file to its bytes, and from bytes to text."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from gsnsim.base.errors import InputError
+from gsnsim.base.files import PathLike, check_readable
+
+MAX_BYTES = 500_000_000
+
+_BYTE_ORDER_MARKS = {  # UTF-32 comes first, since its mark starts like UTF-16's
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """The content of a file, unpacked if it is gzip, bzip2 or xz."""
+    data = check_readable(path, limit_bytes=MAX_BYTES).read_bytes()
+    for magic, unpacker in _UNPACKERS.items():
+        if data.startswith(magic):
+            return _unpack(unpacker(io.BytesIO(data)), Path(path))
+    return data
+
+
+def _unpack(stream: io.BufferedIOBase, path: Path) -> bytes:
+    unpacked = io.BytesIO()
+    try:
+        while chunk := stream.read(1 << 22):
+            unpacked.write(chunk)
+            check_unpacked_size(unpacked.tell(), str(path))
+    except (OSError, EOFError, zlib.error, lzma.LZMAError):
+        raise InputError(f"{path}: the compressed file is damaged or cut off. Copy it again.") from None
+    return unpacked.getvalue()
+
+
+def check_unpacked_size(size: int, source: str) -> None:
+    """Refuse an archive that holds more than a plain file may."""
+    if size > MAX_BYTES:
+        raise InputError(f"{source}: unpacked, the file is over the limit of {MAX_BYTES / 1e6:,.0f} MB.")
+
+
+def decode_text(data: bytes, encoding: str | None = None) -> str:
+    """Text with \\n for line ends, whatever saved it. It never fails: what does not decode becomes U+FFFD.
+
+    A byte-order mark or the zeros of UTF-16 decide first. Then come UTF-8, `encoding` and Windows-1252.
+    """
+    wide = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
+    if wide := wide or _unmarked_utf16(data[:4000]):
+        text = data.decode(wide, "replace")
+    else:
+        data = data.removeprefix(codecs.BOM_UTF8)
+        try:
+            text = data.decode("utf-8")
+        except UnicodeDecodeError:
+            text = _in_code_page(data, encoding or "cp1252")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "").rstrip("\x1a\0")
+
+
+def _in_code_page(data: bytes, encoding: str) -> str:
+    try:
+        return data.decode(encoding, "replace")
+    except UnicodeError:  # a few codecs know no "replace"
+        return data.decode("cp1252", "replace")
+
+
+def _unmarked_utf16(head: bytes) -> str | None:
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) <= len(head) / 4 or min(even, odd) > len(head) / 20:
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"

@@ -1,0 +1,105 @@
+"""Tables in xlsx workbooks and zip archives."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import datetime, time, timedelta
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from gsnsim.base.errors import InputError
+from gsnsim.base.names import hint
+from gsnsim.formats.tables.layout import HEAD_ROWS, extent, find_header, lay_out
+from gsnsim.formats.tables.options import TableOptions
+from gsnsim.formats.tables.table import Table, check_size
+from gsnsim.formats.tables.text import check_unpacked_size, decode_text
+
+_SHEET_ROWS = 1_048_576
+
+
+@contextmanager
+def _damage_reported(source: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    except Exception:  # zipfile and openpyxl have no one error for a damaged file
+        raise InputError(f"{source}: the file is damaged or cut off. Save it again as xlsx or CSV.") from None
+
+
+def zipped_file(data: bytes, source: str) -> bytes | None:
+    """The one file in a zip archive; None if the archive is a workbook."""
+    with _damage_reported(source), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        check_unpacked_size(sum(entry.file_size for entry in archive.infolist()), source)
+        names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
+        if "[Content_Types].xml" in names:
+            for name in names:
+                with archive.open(name) as part:
+                    if "<!DOCTYPE" in decode_text(part.read(100_000)) and name.endswith((".xml", ".rels")):
+                        raise InputError(f"{source}: {name} declares XML entities. Save it again as xlsx.")
+            return None
+        if len(names) != 1:
+            raise InputError(f"{source}: this is neither xlsx nor one zipped table. Give xlsx or CSV.")
+        return archive.read(names[0])
+
+
+def read_workbook(
+    data: bytes, source: str, options: TableOptions, suits: Callable[[list[str]], int]
+) -> Table:
+    """The table on the sheet that the options name, else on the first whose header `suits` best."""
+    import openpyxl
+
+    with _damage_reported(source):
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        sheets = {sheet.title: sheet for sheet in book.worksheets}
+        title = _choose(sheets, source, options.sheet, suits)
+        if len(sheets) > 1:
+            source = f"{source}, sheet '{title}'"
+        rows = list(_rows(sheets[title], source))
+    if not any(rows):
+        raise InputError(f"{source}: the sheet is empty.")
+    index, _ = find_header(rows[:HEAD_ROWS])
+    body = np.full((len(rows) - index, max(map(len, rows))), "", object)
+    for cells, row in zip(body, rows[index:], strict=True):
+        cells[: len(row)] = row
+    table = lay_out(source, list(body[0]), body[1:], index + 2, options, "")
+    if len(sheets) > 1 and options.sheet is None:
+        table.notes.append(f"Read {source}, one of {len(sheets)}; --sheet chooses another.")
+    return table
+
+
+def _choose(sheets: dict[str, Any], source: str, name: str | None, suits: Callable[[list[str]], int]) -> str:
+    def score(title: str) -> tuple[int, bool, tuple[bool, bool, int]]:
+        head = list(islice(_rows(sheets[title], source), HEAD_ROWS)) or [[]]
+        index, likelihood = find_header(head)
+        return suits(head[index]), sheets[title].sheet_state == "visible", (*likelihood[:2], 0)
+
+    if name is None:
+        return max(sheets, key=score)
+    for title in sheets:
+        if title.strip().casefold() == name.strip().casefold():
+            return title
+    raise InputError(f"{source}: there is no sheet '{name}' for --sheet. {hint(name, sheets)}")
+
+
+def _rows(sheet: Any, source: str) -> Iterator[list[str]]:
+    sheet.reset_dimensions()  # some programs declare a wrong size
+    width = 0
+    for count, cells in enumerate(islice(sheet.iter_rows(values_only=True), _SHEET_ROWS), 1):
+        row = [_as_text(cell) for cell in cells]
+        width = max(width, len(row))
+        check_size(count, width, source)
+        yield row[: extent(row)]
+
+
+def _as_text(cell: Any) -> str:
+    if isinstance(cell, datetime):
+        return cell.date().isoformat() if cell.time() == time() else cell.isoformat()
+    if isinstance(cell, timedelta):
+        return str(cell.total_seconds())
+    return "" if cell is None else str(cell)
