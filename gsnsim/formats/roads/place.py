@@ -1,0 +1,50 @@
+"""The roads of a named place, downloaded once and kept in the user's cache folder."""
+
+import gzip
+import hashlib
+import json
+import os
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gsnsim.base.errors import InputError
+from gsnsim.base.files import atomic
+from gsnsim.formats.roads.download import download
+from gsnsim.formats.roads.read import read_roads
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+FORMAT_VERSION = 1
+
+
+def read_place(place: str) -> "nx.MultiDiGraph":
+    """The drivable roads of a place such as "Hanover, Germany", in the form of `read_roads`."""
+    return read_roads(place_file(place))
+
+
+def place_file(place: str) -> Path:
+    """The cached Overpass reply for a place. It is downloaded if it is not there."""
+    from osmnx import settings
+
+    geocoder = os.environ.get("GSNSIM_NOMINATIM_URL") or settings.nominatim_url
+    overpass = os.environ.get("GSNSIM_OVERPASS_URL") or settings.overpass_url
+    request = json.dumps([FORMAT_VERSION, place, geocoder, overpass, settings.overpass_settings])
+    name = "-".join(re.findall("[a-z0-9]+", place.lower()))[:60] or "place"
+    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "gsnsim", "roads")
+    path = folder / f"{name}-{hashlib.sha256(request.encode()).hexdigest()[:12]}.json.gz"
+    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a closed folder)
+        reply = {
+            "format_version": FORMAT_VERSION,
+            "copyright": "OpenStreetMap contributors, ODbL",
+            "elements": download(place, geocoder, overpass),
+        }
+        try:
+            with atomic(path) as draft:
+                draft.write_bytes(gzip.compress(json.dumps(reply).encode(), 6))
+        except (InputError, OSError) as error:
+            raise InputError(
+                f"The roads of '{place}' cannot be saved in {folder}. Set XDG_CACHE_HOME to a writable folder."
+            ) from error
+    return path

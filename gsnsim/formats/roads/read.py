@@ -1,0 +1,87 @@
+"""Reading a road file of any format, which its content tells."""
+
+import bz2
+import gzip
+import json
+import warnings
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gsnsim.base.errors import InputError
+from gsnsim.base.files import PathLike, check_readable
+from gsnsim.formats.roads.graph import Edge, connected_graph
+from gsnsim.formats.roads.graphml import graphml_edges
+from gsnsim.formats.roads.osm import pbf_edges, xml_edges
+from gsnsim.formats.roads.overpass import overpass_edges
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+LIMIT_BYTES = 1_000_000_000
+MOST_EXPANSION = 100  # road files shrink 5 to 25 times
+HEAD_BYTES = 65_536
+SMALLER = "Cut out the city first, for example with `osmium extract`."
+
+
+def read_roads(path: PathLike) -> "nx.MultiDiGraph":
+    """The drivable roads of OSM XML, PBF, GraphML or a saved Overpass reply, as a graph in OSMnx's form.
+
+    Nodes have `x` and `y` in degrees. Edges have `geometry`, `length` in metres and `speed_kph`. Only the
+    largest strongly connected part is kept, so every node can be reached from every other.
+    """
+    path = check_readable(path, limit_bytes=LIMIT_BYTES)
+    name, reader, source = _recognise(path)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            edges = list(reader(source))
+        graph = connected_graph(edges)
+    except Exception as error:  # the parsers share no narrower class
+        cause = f"an entry lacks {error}" if isinstance(error, KeyError) else str(error)[:300].rstrip(".")
+        raise InputError(
+            f"{path}: cannot be read as {name} ({cause}). If it is cut off or damaged, fetch it again."
+        ) from error
+    if not edges:
+        raise InputError(
+            f"{path}: holds no road that a car may drive on. It needs ways with a tag such as"
+            " highway=residential, and their nodes."
+        )
+    if not graph:
+        raise InputError(f"{path}: all its roads are one-way and lead nowhere. Use a larger extract.")
+    return graph
+
+
+def _recognise(path: Path) -> tuple[str, Callable[[Any], Iterator[Edge]], Path | bytes]:
+    """The format's name, its reader and what the reader takes."""
+    with path.open("rb") as file:
+        head = file.read(HEAD_BYTES)
+    if head[6:15] == b"OSMHeader":
+        return "OSM PBF", pbf_edges, path
+    content = _unpacked(path, head)
+    head = content[:HEAD_BYTES]
+    text = head.decode(json.detect_encoding(head), "replace").lstrip()
+    if text.startswith("{"):
+        return "an Overpass reply", overpass_edges, content
+    if text.startswith("<") and "<graphml" in text:
+        return "GraphML", graphml_edges, content
+    if text.startswith("<") and "<osm" in text:
+        return "OSM XML", xml_edges, content
+    raise InputError(
+        f"{path}: this is not a road file. Give OSM XML, GraphML or an Overpass reply in JSON"
+        " (each plain, gz or bz2), or OSM PBF."
+    )
+
+
+def _unpacked(path: Path, head: bytes) -> bytes:
+    if not head.startswith((b"\x1f\x8b", b"BZh")):
+        return path.read_bytes()
+    limit = min(LIMIT_BYTES, max(MOST_EXPANSION * path.stat().st_size, 20_000_000))
+    try:
+        with bz2.open(path) if head.startswith(b"BZh") else gzip.open(path) as file:
+            content = file.read(limit + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: the archive is cut off or damaged ({error}). Fetch it again.") from error
+    if len(content) > limit:
+        raise InputError(f"{path}: unpacks to more than the limit of {limit / 1e6:,.0f} MB. {SMALLER}")
+    return content

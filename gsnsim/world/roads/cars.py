@@ -1,0 +1,70 @@
+"""Cars on streets."""
+
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from gsnsim.base.arrays import Floats
+from gsnsim.base.errors import InputError
+from gsnsim.base.jit import in_parts
+from gsnsim.base.seeds import stream, stream_key
+from gsnsim.world.deployment import Deployment
+from gsnsim.world.roads.driving import follow, locate, walk
+from gsnsim.world.roads.lanes import Lanes
+from gsnsim.world.roads.routes import signposts
+from gsnsim.world.roads.streets import Streets
+
+MOST_TURNS_A_STEP = 100_000
+LARGE_FLEET = 10_000
+
+
+class Cars(Deployment):
+    """Cars that start evenly over the length of the streets and drive for ever.
+
+    `streets` come from `clip`. A `speed_mps` of None is each street's own speed.
+    """
+
+    def __init__(
+        self,
+        streets: Streets,
+        nodes: int,
+        *,
+        speed_mps: float | None,
+        shortest: bool = False,
+        seed: int,
+        interval_s: float,
+    ) -> None:
+        self.streets, self.nodes, self.moving = streets, nodes, speed_mps != 0
+        self._lanes = Lanes.on(streets, timed=speed_mps is None)
+        self._budget = float(interval_s if speed_mps is None else speed_mps * interval_s)
+        if self._budget > MOST_TURNS_A_STEP * self._lanes.records["cost"].mean():
+            raise InputError(
+                f"A car would pass more than {MOST_TURNS_A_STEP:,} junctions in one step."
+                " Lower interval_s or deployment.speed_mps."
+            )
+        self._key = stream_key(seed, "mobility")
+        self._place(stream(seed, "deployment"))
+        self._signposts = None
+        if shortest and self.moving:
+            rng = stream(seed, "mobility")
+            self._signposts = signposts(streets, self._lanes, rng)
+            self._goal = rng.integers(len(self._signposts), size=nodes)
+
+    def _place(self, rng: np.random.Generator) -> None:
+        street = self.streets.draw(self.nodes, rng)
+        if self.nodes >= LARGE_FLEET:
+            street.sort()  # cars with near numbers then read near memory
+        both = self._lanes.of_street[street]
+        lane = both[np.arange(self.nodes), rng.integers(2, size=self.nodes)]
+        self._lane = np.where(lane < 0, both.max(axis=1), lane).astype(np.uint32)
+        self._spent = rng.random(self.nodes) * self._lanes.records["cost"][self._lane]
+
+    def positions(self) -> Iterator[Floats]:
+        cars = self._lanes.records, self._lane.copy(), self._spent.copy()
+        route = () if self._signposts is None else (self._signposts, self._goal.copy())
+        for step in count():
+            xy = np.empty((self.nodes, 2))
+            in_parts(locate, self.nodes, *cars, self._lanes.track, xy)
+            yield xy
+            in_parts(follow if route else walk, self.nodes, *cars, self._budget, self._key, step, *route)
