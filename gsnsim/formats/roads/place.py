@@ -45,6 +45,6 @@ def place_file(place: str) -> Path:
                 draft.write_bytes(gzip.compress(json.dumps(reply).encode(), 6))
         except (InputError, OSError) as error:
             raise InputError(
-                f"The roads of '{place}' cannot be saved in {folder}. Set XDG_CACHE_HOME to a writable folder."
+                f"place '{place}': {folder} cannot be written. Set XDG_CACHE_HOME to a writable folder."
             ) from error
     return path

@@ -6,11 +6,12 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from gsnsim.base.arrays import Bools
+from gsnsim.base.arrays import Bools, Ints
 from gsnsim.world.area import Area
 from gsnsim.world.roads.streets import Streets
 
 MARGIN_M = 0.001  # keeps rounding from putting a car outside
+WIDEST_CROSSOVER_M = 100.0
 SMALLEST_DISTRICT_M = 1.0
 SMALLEST_DISTRICT_SHARE = 0.1
 
@@ -22,8 +23,10 @@ def clip(streets: Streets, area: Area) -> Streets:
     inside, crossing = _sort_out(streets, polygon)
     segments = _segments(streets.select(crossing), streets.junctions)
     whole, crossing = _sort_out(segments, polygon)
-    stubs = _cut(segments.select(crossing), polygon, max(streets.junctions, segments.junctions))
-    kept = streets.select(inside).joined(segments.select(whole).joined(stubs))
+    border = max(streets.junctions, segments.junctions)
+    stubs = _cut(segments.select(crossing), polygon, border)
+    rim = segments.select(whole).joined(stubs).joined(_crossovers(stubs, border))
+    kept = streets.select(inside).joined(rim)
     return kept.select(_in_large_district(kept, area)) if len(kept) else kept
 
 
@@ -74,11 +77,36 @@ def _cut(segments: Streets, polygon: shapely.Geometry, free_junction: int) -> St
     return Streets(cut.reshape(-1, 2), 2 * np.arange(len(cut) + 1), ends, segments.speed_mps[source])
 
 
+def _crossovers(stubs: Streets, border: int) -> Streets:
+    """Links from where one-way roads leave the area to where the nearest ones enter it, and the reverse.
+
+    Without them the border would turn every dual carriageway into two dead ends, and all would be lost.
+    The junctions from number `border` on lie on the border.
+    """
+    junction, speed = stubs.ends.ravel(), stubs.speed_mps
+    loose = (junction >= border) & np.repeat((speed == 0).any(axis=1), 2)
+    leaving, entering = (
+        np.flatnonzero(loose & (speed.ravel() == 0)),
+        np.flatnonzero(loose & (speed.ravel() > 0)),
+    )
+    spots = shapely.points(stubs.points)
+
+    def nearest(these: Ints, those: Ints) -> Ints:
+        this, that = shapely.STRtree(spots[those]).query_nearest(spots[these], WIDEST_CROSSOVER_M)
+        return np.column_stack([these[this], those[that]])
+
+    pairs = np.unique(np.vstack([nearest(leaving, entering), nearest(entering, leaving)[:, ::-1]]), axis=0)
+    pairs = pairs[pairs[:, 0] // 2 != pairs[:, 1] // 2]
+    speeds = speed.ravel()[pairs[:, 1:]] * (1, 0)
+    first = 2 * np.arange(len(pairs) + 1)
+    return Streets(stubs.points[pairs.ravel()], first, junction[pairs], speeds, crossovers=len(pairs))
+
+
 def _in_large_district(streets: Streets, area: Area) -> Bools:
     """The border may part a city, so more than the largest strongly connected part of a polygon is kept."""
     district, other = streets.districts()[streets.ends].T
     closed = district == other
-    size = np.bincount(district, streets.length_m * closed)
+    size = np.bincount(district, streets.length_m * closed * (np.arange(len(streets)) < streets.roads))
     spot = np.zeros(len(size), int)
     spot[district] = streets.first[:-1]
     found = np.flatnonzero(size >= SMALLEST_DISTRICT_M)

@@ -26,7 +26,7 @@ def walk(
     for batch in range(start, stop, BATCH):
         count = 0
         for car in range(batch, min(batch + BATCH, stop)):
-            spent[car] += budget
+            spent[car] = _resumed(lanes[lane[car]], spent[car], budget)
             waiting[count] = car
             count += spent[car] > lanes[lane[car]]["cost"]
         turn = 0
@@ -42,6 +42,13 @@ def walk(
                 waiting[count] = car
                 count += spent[car] > lanes[lane[car]]["cost"]
             turn += 1
+
+
+@jit
+def _resumed(lane: Records, spent: float, budget: float) -> float:
+    """A car that waits at a crossover takes all of it in the next step, so it never outruns its speed."""
+    waited = lane["start"] == lane["end"] and lane["cost"] < budget
+    return budget if waited else spent + budget
 
 
 @jit
@@ -65,7 +72,7 @@ def follow(
 ) -> None:
     """Spend `budget` on shortest routes, with a new destination on each arrival."""
     for car in range(start, stop):
-        spent[car] += budget
+        spent[car] = _resumed(lanes[lane[car]], spent[car], budget)
         turn = 0
         while spent[car] > lanes[lane[car]]["cost"]:
             here = lanes[lane[car]]

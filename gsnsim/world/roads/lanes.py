@@ -21,7 +21,7 @@ LANE = np.dtype(
         ("turns", "i4"),  # how many of them a random walk may take
         ("back", "i4"),  # which of them it may not take; `turns` if there is none
         ("start", "i4"),  # its first point
-        ("end", "i4"),  # its last point, below `start` on a lane against the order of the points
+        ("end", "i4"),  # its last point; `start` again on a crossover, where a car is never seen
     ]
 )
 LEAST_COST = 1e-6  # so that junctions on one spot cannot hold a car for ever
@@ -51,6 +51,8 @@ class Lanes:
         cost = streets.length_m[side // 2] / (streets.speed_mps.ravel()[side] if timed else 1)
         records["cost"] = np.maximum(cost, LEAST_COST)
         _link(records, side, number, first, streets.ends.ravel(), streets.first)
+        crossovers = number[2 * streets.roads :: 2]
+        records["end"][crossovers] = records["start"][crossovers]
         return cls(records, first, number.reshape(-1, 2), np.column_stack([streets.points, streets.along_m]))
 
 

@@ -27,6 +27,8 @@ class Streets:
     speed_mps: Floats
     """(streets, 2): the speed along and against the order of the points; 0 where that way is closed."""
     from_osm: bool = False
+    crossovers: int = 0
+    """How many of the last streets are no roads, but lead from one carriageway to another at the border."""
 
     @classmethod
     def from_graph(cls, graph: "nx.MultiDiGraph") -> "Streets":
@@ -52,6 +54,11 @@ class Streets:
         return len(self.ends)
 
     @property
+    def roads(self) -> int:
+        """How many streets come before the crossovers."""
+        return len(self) - self.crossovers
+
+    @property
     def junctions(self) -> int:
         """One more than the highest junction number."""
         return int(self.ends.max(initial=-1)) + 1
@@ -67,8 +74,8 @@ class Streets:
         return self.along_m[self.first[1:] - 1]
 
     def lines(self) -> list[Floats]:
-        """A (k, 2) polyline for each street."""
-        return [self.points[start:stop] for start, stop in pairwise(self.first.tolist())]
+        """A (k, 2) polyline for each street that is a road."""
+        return [self.points[start:stop] for start, stop in pairwise(self.first[: self.roads + 1].tolist())]
 
     def select(self, keep: Bools) -> "Streets":
         """The streets where `keep` is true. Junctions keep their numbers."""
@@ -79,16 +86,18 @@ class Streets:
             first=offsets(counts[keep]),
             ends=self.ends.compress(keep, axis=0),
             speed_mps=self.speed_mps.compress(keep, axis=0),
+            crossovers=int(keep[self.roads :].sum()),
         )
 
     def joined(self, other: "Streets") -> "Streets":
-        """These streets and the others, which number their junctions alike."""
+        """These roads and then the other streets, which number their junctions alike."""
         return replace(
             self,
             points=np.concatenate([self.points, other.points]),
             first=np.concatenate([self.first, other.first[1:] + self.first[-1]]),
             ends=np.concatenate([self.ends, other.ends]),
             speed_mps=np.concatenate([self.speed_mps, other.speed_mps]),
+            crossovers=other.crossovers,
         )
 
     def lanes(self) -> tuple[Ints, Ints, Ints]:
@@ -106,9 +115,9 @@ class Streets:
         return np.asarray(connected_components(links, connection="strong")[1])
 
     def draw(self, count: int, rng: np.random.Generator) -> Ints:
-        """`count` streets, each as likely as it is long."""
-        length = self.length_m
-        return rng.choice(len(self), count, p=length / length.sum())
+        """`count` roads, each as likely as it is long."""
+        length = self.length_m[: self.roads]
+        return rng.choice(self.roads, count, p=length / length.sum())
 
 
 def offsets(counts: Ints) -> Ints:
