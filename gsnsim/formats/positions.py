@@ -59,7 +59,9 @@ def positions_in(table: Table, name_column: int | None = None) -> Positions:
     rows = np.flatnonzero(placed)
     rows = rows[np.argsort(codes[rows], kind="stable")]
     opens = np.diff(codes[rows], prepend=-1) != 0
-    xy = merge_duplicates(table, rows, opens, places.xy[rows], lambda row: f"sensor '{labels[codes[row]]}'")
+    xy = merge_duplicates(
+        table, rows, opens, places.xy[rows], lambda row, _: f"sensor '{labels[codes[row]]}'"
+    )
     kept = [labels[code] for code in codes[rows[opens]]]
     named = "numbered by row from 0" if column is None else f"named by '{table.names[column]}'"
     notes = [

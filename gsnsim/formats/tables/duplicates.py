@@ -9,11 +9,11 @@ from gsnsim.formats.tables.table import Table
 
 
 def merge_duplicates(
-    table: Table, rows: Ints, opens: Bools, values: Floats, subject: Callable[[int], str]
+    table: Table, rows: Ints, opens: Bools, values: Floats, subject: Callable[[int, int], str]
 ) -> Floats:
     """One row of `values` for each run of rows that `opens` marks, as the options say.
 
-    `rows` index the table, in the file's order within a run. `subject` says what the row at an index is
+    `rows` index the table, in the file's order within a run. `subject` says what a row and column are
     about. Rows that agree are no conflict, and a missing value yields to a known one.
     """
     if opens.all():
@@ -30,7 +30,7 @@ def merge_duplicates(
         first = members[0]
         second = members[np.argmax(values[members, column] != values[first, column])]
         raise table.error(
-            f"{subject(int(rows[second]))} has {values[second, column]:.10g} here and"
+            f"{subject(int(rows[second]), column)} has {values[second, column]:.10g} here and"
             f" {values[first, column]:.10g} in row {table.rows[rows[first]]}."
             " Pass --duplicates first, last or mean.",
             rows[second],

@@ -1,0 +1,59 @@
+"""Rows gathered into one time series a sensor."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gsnsim.base.arrays import Floats, Ints
+from gsnsim.formats.tables.duplicates import merge_duplicates
+from gsnsim.formats.tables.table import Table
+from gsnsim.formats.tables.times import Times
+
+
+@dataclass(frozen=True)
+class Series:
+    """Rising times in microseconds, and a row of known values for each."""
+
+    micros: Ints
+    values: Floats
+
+
+def long_series(
+    table: Table, times: Times, codes: Ints, labels: list[str], values: Floats
+) -> dict[str, Series]:
+    """Each sensor's series of `values`, which is (rows, k). A sensor without any is left out."""
+    rows = np.flatnonzero(np.isfinite(values).all(axis=1))
+    if (nameless := codes[rows] < 0).any():
+        raise table.error("the row names no sensor. Name it, or delete the row.", rows[np.argmax(nameless)])
+    if not len(rows):
+        return {}
+    rows = rows[np.lexsort((times.micros[rows], codes[rows]))]
+    opens = np.r_[True, (np.diff(codes[rows]) != 0) | (np.diff(times.micros[rows]) != 0)]
+
+    def subject(row: int, _column: int) -> str:
+        return f"sensor '{labels[codes[row]]}' at {times.show(times.micros[row])}"
+
+    merged = merge_duplicates(table, rows, opens, values[rows], subject)
+    micros, sensors = times.micros[rows[opens]], codes[rows[opens]]
+    starts = np.flatnonzero(np.diff(sensors, prepend=-1))
+    return {
+        labels[sensors[begin]]: Series(micros[begin:end], merged[begin:end])
+        for begin, end in zip(starts, [*starts[1:], len(sensors)], strict=True)
+    }
+
+
+def wide_series(table: Table, times: Times, labels: list[str], values: Floats) -> dict[str, Series]:
+    """The series of each column of `values`. A sensor without any value is left out."""
+    rows = np.argsort(times.micros, kind="stable")
+    opens = np.r_[True, np.diff(times.micros[rows]) != 0]
+
+    def subject(row: int, column: int) -> str:
+        return f"sensor '{labels[column]}' at {times.show(times.micros[row])}"
+
+    merged = merge_duplicates(table, rows, opens, values[rows], subject)
+    micros = times.micros[rows[opens]]
+    return {
+        label: Series(micros[known], column[known, None])
+        for label, column in zip(labels, np.ascontiguousarray(merged.T), strict=True)
+        if (known := np.isfinite(column)).any()
+    }

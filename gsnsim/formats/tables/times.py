@@ -1,0 +1,200 @@
+"""The time of each row."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gsnsim.base.arrays import Bools, Floats, Ints
+from gsnsim.base.errors import InputError
+from gsnsim.formats.tables.names import is_usual
+from gsnsim.formats.tables.numbers import is_missing, is_numeric, numbers
+from gsnsim.formats.tables.options import TableOptions
+from gsnsim.formats.tables.stamps import ABSENT, OPEN, SETTLED, split_stamps
+from gsnsim.formats.tables.table import Cells, Table, distinct
+from gsnsim.formats.tables.zones import to_utc
+
+SECOND = 1_000_000
+DAY = 86_400 * SECOND
+
+_UNITS = {"ms": 1000, "s": SECOND, "min": 60 * SECOND, "h": 3600 * SECOND, "spreadsheet-days": DAY}
+_UNIT_NAMES = {"sec": "s", "seconds": "s", "minutes": "min", "hours": "h", "hr": "h", "milliseconds": "ms"}
+_SPREADSHEET_EPOCH = -25_569 * DAY  # 1899-12-30
+_UNIX_FROM = 1e8  # seconds: 1973, or three years of elapsed time
+
+
+@dataclass(frozen=True)
+class Times:
+    """Microseconds since 1970 in UTC if `dated`, else since some zero."""
+
+    micros: Ints
+    dated: bool
+    columns: tuple[int, ...]
+
+    def show(self, micros: int) -> str:
+        """An instant on this clock, for a message."""
+        if not self.dated:
+            return f"{micros / SECOND:.10g} s"
+        text = np.datetime_as_string(np.datetime64(int(micros), "us"), "ms" if micros % SECOND else "s")
+        return f"{str(text).replace('T', ' ')} UTC"
+
+
+def read_times(table: Table, sensors: Ints | None = None) -> Times:
+    """The rows' times. `sensors`, a code for each row, helps to tell apart the hour that autumn repeats."""
+    columns = _find_columns(table)
+    cells = table.columns[columns[-1]]
+    if len(columns) == 2:
+        cells = _as_dates(table.columns[columns[0]]) + " " + cells
+    if cells.dtype.kind in "Mm":
+        _check_present(table, np.isnat(cells))
+        micros, dated = cells.astype(f"{cells.dtype.kind}8[us]").astype(np.int64), cells.dtype.kind == "M"
+        local = np.full(len(cells), dated)
+    elif len(columns) == 1 and is_numeric(table, columns[0]):
+        micros, dated, local = _from_numbers(table, columns[0])
+    else:
+        micros, dated, local = _from_text(table, cells)
+    return Times(to_utc(table, micros, local, sensors), dated, columns)
+
+
+def read_instant(value: object, name: str, options: TableOptions) -> Times:
+    """One time that the user gave as `name`, written in any way that a table may."""
+    plain = options.model_copy(update={"time_column": "time", "time_unit": None, "decimal_mark": "point"})
+    table = Table(name, ["time"], [np.array([str(value)], object)], np.ones(1, int), plain)
+    try:
+        return read_times(table)
+    except InputError as error:
+        raise InputError(str(error).replace(", row 1:", ":", 1)) from None
+
+
+def _find_columns(table: Table) -> tuple[int, ...]:
+    time = table.find("time")
+    if time is not None and not _holds(table.columns[time], dates=False):
+        return (time,)
+    date = table.find("date")
+    if time is not None:
+        return (time,) if date is None else (date, time)
+    if date is not None:
+        return (date,)
+    for column, cells in enumerate(table.columns[:5]):
+        if cells.dtype.kind in "Mm" or _holds(cells, dates=True) or _holds(cells, dates=False):
+            return (column,)
+    raise table.lacks("times", "--time-column")
+
+
+def _holds(cells: Cells, *, dates: bool) -> bool:
+    """Whether the first cell is a date or, without `dates`, a clock time alone."""
+    if cells.dtype.kind != "O":
+        return False
+    fields, bad = split_stamps(cells[:1])
+    return bad is None and bool(fields["year"][0] != ABSENT) == dates
+
+
+def _as_dates(cells: Cells) -> Cells:
+    return cells.astype("M8[D]" if cells.dtype.kind == "M" else object).astype(str).astype(object)
+
+
+def _check_present(table: Table, absent: Bools) -> None:
+    if absent.any():
+        raise table.error("the time is missing. Fill it in, or delete the row.", np.argmax(absent))
+
+
+def _from_numbers(table: Table, column: int) -> tuple[Ints, bool, Bools]:
+    values = numbers(table, column)
+    _check_present(table, np.isnan(values))
+    stated = table.unit(column).lower()
+    unit = table.options.time_unit or _UNIT_NAMES.get(stated, stated)
+    middle = float(np.median(values))
+    if unit not in _UNITS:
+        if (compact := _compact_dates(values)) is not None:
+            return _from_text(table, compact)
+        unit = _guess_unit(table, column, values)
+    scale = float(_UNITS[unit])
+    while middle * scale > 1000 * _UNIX_FROM * SECOND:  # Unix time in ms, µs or ns
+        scale /= 1000
+    if (far := np.abs(values) * scale > 2e17).any():
+        raise table.error(f"the time {values[np.argmax(far)]:g} is out of range. Mend it.", np.argmax(far))
+    micros = np.round(values * scale).astype(np.int64)
+    if unit == "spreadsheet-days":  # saved with few decimals, so finer parts of a second are noise
+        micros = (micros + SECOND // 2) // SECOND * SECOND + _SPREADSHEET_EPOCH
+        return micros, True, np.ones(len(micros), bool)
+    return micros, middle * scale >= _UNIX_FROM * SECOND, np.zeros(len(micros), bool)
+
+
+def _guess_unit(table: Table, column: int, values: Floats) -> str:
+    if values.min() > 30_000 and values.max() < 60_000:
+        if is_usual(table.names[column], "date"):
+            return "spreadsheet-days"
+        if np.ptp(values) < 1 or (np.abs(values * 1000 - np.round(values * 1000)) > 1e-3).any():
+            raise table.error(
+                f"the time {values[0]:.12g} may be a spreadsheet's date or a number of seconds."
+                " Pass --time-unit spreadsheet-days or --time-unit s.",
+                0,
+            )
+    return "s"
+
+
+def _compact_dates(values: Floats) -> Cells | None:
+    """Numbers such as 202406231405 as text, if that is what they are."""
+    digits = len(f"{np.median(values):.0f}")
+    if digits not in (8, 10, 12, 14) or (values % 1 != 0).any():
+        return None
+    codes, stamps = distinct(values)
+    date = stamps // 10 ** (digits - 8)
+    month, day = date // 100 % 100, date % 100
+    valid = (date > 1900e4) & (date < 2100e4) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
+    if valid.mean() < 0.5:
+        return None
+    texts = [f"{stamp:.0f}" for stamp in stamps]
+    return np.array([f"{text[:8]} {text[8:]}" for text in texts], object)[codes]
+
+
+def _from_text(table: Table, cells: Cells) -> tuple[Ints, bool, Bools]:
+    codes, stamps = distinct(cells)
+    first_rows = np.unique(codes, return_index=True)[1]
+    each = replace(table, rows=table.rows[first_rows])  # one row for each distinct stamp
+    fields, bad = split_stamps(stamps)
+    if bad is not None:
+        _check_present(each, (np.arange(len(stamps)) == bad) & is_missing(stamps[bad]))
+        raise each.error(f"'{stamps[bad][:60]}' is not a time. Write it like 2024-06-23 14:05:00.", bad)
+    hour, minute, second, micro = (np.maximum(fields[k], 0) for k in ("hour", "minute", "second", "micro"))
+    zoned, dated = fields["offset_min"] != ABSENT, fields["year"] != ABSENT
+    micros = ((hour * 60 + minute - zoned * fields["offset_min"]) * 60 + second) * SECOND + micro
+    wrong = (minute > 59) | (second > 60) | (dated & (hour * 60 + minute > 1440))
+    if dated.any():
+        month, day = _month_and_day(each, stamps, fields)
+        months = np.where(dated, (fields["year"] - 1970) * 12 + month - 1, 0).astype("M8[M]")
+        days = months.astype("M8[D]") + (day - 1)
+        wrong |= ~dated | (month < 1) | (month > 12) | (days.astype("M8[M]") != months)
+        micros = micros + days.astype(np.int64) * DAY
+    else:
+        micros = _across_midnight(micros)
+    if wrong.any():
+        row = np.argmax(wrong)
+        fix = "Mend it, or pass another --date-order" if fields["order"][row] != SETTLED else "Mend it"
+        raise each.error(f"'{stamps[row][:60]}' is not a date and time in the calendar. {fix}.", row)
+    return micros[codes], bool(dated.any()), (dated & ~zoned)[codes]
+
+
+def _month_and_day(table: Table, stamps: Cells, fields: dict[str, Ints]) -> tuple[Ints, Ints]:
+    first, second, unsettled = fields["day"], fields["month"], fields["order"] != SETTLED
+    order = table.options.date_order
+    if order is None and (unsettled & (first > 12)).any():
+        order = "day-first"
+    elif order is None and (unsettled & (second > 12)).any():
+        order = "month-first"
+    elif order is None and (ambiguous := (fields["order"] == OPEN) & (first != second)).any():
+        raise table.error(
+            f"in '{stamps[np.argmax(ambiguous)]}', the day or the month may come first."
+            " Pass --date-order day-first or --date-order month-first.",
+            np.argmax(ambiguous),
+        )
+    swap = unsettled & (order == "month-first")
+    return np.where(swap, first, second), np.where(swap, second, first)
+
+
+def _across_midnight(micros: Ints) -> Ints:
+    """Clock times without a date, where a pause of over half a day shows that they pass midnight."""
+    ordered = np.sort(micros)
+    pauses = np.diff(ordered, prepend=ordered[0])
+    if pauses.max() <= DAY / 2 or ordered[-1] > DAY:
+        return micros
+    return np.where(micros < ordered[np.argmax(pauses)], micros + DAY, micros)
