@@ -1,0 +1,27 @@
+"""What the HDF5 formats share."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gsnsim.formats.rasters.source import content
+
+
+def open_hdf5(path: Path) -> Any:
+    """The file, for reading. It takes no lock, which read-only and network folders may refuse."""
+    import h5py
+
+    data = content(path)
+    return h5py.File(data, "r", locking=False) if isinstance(data, Path) else h5py.File(data, "r")
+
+
+def attributes(file: Any, *groups: str) -> dict[str, Any]:
+    """The attributes of those groups that exist, as plain values. A later group overrides an earlier one."""
+    return {key: _plain(value) for name in groups if name in file for key, value in file[name].attrs.items()}
+
+
+def _plain(value: Any) -> Any:
+    array = np.asarray(value)
+    value = array.item() if array.size == 1 else array
+    return value.decode("latin-1").strip("\0 ") if isinstance(value, bytes) else value

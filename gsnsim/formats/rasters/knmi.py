@@ -1,0 +1,80 @@
+"""KNMI's HDF5 image format."""
+
+import re
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gsnsim.base.arrays import Floats, Ints
+from gsnsim.base.errors import InputError
+from gsnsim.formats.rasters.grid import Grid, Window, centres, metric_crs
+from gsnsim.formats.rasters.hdf5 import attributes, open_hdf5
+from gsnsim.formats.rasters.source import Source, check_size, choose, utc
+
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_UNITS = {"MM": "mm", "MM/H": "mm/h", "DBZ": "dBZ"}
+_NUMBER = r"[-+]?[\d.]+(?:[eE][-+]?\d+)?"
+
+
+def describe(path: Path, file: Any, variable: str | None) -> Source:
+    """The first image, or the one whose parameter is `variable`."""
+    images: dict[str, tuple[str, str]] = {}
+    for group in sorted(name for name in file if f"{name}/image_data" in file):
+        name, _, units = attributes(file, group).get("image_geo_parameter", group).partition("[")
+        images.setdefault(name.strip("_ "), (group, units.strip("] ")))
+    name = choose(images, variable, next(iter(images), None))
+    group, units = images[name]
+    units = _UNITS.get(units.upper(), units)
+    rows, columns = file[group]["image_data"].shape
+    check_size(rows, columns)
+    overview = attributes(file, "overview")
+    start, end = (_time(overview.get(f"product_datetime_{side}", "")) for side in ("start", "end"))
+    seconds = (end - start) / np.timedelta64(1, "s")
+    return Source(
+        name,
+        units,
+        _grid(attributes(file, "geographic", "geographic/map_projection"), rows, columns),
+        np.array([start if np.isnat(end) else end]),
+        partial(_read, path, group, *_calibration(attributes(file, f"{group}/calibration"), units)),
+        seconds if seconds > 0 else np.nan,
+    )
+
+
+def _time(text: str) -> np.datetime64:
+    """By hand, because `strptime` reads month names in the user's locale."""
+    match = re.match(r"(\d+)-(\w{3})-(\d{4});(\d+):(\d+):(\d+)", text)
+    if match is None:
+        return np.datetime64("NaT", "ms")
+    day = utc(datetime(int(match[3]), _MONTHS.index(match[2].upper()) + 1, int(match[1])))
+    return day + np.timedelta64(int(match[4]) * 3600 + int(match[5]) * 60 + int(match[6]), "s")
+
+
+def _grid(where: dict[str, Any], rows: int, columns: int) -> Grid:
+    crs, unit_m = metric_crs(where["projection_proj4_params"])
+    scale = 1.0 if unit_m is None or where.get("geo_dim_pixel", "KM").startswith("M") else 1000.0
+    dx, dy = where["geo_pixel_size_x"] * scale, where["geo_pixel_size_y"] * scale
+    x = centres(where["geo_column_offset"] * dx, dx, columns)
+    y = centres(where["geo_row_offset"] * dy, dy, rows)
+    return Grid(x, y, "degrees" if unit_m is None else "m", crs)
+
+
+def _calibration(calibration: dict[str, Any], units: str) -> tuple[float, float, list[int]]:
+    formula = calibration["calibration_formulas"]
+    match = re.fullmatch(rf"GEO=({_NUMBER})\*PV(?:\+?({_NUMBER}))?", formula.replace(" ", ""))
+    if match is None:
+        raise InputError(f"its calibration '{formula}' is not of the form GEO = a * PV + b.")
+    codes = [calibration.get(f"calibration_{key}") for key in ("missing_data", "out_of_image")]
+    # In reflectivity, level 0 is "no echo" whatever the header calls it.
+    missing = [code for code in codes if code is not None and (code or units != "dBZ")]
+    return float(match[1]), float(match[2] or 0), missing
+
+
+def _read(
+    path: Path, group: str, gain: float, offset: float, missing: list[int], frames: Ints, window: Window
+) -> Floats:
+    with open_hdf5(path) as file:
+        raw = file[group]["image_data"][window]
+    return np.where(np.isin(raw, missing), np.nan, gain * raw + offset)[None]
