@@ -20,7 +20,8 @@ from gsnsim.formats.tables.times import SECOND
 
 _RAIN = re.compile(r"(?<![a-z])rain|precip|niederschlag|regen|^(rs_01|rr|r1|prcp)\b", re.I)
 _RAIN_UNIT = re.compile(r"(mm|in|inch)\s*(/\s*\d*\s*(h|hr|hour|min)|h(r)?\^?-1)", re.I)
-_NOT_RAIN = re.compile(r"temp|irradi|strahl|ghi|power|current|wind|humid|pressure|°|^(deg|k|c|k?w.*)$", re.I)
+_NOT_RAIN = re.compile(r"temp|irradi|strahl|ghi|power|current|wind|humid|pressure", re.I)
+_NOT_RAIN_UNIT = re.compile(r"°.*|deg.*|[CK]|k?W.*|h?Pa|%", re.I)
 _DRY_SHARE = 0.2
 
 
@@ -170,8 +171,8 @@ def _is_rain(records: Records, labels: list[str]) -> tuple[bool, str]:
         return True, f"the values are called '{records.name}'"
     if _RAIN_UNIT.fullmatch(records.unit):
         return True, f"the unit is {records.unit}"
-    if _NOT_RAIN.search(records.name) or _NOT_RAIN.search(records.unit):
-        return False, f"'{records.name}' is not rain"
+    if _NOT_RAIN.search(records.name) or _NOT_RAIN_UNIT.fullmatch(records.unit):
+        return False, "the name or unit of the values is not one of rain"
     values = np.concatenate([records.values[label].values for label in labels])
     zeros = float(np.mean(values == 0))
     if np.mean(values < 0) > 0.001:

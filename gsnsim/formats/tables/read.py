@@ -22,6 +22,14 @@ TableSource = Union[PathLike, "pd.DataFrame", "xr.Dataset", "xr.DataArray"]
 
 NO_OPTIONS = TableOptions()
 
+_ZIP = b"PK\x03\x04"
+_NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+
+
+def is_container(data: bytes) -> bool:
+    """Whether the bytes are a workbook, a zip archive or NetCDF, and so not text."""
+    return data.startswith((_ZIP, *_NETCDF))
+
 
 def _has_times(header: list[str]) -> int:
     return any(is_usual(name, "time", "date") for name in header)
@@ -51,12 +59,12 @@ def parse_table(
     data: bytes, source: str, options: TableOptions, suits: Callable[[list[str]], int] = _has_times
 ) -> Table:
     """The table in the bytes of the file called `source`."""
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith(_ZIP):
         inner = zipped_file(data, source)
         if inner is None:
             return read_workbook(data, source, options, suits)
         data = inner
-    if data.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
+    if data.startswith(_NETCDF):
         return read_netcdf(data, source, options)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{source}: this is an old or encrypted workbook. Save it as xlsx or CSV.")

@@ -1,0 +1,122 @@
+"""Tracks in NMEA 0183, as GPS receivers send it."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from functools import reduce
+from itertools import dropwhile
+from operator import xor
+
+import numpy as np
+
+from gsnsim.base.errors import InputError
+from gsnsim.formats.tables.series import Series
+from gsnsim.formats.tables.times import DAY, SECOND
+from gsnsim.formats.tracks.recording import Recording
+
+_ANY_SENTENCE = re.compile(r"\$[A-OQ-Z][A-Z](?:RMC|GGA|GLL|GNS|ZDA|GSV|GSA|VTG|TXT),")
+_SENTENCE = re.compile(r"\$([A-OQ-Z][A-Z](?:RMC|GGA|GLL|GNS|ZDA),[ -#%-)+-~]{0,200})(?:\*([0-9A-Fa-f]{2}))?")
+_COMMENT = re.compile(r"^#[ -~\t]*$", re.M)
+_CLOCK = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-6]\d(?:\.\d*)?)")
+_ANGLE = re.compile(r"(\d{0,3})([0-5]\d(?:\.\d*)?)")
+
+
+@dataclass
+class _Epoch:
+    """What the sentences of one instant say."""
+
+    clock: int
+    day: int | None
+    place: tuple[float, float] | None
+
+
+def is_nmea(text: str) -> bool:
+    """Whether the text holds NMEA sentences."""
+    return bool(_ANY_SENTENCE.search(text))
+
+
+def read_nmea(text: str, source: str) -> Recording:
+    """The one track of a receiver. Sentences with a wrong checksum or a void fix are passed over."""
+    epochs = list(dropwhile(lambda epoch: not epoch.place, _epochs(text)))  # no date is sure before a fix
+    fixes = [(t, e.place) for t, e in zip(_times(epochs), epochs, strict=True) if e.place]
+    if not fixes:
+        raise InputError(
+            f"{source}: no RMC, GGA, GLL or GNS sentence has a valid fix and a right checksum, so nothing moves."
+        )
+    micros, first = np.unique([micros for micros, _ in fixes], return_index=True)
+    track = Series(micros, np.array([place for _, place in fixes])[first])
+    return Recording({"": track}, lonlat=True, dated=any(epoch.day is not None for epoch in epochs))
+
+
+def _sentences(text: str) -> Iterator[list[str]]:
+    found = _SENTENCE.findall(_COMMENT.sub("", text))
+    # Where a receiver sends checksums, a sentence without one is cut off.
+    checked = 2 * sum(bool(checksum) for _, checksum in found) >= len(found)
+    for body, checksum in found:
+        if reduce(xor, body.encode()) == int(checksum, 16) if checksum else not checked:
+            yield body.strip().split(",") + [""] * 13
+
+
+def _epochs(text: str) -> list[_Epoch]:
+    epochs: list[_Epoch] = []
+    for fields in _sentences(text):
+        if (epoch := _read(fields)) is None:
+            continue
+        if (
+            epochs
+            and (last := epochs[-1]).clock == epoch.clock
+            and epoch.day in (None, last.day or epoch.day)
+        ):
+            last.day, last.place = last.day or epoch.day, last.place or epoch.place
+        else:
+            epochs.append(epoch)
+    return epochs
+
+
+def _read(fields: list[str]) -> _Epoch | None:
+    kind, clock, day, place = fields[0][2:], fields[1], None, None
+    if kind == "RMC" and fields[2] == "A" and fields[12] != "N":
+        stamp = fields[9]
+        year = ("19" if stamp[4:] >= "80" else "20") + stamp[4:]
+        day, place = _day(year, stamp[2:4], stamp[:2]), _place(*fields[3:7])
+    elif (kind == "GGA" and fields[6].strip("0")) or (kind == "GNS" and fields[6].strip("N")):
+        place = _place(*fields[2:6])
+    elif kind == "GLL" and fields[6] == "A" and fields[7] != "N":
+        clock, place = fields[5], _place(*fields[1:5])
+    elif kind == "ZDA":
+        day = _day(fields[4], fields[3], fields[2])
+    time = _CLOCK.fullmatch(clock)
+    if time is None or (day is None and place is None):
+        return None
+    return _Epoch(round((int(time[1]) * 3600 + int(time[2]) * 60 + float(time[3])) * SECOND), day, place)
+
+
+def _day(year: str, month: str, day: str) -> int | None:
+    try:
+        return (date(int(year), int(month), int(day)) - date(1970, 1, 1)).days if len(year) == 4 else None
+    except (ValueError, OverflowError):
+        return None
+
+
+def _place(lat: str, north: str, lon: str, east: str) -> tuple[float, float] | None:
+    across, up = _ANGLE.fullmatch(lon), _ANGLE.fullmatch(lat)
+    if not across or not up or north not in ("N", "S") or east not in ("E", "W"):
+        return None
+    x, y = (int(angle[1] or 0) + float(angle[2]) / 60 for angle in (across, up))
+    if x > 180 or y > 90 or x == y == 0:
+        return None
+    return -x if east == "W" else x, -y if north == "S" else y
+
+
+def _times(epochs: list[_Epoch]) -> list[int]:
+    """Most sentences have no date. They take the day that puts them nearest to the fix before."""
+    times: list[int] = []
+    dated = False
+    for epoch in epochs:
+        time = epoch.clock + (round((times[-1] - epoch.clock) / DAY) * DAY if times else 0)
+        if epoch.day is not None:
+            shift = epoch.day * DAY + epoch.clock - time
+            times, time, dated = times if dated else [t + shift for t in times], time + shift, True
+        times.append(time)
+    return times

@@ -1,0 +1,20 @@
+"""Telling a track's format from its content."""
+
+from gsnsim.base.files import PathLike
+from gsnsim.formats.tables import TableOptions, decode_text
+from gsnsim.formats.tables.read import NO_OPTIONS, is_container, parse_table
+from gsnsim.formats.tables.text import read_bytes
+from gsnsim.formats.tracks.markup import read_markup
+from gsnsim.formats.tracks.nmea import is_nmea, read_nmea
+from gsnsim.formats.tracks.recording import Recording, recording_in
+
+
+def read_tracks(path: PathLike, options: TableOptions = NO_OPTIONS) -> Recording:
+    """The tracks in a file of SUMO FCD, GPX or NMEA, or in a table."""
+    data, source = read_bytes(path), str(path)
+    head = "" if is_container(data) else decode_text(data[:200_000])
+    if head.lstrip().startswith("<"):
+        return read_markup(decode_text(data, options.encoding), source, options)
+    if is_nmea(head):
+        return read_nmea(decode_text(data), source)
+    return recording_in(parse_table(data, source, options))
