@@ -22,7 +22,8 @@ def graphml_edges(content: Any) -> Iterator[Edge]:
     to_lonlat = pyproj.Transformer.from_crs(graph.graph.get("crs", "epsg:4326"), "epsg:4326", always_xy=True)
     for u, v, edge in _directed(graph):
         if _is_drivable(edge):
-            lon, lat = to_lonlat.transform(*zip(*_points(graph.nodes[u], graph.nodes[v], edge), strict=True))
+            x, y = zip(*_points(graph.nodes[u], graph.nodes[v], edge), strict=True)
+            lon, lat = to_lonlat.transform(x, y)
             yield Edge(u, v, list(zip(lon, lat, strict=True)), {**edge, "speed_kph": _speed_kph(edge)})
 
 
@@ -44,11 +45,17 @@ def _values(edge: dict[str, Any], key: str) -> list[Any]:
 
 
 def _is_drivable(edge: dict[str, Any]) -> bool:
-    """OSMnx opens an untagged motorway both ways, and marks the wrong one as reversed."""
+    """OSMnx opens an untagged motorway both ways, and marks the wrong one as reversed.
+
+    A two-way motorway link is taken at its word, since there are many real ones.
+    """
     keys = [key for key in RULE_KEYS if key in edge]
     side = edge.get("reversed") is True and edge.get("oneway") is not True
-    mixes = product(*(map(str, _values(edge, key)) for key in keys))
-    return all(directions({"highway": "road", **dict(zip(keys, mix, strict=True))})[side] for mix in mixes)
+    for mix in product(*(map(str, _values(edge, key)) for key in keys)):
+        tags = {"highway": "road", **dict(zip(keys, mix, strict=True))}
+        if not directions(tags)[side and tags["highway"] != "motorway_link"]:
+            return False
+    return True
 
 
 def _speed_kph(edge: dict[str, Any]) -> float:

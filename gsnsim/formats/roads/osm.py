@@ -1,6 +1,7 @@
 """OSM XML and PBF, through osmium."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -53,10 +54,8 @@ def _indexed(source: Any, wanted: set[int]) -> Iterator[tuple[int, Any]]:
     with osmium.io.Reader(osmium.io.FileBuffer(b"w1 Nn1\n", "opl")) as reader:
         osmium.apply(reader, store)
     for node in wanted:
-        try:
+        with suppress(KeyError):
             yield node, index.get(node)
-        except KeyError:
-            continue
 
 
 def _scanned(source: Any, wanted: set[int]) -> Iterator[tuple[int, Any]]:

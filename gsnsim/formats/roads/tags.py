@@ -76,12 +76,11 @@ def directions(tags: Tags) -> tuple[bool, bool]:
     elif one_way in ("no", "false", "0", "alternating"):
         along, against = True, True
     else:
-        along, against = True, not (one_way in ("yes", "true", "1") or implies_one_way(tags))
+        along, against = True, not (one_way in ("yes", "true", "1") or _implies_one_way(tags))
     return along and _is_open(tags, ":forward"), against and _is_open(tags, ":backward")
 
 
-def implies_one_way(tags: Tags) -> bool:
-    """Whether the way is one-way without a tag that says so."""
+def _implies_one_way(tags: Tags) -> bool:
     motorway = tags.get("highway") in ("motorway", "motorway_link")
     return motorway or tags.get("junction") in ("roundabout", "circular")
 

@@ -5,12 +5,12 @@ from itertools import count
 
 import numpy as np
 
-from gsnsim.base.arrays import Floats
+from gsnsim.base.arrays import Floats, Ints
 from gsnsim.base.errors import InputError
 from gsnsim.base.jit import in_parts
 from gsnsim.base.seeds import stream, stream_key
 from gsnsim.world.deployment import Deployment
-from gsnsim.world.roads.driving import follow, locate, walk
+from gsnsim.world.roads.driving import drive
 from gsnsim.world.roads.lanes import Lanes
 from gsnsim.world.roads.routes import signposts
 from gsnsim.world.roads.streets import Streets
@@ -45,7 +45,8 @@ class Cars(Deployment):
             )
         self._key = stream_key(seed, "mobility")
         self._place(stream(seed, "deployment"))
-        self._signposts = None
+        self._signposts: Ints = np.empty((0, 0), np.int16)
+        self._goal: Ints = np.empty(0, np.int64)
         if shortest and self.moving:
             rng = stream(seed, "mobility")
             self._signposts = signposts(streets, self._lanes, rng)
@@ -61,10 +62,9 @@ class Cars(Deployment):
         self._spent = rng.random(self.nodes) * self._lanes.records["cost"][self._lane]
 
     def positions(self) -> Iterator[Floats]:
-        cars = self._lanes.records, self._lane.copy(), self._spent.copy()
-        route = () if self._signposts is None else (self._signposts, self._goal.copy())
+        roads = self._lanes.records, self._lanes.track, self._signposts
+        fleet = self._lane.copy(), self._spent.copy(), self._goal.copy()
         for step in count():
             xy = np.empty((self.nodes, 2))
-            in_parts(locate, self.nodes, *cars, self._lanes.track, xy)
+            in_parts(drive, self.nodes, *roads, fleet, self._budget if step else 0.0, self._key, step, xy)
             yield xy
-            in_parts(follow if route else walk, self.nodes, *cars, self._budget, self._key, step, *route)

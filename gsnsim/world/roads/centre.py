@@ -11,7 +11,7 @@ from gsnsim.world.roads.streets import Streets
 CITY_M = 10_000.0
 CELL_M = 250.0
 MOST_CELLS = 2000
-NEARLY_ALL = 0.99
+NEARLY_ALL = 0.9
 
 
 def projected(streets: Streets, projection: LocalProjection) -> Streets:

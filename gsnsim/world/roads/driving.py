@@ -1,6 +1,7 @@
 """The compiled loops that move cars.
 
 A car is its lane, the cost that it has spent on that lane, and its destination if it follows routes.
+Cars move in batches, one stage at a time and with few branches, so that their reads of memory overlap.
 """
 
 import numpy as np
@@ -9,46 +10,76 @@ from gsnsim.base.arrays import Floats, Ints
 from gsnsim.base.draws import uniform
 from gsnsim.base.jit import jit
 from gsnsim.world.roads.lanes import Records
+from gsnsim.world.roads.prefetch import prefetch
 from gsnsim.world.roads.routes import ARRIVED
 
-BATCH = 512
+BATCH = 256
+MOST_DRAWS = 16
+
+Fleet = tuple[Ints, Floats, Ints]
+"""Each car's lane, spent cost and destination."""
 
 
 @jit
-def walk(
-    start: int, stop: int, lanes: Records, lane: Ints, spent: Floats, budget: float, key: int, step: int
+def drive(
+    start: int,
+    stop: int,
+    lanes: Records,
+    track: Floats,
+    signposts: Ints,
+    fleet: Fleet,
+    budget: float,
+    key: int,
+    step: int,
+    xy: Floats,
 ) -> None:
-    """Spend `budget` on the random walk of the thesis (§7.3.1).
-
-    A batch of cars takes its turns in rounds, without a branch, so that their reads of memory overlap.
-    """
+    """Let each car spend `budget`, and write its place into `xy`. Without signposts it turns at random."""
     waiting = np.empty(BATCH, np.uint32)
-    for batch in range(start, stop, BATCH):
-        count = 0
-        for car in range(batch, min(batch + BATCH, stop)):
-            spent[car] = _resumed(lanes[lane[car]], spent[car], budget)
-            waiting[count] = car
-            count += spent[car] > lanes[lane[car]]["cost"]
-        turn = 0
+    for low in range(start, stop, BATCH):
+        high = min(low + BATCH, stop)
+        for car in range(low, high):
+            prefetch(lanes, fleet[0][car])
+        _resume(lanes, fleet, low, high, budget, waiting)
+        count, turn = _keep_those_past_the_end(lanes, fleet, waiting, high - low), 0
         while count:
-            for index in range(count):
-                car = waiting[index]
-                here = lanes[lane[car]]
-                spent[car] -= here["cost"]
-                lane[car] = _random_exit(here, uniform(key, step, turn, 0, car))
-            turning, count = count, 0
-            for index in range(turning):
-                car = waiting[index]
-                waiting[count] = car
-                count += spent[car] > lanes[lane[car]]["cost"]
-            turn += 1
+            if len(signposts):
+                _turn_by_signposts(lanes, fleet, waiting[:count], key, step, turn, signposts)
+            else:
+                _turn_at_random(lanes, fleet, waiting[:count], key, step, turn)
+            count, turn = _keep_those_past_the_end(lanes, fleet, waiting, count), turn + 1
+        _locate(lanes, track, fleet[0][low:high], fleet[1][low:high], xy[low:high])
 
 
 @jit
-def _resumed(lane: Records, spent: float, budget: float) -> float:
+def _resume(lanes: Records, fleet: Fleet, low: int, high: int, budget: float, waiting: Ints) -> None:
     """A car that waits at a crossover takes all of it in the next step, so it never outruns its speed."""
-    waited = lane["start"] == lane["end"] and lane["cost"] < budget
-    return budget if waited else spent + budget
+    lane, spent, _ = fleet
+    for car in range(low, high):
+        here = lanes[lane[car]]
+        waited = here["start"] == here["end"] and here["cost"] < budget
+        spent[car] = budget if waited else spent[car] + budget
+        waiting[car - low] = car
+
+
+@jit
+def _keep_those_past_the_end(lanes: Records, fleet: Fleet, waiting: Ints, count: int) -> int:
+    lane, spent, _ = fleet
+    kept = 0
+    for index in range(count):
+        waiting[kept] = car = waiting[index]
+        kept += spent[car] > lanes[lane[car]]["cost"]
+    return kept
+
+
+@jit
+def _turn_at_random(lanes: Records, fleet: Fleet, cars: Ints, key: int, step: int, turn: int) -> None:
+    """The random walk of the thesis (§7.3.1)."""
+    lane, spent, _ = fleet
+    for car in cars:
+        here = lanes[lane[car]]
+        spent[car] -= here["cost"]
+        lane[car] = _random_exit(here, uniform(key, step, turn, 0, car))
+        prefetch(lanes, lane[car])
 
 
 @jit
@@ -58,54 +89,42 @@ def _random_exit(lane: Records, draw: float) -> int:
 
 
 @jit
-def follow(
-    start: int,
-    stop: int,
-    lanes: Records,
-    lane: Ints,
-    spent: Floats,
-    budget: float,
-    key: int,
-    step: int,
-    signposts: Ints,
-    goal: Ints,
+def _turn_by_signposts(
+    lanes: Records, fleet: Fleet, cars: Ints, key: int, step: int, turn: int, signposts: Ints
 ) -> None:
-    """Spend `budget` on shortest routes, with a new destination on each arrival."""
-    for car in range(start, stop):
-        spent[car] = _resumed(lanes[lane[car]], spent[car], budget)
-        turn = 0
-        while spent[car] > lanes[lane[car]]["cost"]:
-            here = lanes[lane[car]]
-            spent[car] -= here["cost"]
-            if signposts[goal[car], here["junction"]] == ARRIVED:
-                goal[car] = int(uniform(key, step, turn, 1, car) * len(signposts))
+    """Shortest routes, with a new destination on each arrival."""
+    lane, spent, goal = fleet
+    for car in cars:
+        here = lanes[lane[car]]
+        spent[car] -= here["cost"]
+        sign, draws = signposts[goal[car], here["junction"]], 0
+        while sign == ARRIVED and draws < MOST_DRAWS:
+            draws += 1
+            goal[car] = int(uniform(key, step, turn, draws, car) * len(signposts))
             sign = signposts[goal[car], here["junction"]]
-            if sign == ARRIVED:  # the same destination twice: drive round the block
-                lane[car] = _random_exit(here, uniform(key, step, turn, 0, car))
-            else:
-                lane[car] = here["exit"] + sign
-            turn += 1
+        if sign == ARRIVED:  # a ring road with one junction has nowhere else to go
+            lane[car] = _random_exit(here, uniform(key, step, turn, 0, car))
+        else:
+            lane[car] = here["exit"] + sign
+        prefetch(lanes, lane[car])
 
 
 @jit
-def locate(
-    start: int, stop: int, lanes: Records, lane: Ints, spent: Floats, track: Floats, xy: Floats
-) -> None:
-    """Write where the cars are into `xy`."""
-    lows, highs, distances = np.empty(BATCH, np.int64), np.empty(BATCH, np.int64), np.empty(BATCH)
-    for batch in range(start, stop, BATCH):
-        count = min(BATCH, stop - batch)
-        for index in range(count):
-            here = lanes[lane[batch + index]]
-            lows[index], highs[index] = min(here["start"], here["end"]), max(here["start"], here["end"])
-            begin, end = track[here["start"], 2], track[here["end"], 2]
-            distances[index] = begin + (end - begin) * (spent[batch + index] / here["cost"])
-        for index in range(count):
-            low, high, distance = lows[index], highs[index], distances[index]
-            while high - low > 1:
-                middle = (low + high) >> 1
-                before = track[middle, 2] <= distance
-                low, high = (middle if before else low), (high if before else middle)
-            share = (distance - track[low, 2]) / max(track[high, 2] - track[low, 2], 1e-12)
-            for axis in range(2):
-                xy[batch + index, axis] = track[low, axis] + share * (track[high, axis] - track[low, axis])
+def _locate(lanes: Records, track: Floats, lane: Ints, spent: Floats, xy: Floats) -> None:
+    numbers = track.reshape(-1)
+    for car in range(len(lane)):
+        here = lanes[lane[car]]
+        prefetch(numbers, 3 * min(here["start"], here["end"]))
+        prefetch(numbers, 3 * max(here["start"], here["end"]) + 2)
+    for car in range(len(lane)):
+        here = lanes[lane[car]]
+        begin, end = track[here["start"], 2], track[here["end"], 2]
+        distance = begin + (end - begin) * (spent[car] / here["cost"])
+        low, high = min(here["start"], here["end"]), max(here["start"], here["end"])
+        while high - low > 1:
+            middle = (low + high) >> 1
+            before = track[middle, 2] <= distance
+            low, high = (middle if before else low), (high if before else middle)
+        share = (distance - track[low, 2]) / max(track[high, 2] - track[low, 2], 1e-12)
+        for axis in range(2):
+            xy[car, axis] = track[low, axis] + share * (track[high, axis] - track[low, axis])

@@ -47,13 +47,20 @@ class Lanes:
         first = offsets(np.bincount(tail, minlength=streets.junctions))
         number = np.full(2 * len(streets), -1)
         number[side] = np.arange(len(side))
-        records = np.empty(len(side), LANE)
+        records = _aligned(len(side))
         cost = streets.length_m[side // 2] / (streets.speed_mps.ravel()[side] if timed else 1)
         records["cost"] = np.maximum(cost, LEAST_COST)
         _link(records, side, number, first, streets.ends.ravel(), streets.first)
         crossovers = number[2 * streets.roads :: 2]
         records["end"][crossovers] = records["start"][crossovers]
         return cls(records, first, number.reshape(-1, 2), np.column_stack([streets.points, streets.along_m]))
+
+
+def _aligned(count: int) -> Records:
+    """Empty records of which none straddles two cache lines."""
+    room = np.empty((count + 1) * LANE.itemsize, np.uint8)
+    skip = -room.ctypes.data % LANE.itemsize
+    return room[skip : skip + count * LANE.itemsize].view(LANE)
 
 
 @jit

@@ -1,0 +1,157 @@
+import bz2
+import gzip
+import json
+from itertools import pairwise
+
+import networkx as nx
+import osmium
+import osmnx
+import pytest
+
+from gsnsim.base.errors import InputError
+from gsnsim.formats.roads import read_roads
+
+NODES = {n: (round(11 + (n - 1) % 3 / 100, 2), round(46 + (n - 1) // 3 / 100, 2)) for n in range(1, 10)}
+WAYS = [
+    ([1, 2, 3], {"highway": "residential", "name": "Straße"}),
+    ([6, 3], {"highway": "primary", "oneway": "-1", "maxspeed": "30 mph"}),
+    ([6, 5, 4], {"highway": "motorway"}),
+    ([4, 1], {"highway": "tertiary"}),
+    ([2, 5], {"highway": "footway"}),
+    ([5, 8], {"highway": "residential", "access": "private"}),
+    ([6, 9], {"highway": "residential", "oneway": "yes"}),
+    ([1, 5, 7, 1], {"building": "yes"}),
+]
+OPEN = [(1, 2), (2, 1), (2, 3), (3, 2), (3, 6), (6, 5), (5, 4), (4, 1), (1, 4)]
+
+
+def segments(graph):
+    lines = (line.coords for *_, line in graph.edges(data="geometry"))
+    return {tuple(round(v, 6) for v in (*a, *b)) for line in lines for a, b in pairwise(line)}
+
+
+def between(pairs):
+    return {(*NODES[u], *NODES[v]) for u, v in pairs}
+
+
+def xml(ways=WAYS, *, sign=1, ways_first=False, inline=False):
+    def place(n):
+        return f'lon="{NODES[n][0]}" lat="{NODES[n][1]}"'
+
+    nodes = [] if inline else [f'<node id="{sign * n}" {place(n)}/>' for n in reversed(NODES)]
+    lines = [
+        f'<way id="{number}">'
+        + "".join(f'<nd ref="{sign * n}" {place(n) if inline else ""}/>' for n in refs)
+        + "".join(f'<tag k="{k}" v="{v}"/>' for k, v in tags.items())
+        + "</way>"
+        for number, (refs, tags) in enumerate(ways, 1)
+    ]
+    return f'<osm version="0.6">{"".join(lines + nodes if ways_first else nodes + lines)}</osm>'.encode()
+
+
+def reply(*, geometry=False, ids=True, nodes=True, encoding="utf-8", **more):
+    place = {n: {"lon": lon, "lat": lat} for n, (lon, lat) in NODES.items()}
+    elements = [
+        {"type": "way", "id": number, "tags": tags}
+        | ({"nodes": refs} if ids else {})
+        | ({"geometry": [place[n] for n in refs]} if geometry else {})
+        for number, (refs, tags) in enumerate(WAYS, 1)
+    ]
+    elements += [{"type": "node", "id": n, **place[n]} for n in NODES if nodes]
+    return json.dumps({"elements": elements, **more}).encode(encoding)
+
+
+def saved(folder, content, name="roads"):
+    (folder / name).write_bytes(content)
+    return folder / name
+
+
+FORMS = {
+    "xml": xml(),
+    "gz": gzip.compress(xml()),
+    "bz2": bz2.compress(xml()),
+    "bom": b"\xef\xbb\xbf" + xml(),
+    "ways first": xml(ways_first=True),
+    "negative ids": xml(sign=-1),
+    "xml out geom": xml(inline=True),
+    "out body": reply(),
+    "utf-16": reply(encoding="utf-16"),
+    "out geom": reply(geometry=True, nodes=False),
+    "out tags geom": reply(geometry=True, nodes=False, ids=False),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_gives_the_open_directions(tmp_path, form):
+    graph = read_roads(saved(tmp_path, FORMS[form]))
+    assert segments(graph) == between(OPEN)
+    assert sorted({round(kph) for *_, kph in graph.edges(data="speed_kph")}) == [30, 48, 50, 120]
+
+
+def test_pbf_whole_and_cut_off(tmp_path):
+    path = tmp_path / "roads.osm.pbf"
+    with osmium.SimpleWriter(path) as writer:
+        osmium.apply(saved(tmp_path, xml(), "roads.osm"), writer)
+    assert segments(read_roads(path)) == between(OPEN)
+    with pytest.raises(InputError, match="cannot be read as OSM PBF"):
+        read_roads(saved(tmp_path, path.read_bytes()[:-20]))
+
+
+def test_a_way_is_cut_where_the_extract_lacks_a_node(tmp_path):
+    graph = read_roads(saved(tmp_path, xml([([1, 2, 3, 99, 8, 7], {"highway": "road"})])))
+    assert segments(graph) == between([(1, 2), (2, 1), (2, 3), (3, 2)])
+
+
+@pytest.mark.parametrize("projected", [False, True])
+@pytest.mark.parametrize("simplified", [False, True])
+def test_graphml(tmp_path, simplified, projected):
+    graph = osmnx.graph_from_xml(saved(tmp_path, xml(WAYS[:-1]), "roads.osm"), simplify=False)
+    if simplified:
+        graph = osmnx.simplify_graph(graph, edge_attrs_differ=["highway"])
+    osmnx.save_graphml(osmnx.project_graph(graph) if projected else graph, tmp_path / "roads.graphml")
+    assert segments(read_roads(tmp_path / "roads.graphml")) == between(OPEN)
+
+
+def test_undirected_graphml_keeps_its_one_way_streets(tmp_path):
+    graph = osmnx.convert.to_undirected(read_roads(saved(tmp_path, xml())))
+    osmnx.save_graphml(graph, tmp_path / "roads.graphml")
+    assert segments(read_roads(tmp_path / "roads.graphml")) == between(OPEN)
+
+
+def test_hanover_agrees_with_osmnx_in_every_format(data, tmp_path):
+    path = data / "roads/hanover_major_roads.osm.bz2"
+    ours = read_roads(path)
+    peer = osmnx.graph_from_xml(saved(tmp_path, bz2.decompress(path.read_bytes()), "h.osm"), simplify=False)
+    closed = [
+        (u, v, k) for u, v, k, access in peer.edges(keys=True, data="access") if access in ("no", "private")
+    ]
+    peer.remove_edges_from(closed)
+    peer = osmnx.truncate.largest_component(peer, strongly=True)
+    assert nx.is_strongly_connected(ours)
+    assert ours.size("length") == pytest.approx(peer.size("length"), rel=1e-6)
+    assert segments(read_roads(data / "roads/hanover_overpass.json")) == segments(ours)
+    osmnx.save_graphml(ours, tmp_path / "h.graphml")
+    assert segments(read_roads(tmp_path / "h.graphml")) == segments(ours)
+
+
+BAD = {
+    "the file is empty": b"",
+    "not a road file": b"<html>Too many requests</html>",
+    "cannot be read as OSM XML": xml()[:-30],
+    "archive is cut off": gzip.compress(xml())[:-30],
+    "unpacks to more": gzip.compress(bytes(21_000_000)),
+    "cannot be read as an Overpass reply": reply()[:-30],
+    "GeoJSON is not read": b'{"type": "FeatureCollection", "features": []}',
+    "out geom": reply(nodes=False),
+    "stopped early": reply(remark="runtime error: Query timed out"),
+    "not longitude and latitude": reply().replace(b"46.01", b"4601"),
+    "cannot be read as GraphML": b"<graphml><graph",
+    "no road that a car may drive on": xml(WAYS[4:6]),
+    "lead nowhere": xml(WAYS[1:3]),
+}
+
+
+@pytest.mark.parametrize("cause", BAD)
+def test_a_bad_file_is_named_with_the_cause(tmp_path, cause):
+    with pytest.raises(InputError, match=rf"city\.osm: .*{cause}"):
+        read_roads(saved(tmp_path, BAD[cause], "city.osm"))
