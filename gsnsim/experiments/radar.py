@@ -136,7 +136,7 @@ def _times_s(series: RasterSeries, settings: RasterSettings) -> Floats:
     """The frames' times in seconds from the run's start."""
     times = series.times
     if settings.start is None:
-        return np.nan_to_num((times - times[0]) / SECOND)
+        return np.nan_to_num(np.asarray((times - times[0]) / SECOND))
     start = utc(settings.start)
     if not times[0] <= start <= times[-1]:
         raise InputError(
@@ -168,7 +168,7 @@ def _frames_needed(series: RasterSeries, times_s: Floats, duration_s: float) -> 
     usual_s = _usual_step_s(series)
     for gap in first + np.flatnonzero(np.diff(times_s[first : last + 1]) > (LONGEST_GAP + 0.1) * usual_s):
         raise InputError(
-            f"{series.path(gap)}: a gap follows this frame, from {show_time(series.times[gap])} to"
+            f"{series.path(int(gap))}: a gap follows this frame, from {show_time(series.times[gap])} to"
             f" {show_time(series.times[gap + 1])}, where frames usually come every {usual_s:g} s."
             " Add the missing frames, or avoid the gap with `field.start` and `steps`."
         )
@@ -202,7 +202,7 @@ def _area_centre(projection: LocalProjection, area: Area) -> tuple[float, float]
 def _window(series: RasterSeries, grid: Grid, area: Area) -> tuple[Window, Floats, Floats]:
     """The pixels to read, and where they lie in the run's metres."""
     projection = _frame_on_earth(series, area)
-    centre = projection and _area_centre(projection, area)
+    centre = _area_centre(projection, area) if projection else None
     radius_m = math.hypot(*area.size_m) / 2
     inner, outer = grid.around(centre, radius_m), grid.around(centre, radius_m + MARGIN_M)
     if inner is None or outer is None:

@@ -28,7 +28,7 @@ def text(holder: Any, key: str) -> str:
 
 def numbers(values: Any) -> Floats:
     """What netCDF4 has read, with NaN for what it has masked."""
-    array = np.ma.asarray(values)
+    array: Any = np.ma.asarray(values)
     return np.asarray(array.astype(np.result_type(array.dtype, np.float32)).filled(np.nan))
 
 

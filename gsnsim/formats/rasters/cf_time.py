@@ -7,7 +7,7 @@ import numpy as np
 
 from gsnsim.base.arrays import Floats
 from gsnsim.base.errors import InputError
-from gsnsim.formats.rasters.cf_grid import numbers, text
+from gsnsim.formats.rasters.cf_grid import numbers, role, text
 from gsnsim.formats.rasters.source import Times
 
 _SECONDS = {
@@ -28,8 +28,9 @@ def _is_dated(variable: Any) -> bool:
 
 
 def time_dimensions(file: Any) -> set[str]:
-    """The dimensions that run through time."""
+    """The dimensions that run through time. A satellite image dates its rows too, which do not count."""
     dated = {v.dimensions[0] for v in file.variables.values() if v.ndim == 1 and _is_dated(v)}
+    dated = {name for name in dated if role(file, name) is None}
     return dated | {name for name in file.dimensions if name.lower() in ("time", "t")}
 
 
@@ -68,10 +69,12 @@ def read_times(variable: Any) -> Times:
     if not np.isfinite(raw).all():
         raise InputError(f"'{variable.name}' has missing values. Every frame needs a time.")
     since = re.split("(?i) since ", text(variable, "units"))[-1] if _is_dated(variable) else "1970-01-01"
-    epoch = netCDF4.num2date(0, "seconds since 1970-01-01", calendar or "standard")
-    seconds = raw.astype(float) * unit_s - netCDF4.date2num(epoch, f"seconds since {since}", epoch.calendar)
+    cf: Any = netCDF4
+    epoch = cf.num2date(0, "seconds since 1970-01-01", calendar or "standard")
+    seconds = raw.astype(float) * unit_s - cf.date2num(epoch, f"seconds since {since}", epoch.calendar)
     # Fractions of days and hours are not exact.
-    return np.round(np.round(seconds, 0 if unit_s > 1 else 3) * 1000).astype("int64").astype("datetime64[ms]")
+    milliseconds = np.round(np.round(seconds, 0 if unit_s > 1 else 3) * 1000).astype("int64")
+    return np.asarray(milliseconds, "datetime64[ms]")
 
 
 def read_intervals_s(file: Any, time: Any, times: Times) -> Floats | float:

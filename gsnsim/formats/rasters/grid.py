@@ -145,7 +145,7 @@ def _span(indices: np.ndarray) -> slice:
 
 
 def _nearest_turn(lon: Floats, near: float) -> Floats:
-    return (lon - near + 180) % 360 - 180 + near
+    return np.asarray((lon - near + 180) % 360 - 180 + near)
 
 
 @lru_cache(maxsize=16)

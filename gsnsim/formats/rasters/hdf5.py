@@ -9,11 +9,10 @@ from gsnsim.formats.rasters.source import content
 
 
 def open_hdf5(path: Path) -> Any:
-    """The file, for reading. It takes no lock, which read-only and network folders may refuse."""
+    """The file, for reading, unpacked if need be."""
     import h5py
 
-    data = content(path)
-    return h5py.File(data, "r", locking=False) if isinstance(data, Path) else h5py.File(data, "r")
+    return h5py.File(content(path), "r")
 
 
 def attributes(file: Any, *groups: str) -> dict[str, Any]:

@@ -93,7 +93,7 @@ def _sweep(where: dict[str, Any], bins: int, conventions: str) -> Sweep:
 
 
 def _azimuths(how: dict[str, Any], rays: int) -> Floats:
-    if np.size(how.get("startazA")) == np.size(how.get("stopazA")) == rays > 1:
+    if np.size(how.get("startazA", 0)) == np.size(how.get("stopazA", 0)) == rays > 1:
         start = np.asarray(how["startazA"], float)
         return np.asarray(start + ((how["stopazA"] - start + 180) % 360 - 180) / 2)
     return centres(how.get("astart", 0.0), 360 / rays, rays)

@@ -65,7 +65,7 @@ class RasterSeries:
         self.interval_s: Floats = np.concatenate(intervals)[order][kept]
 
     def _without_copies(self, times: Times) -> Ints:
-        repeats = np.flatnonzero(times[1:] == times[:-1]) + 1
+        repeats: list[int] = (np.flatnonzero(times[1:] == times[:-1]) + 1).tolist()
         for frame in repeats:
             one, other = self.read(np.array([frame - 1, frame]))
             if not np.array_equal(one, other, equal_nan=True):

@@ -7,12 +7,16 @@ from gsnsim.oracles.flow.images import fill_nearest, scale_together
 
 WINDOW_PX = 50
 LEVELS = 4
-SMALLEST_LEVEL_PX = 12
+SMALLEST_LEVEL_PX = 16
 CONTRAST = 25_500.0
 """OpenCV adds a constant to a determinant, which pulls faint texture to rest unless values are large."""
+NEAR_PX = 6
+FAR_PX = 32
+FAR_SHARE = 0.25
+"""The weight of the motion within about `FAR_PX` against that of a pixel, at equal texture."""
 SIGHT_PX = 12
 LEAST_TEXTURE = 0.02
-"""Motion is known where this share of the pixels within `SIGHT_PX` differ from a neighbour, in both frames."""
+"""Motion is known where this share of the pixels within `SIGHT_PX` lie on a slope, in both frames."""
 
 
 def farneback(previous: Floats, following: Floats, *, rain: bool) -> Floats:
@@ -23,7 +27,7 @@ def farneback(previous: Floats, following: Floats, *, rain: bool) -> Floats:
     seen = known & _textured(frames[0], known) & _textured(frames[1], known)
     if not seen.any():
         return np.full((*known.shape, 2), np.nan, np.float32)
-    first, second = (frames * CONTRAST).astype(np.float32)
+    first, second = (np.asarray(frame * CONTRAST, np.float32) for frame in frames)
     return np.where(seen[..., None], _coarse_to_fine(first, second, LEVELS), np.nan)
 
 
@@ -46,4 +50,30 @@ def _coarse_to_fine(first: Floats, second: Floats, levels: int) -> Floats:
     else:
         flow = np.zeros((rows, columns, 2), np.float32)
     flags = cv2.OPTFLOW_FARNEBACK_GAUSSIAN | cv2.OPTFLOW_USE_INITIAL_FLOW
-    return np.asarray(cv2.calcOpticalFlowFarneback(first, second, flow, 0.5, 0, WINDOW_PX, 5, 7, 1.5, flags))
+    flow = np.asarray(cv2.calcOpticalFlowFarneback(first, second, flow, 0.5, 0, WINDOW_PX, 5, 7, 1.5, flags))
+    return _lean_on_surroundings(flow, np.minimum(_energy(first), _energy(second)))
+
+
+def _blur(image: Floats, sigma_px: float) -> Floats:
+    """Three box filters, which are nearly Gaussian at a cost that does not grow with their width."""
+    import cv2
+
+    width = 2 * round(sigma_px) + 1
+    for _ in range(3):
+        image = np.asarray(cv2.blur(image, (width, width)))
+    return image
+
+
+def _energy(image: Floats) -> Floats:
+    from scipy import ndimage
+
+    squared_slope = ndimage.gaussian_gradient_magnitude(image.astype(float), 1.5) ** 2
+    return np.maximum(_blur(squared_slope, NEAR_PX), 0)
+
+
+def _lean_on_surroundings(flow: Floats, energy: Floats) -> Floats:
+    """A vector from faint specks beside strong rain is mostly noise, so it gives way to the rain's."""
+    weight = energy[..., None] + 1e-6 * energy.max() + 1e-12
+    around = _blur(weight[..., 0], FAR_PX)[..., None]
+    blended = (weight * flow + FAR_SHARE * _blur(weight * flow, FAR_PX)) / (weight + FAR_SHARE * around)
+    return np.asarray(blended, np.float32)
