@@ -34,13 +34,14 @@ class TraceSettings(TableOptions):
     kind: Literal["trace"] = "trace"
     files: InputPaths = Field(description="SUMO FCD, GPX, NMEA or tables of fixes.")
     start: Annotated[NonNegative | str, BeforeValidator(_as_text)] = Field(
-        0.0, description="Where the run begins: seconds after the first fix, or a date and time."
+        default=0.0, description="Where the run begins: seconds after the first fix, or a date and time."
     )
     max_gap_s: Positive | None = Field(
-        None, description="The longest time between fixes through which a node stays present."
+        default=None, description="The longest time between fixes through which a node stays present."
     )
     align: Literal["start", "clock"] = Field(
-        "start", description="Whether recordings from different times start together, or keep their clock."
+        default="start",
+        description="Whether recordings from different times start together, or keep their clock.",
     )
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gsnsim.base.arrays import Floats, Ints
-from gsnsim.base.errors import InputError
 from gsnsim.formats.logs_columns import Records, read_records
 from gsnsim.formats.logs_grid import resample, resample_places
 from gsnsim.formats.logs_match import match_labels

@@ -70,7 +70,7 @@ def _value_column(table: Table, taken: set[int]) -> int:
         for i, name in enumerate(table.names)
         if i not in taken
         and name.casefold() not in _BOOKKEEPING
-        and not is_usual(name, "time", "date", "sensor", "x", "y", "lon", "lat")
+        and (name.casefold() == "t" or not is_usual(name, "time", "date", "sensor", "x", "y", "lon", "lat"))
         and is_numeric(table, i)
     ]
     usual = [i for i in others if is_usual(table.names[i], "quantity")]

@@ -12,13 +12,20 @@ _SNAPPED = 0.05  # intervals: so near a step, a sample beside a gap stands for t
 
 def usual_interval(sensors: list[Ints]) -> float | None:
     """The microseconds between one sensor's samples, whatever the gaps and the jitter."""
-    steps = np.concatenate([np.diff(micros) for micros in sensors])
-    return _usual(steps) if len(steps) else None
+    steps = [np.diff(micros) for micros in sensors if len(micros) > 1]
+    if not steps:
+        return None
+    lengths, codes = np.unique(np.concatenate(steps), return_inverse=True)
+    sizes = np.array([len(one) for one in steps])
+    # One fast sensor must not outvote the others, nor one with few samples count in full.
+    weights = np.bincount(codes, np.repeat(np.minimum(1, np.median(sizes) / sizes), sizes))
+    return _usual(lengths, weights / weights.sum())
 
 
-def _usual(steps: Ints) -> float:
-    lengths, counts = np.unique(steps, return_counts=True)
-    interval = float(lengths[np.searchsorted(np.cumsum(counts), len(steps) / 4)])
+def _usual(lengths: Ints, counts: Floats) -> float:
+    short, interval = lengths[np.searchsorted(np.cumsum(counts), (0.05, 0.25))].astype(float).tolist()
+    if interval > short and counts[lengths % short == 0].sum() > 0.95 and interval <= 10 * short:
+        return float(short)  # most samples are lost, and the rest keep the beat
     for _ in range(5):
         near = np.abs(lengths - interval) < interval / 2
         if not near.any():
@@ -26,7 +33,7 @@ def _usual(steps: Ints) -> float:
         if 2 * counts[near].max() > counts[near].sum():
             return _rounded(float(lengths[near][np.argmax(counts[near])]), 1e-5)
         interval = float(np.average(lengths[near], weights=counts[near]))
-    return _rounded(interval, 0.03)
+    return _rounded(float(interval), 0.03)
 
 
 def _rounded(micros: float, tolerance: float) -> float:

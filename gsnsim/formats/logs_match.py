@@ -4,6 +4,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from itertools import product
 
 from gsnsim.formats.tables.names import split_unit
 
@@ -15,13 +16,11 @@ def match_labels(names: Sequence[str], labels: Sequence[str]) -> dict[str, str]:
     """
     best: dict[str, str] = {}
     for form in (str, _plain, _without_unit):
-        for ours in _readings(names, form):
-            for theirs in _readings(labels, form):
-                pairs = {name: theirs[key] for key, name in ours.items() if key in theirs}
-                if len(pairs) > len(best):
-                    best = pairs
-                if len(best) == min(len(names), len(labels)):
-                    return best
+        for ours, theirs in product(_readings(names, form), _readings(labels, form)):
+            if len(ours.keys() & theirs.keys()) > len(best):
+                best = {name: theirs[key] for key, name in ours.items() if key in theirs}
+            if len(best) == min(len(names), len(labels)):
+                return best
     return best
 
 

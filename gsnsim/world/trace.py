@@ -12,7 +12,7 @@ _TOLERANCE_S = 1e-6
 
 
 class Trace(Deployment):
-    """A node moves straight from fix to fix. It is absent before its first, after its last, and in long gaps."""
+    """A node moves straight from fix to fix. It is absent outside its track and in long gaps."""
 
     def __init__(
         self,
@@ -23,7 +23,7 @@ class Trace(Deployment):
         max_gap_s: float | Floats = np.inf,
         labels: Sequence[str] | None = None,
     ) -> None:
-        """Each node has rising times, counted from step 0, a place for each, and may have its own `max_gap_s`."""
+        """For each node: rising times from step 0, a place for each, and perhaps its own `max_gap_s`."""
         self.nodes, self.labels, self._interval_s = len(times_s), labels, interval_s
         self._times, self._xy = np.concatenate(times_s).astype(float), np.concatenate(xy).astype(float)
         lengths = np.array([len(times) for times in times_s])

@@ -16,11 +16,8 @@ _HEAD_CHARACTERS = 4_000_000
 
 def read_delimited(text: str, source: str, options: TableOptions) -> Table:
     """The table in a file's text."""
-    if "\0" in text or text.lstrip()[:2] in ("<?", "<!", "<h", '{"', "[{", "{\n", "[\n"):
-        raise InputError(f"{source}: this is not a table. Give CSV, gzipped CSV, xlsx or NetCDF.")
-    if not text or text.isspace():
-        raise InputError(f"{source}: the file is empty.")
-    lines = text[:_HEAD_CHARACTERS].split("\n", HEAD_ROWS)[:HEAD_ROWS]
+    text = _checked(text, source)
+    lines = _first_lines(text)
     heads = {separator: [_split(line, separator) for line in lines] for separator in _SEPARATORS}
     separator = max(_SEPARATORS, key=lambda separator: _fit(heads[separator], separator))
     head = heads[separator]
@@ -34,6 +31,32 @@ def read_delimited(text: str, source: str, options: TableOptions) -> Table:
     body = text[sum(len(line) + 1 for line in lines[: index + 1]) :]
     cells = _parse(body, separator, width, source, index + 2)
     return lay_out(source, header, cells, index + 2, options, separator)
+
+
+def _checked(text: str, source: str) -> str:
+    if "\0" in text[:100] or text[:1000].lstrip()[:2] in ("<?", "<!", "<h", '{"', "[{", "{\n", "[\n"):
+        raise InputError(f"{source}: this is not a table. Give CSV, gzipped CSV, xlsx or NetCDF.")
+    if not text or text.isspace():
+        raise InputError(f"{source}: the file is empty.")
+    if "\0" in text:  # a logger that loses power leaves zeros before its next row
+        text = re.sub("\n\0+", "\n", text)
+        if "\0" in text:
+            row = text.count("\n", 0, text.index("\0")) + 1
+            raise InputError(
+                f"{source}, row {row}: there is a zero byte. The row is damaged, or this is not text."
+            )
+    return text
+
+
+def _first_lines(text: str) -> list[str]:
+    """The first rows. Two lines are one row if a quoted cell runs across them."""
+    lines: list[str] = []
+    for line in text[:_HEAD_CHARACTERS].split("\n", HEAD_ROWS)[:HEAD_ROWS]:
+        if lines and line.count('"') % 2 and lines[-1].count('"') % 2:
+            lines[-1] += "\n" + line
+        else:
+            lines.append(line)
+    return lines
 
 
 def _split(line: str, separator: str) -> list[str]:

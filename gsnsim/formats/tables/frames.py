@@ -58,6 +58,7 @@ def read_netcdf(data: bytes, source: str, options: TableOptions) -> Table:
 
     try:
         with warnings.catch_warnings(action="ignore"), netCDF4.Dataset("table", memory=data) as file:
+            check_size(max(map(len, file.dimensions.values()), default=0), 2, source)
             return from_dataset(xr.open_dataset(xr.backends.NetCDF4DataStore(file)), source, options)
     except InputError:
         raise

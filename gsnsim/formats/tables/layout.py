@@ -88,7 +88,7 @@ def _take_units(body: Cells, keep: Bools) -> dict[int, str]:
     units: dict[int, str] = {}
     for index in np.flatnonzero(keep)[:3]:
         row = body[index]
-        if any(map(_NUMERIC.match, row)) or all(map(is_missing, row[1:])):
+        if any(map(_NUMERIC.match, row)) or (all(map(is_missing, row[1:])) and not is_missing(row[0])):
             break
         units = units or {i: cell.strip(" ()[]") for i, cell in enumerate(row)}
         keep[index] = False

@@ -35,6 +35,7 @@ USUAL = {
 _KNOWN = {name.replace("_", "") for names in USUAL.values() for name in names}
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _UNIT_SUFFIX = re.compile(r"(?:_in)?_(mm_h|mm|km|m|ft|deg|degrees|dd|wgs84|utc|iso|ms|s|sec|min|h|c|w_m2)$")
+_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\xad\u200b\u200e\u200f]")
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 
 
@@ -60,7 +61,7 @@ def is_usual(header: str, *roles: str) -> bool:
 
 def as_label(cell: Any) -> str:
     """A sensor's name as text, the same whether a spreadsheet kept it as 7, 7.0 or " 7"."""
-    text = unicodedata.normalize("NFC", " ".join(str(cell).replace("\u200b", "").split()))
+    text = unicodedata.normalize("NFC", " ".join(_INVISIBLE.sub("", str(cell)).split()))
     return whole[1] if (whole := re.fullmatch(r"(-?\d+)[.,]0", text)) else text
 
 

@@ -22,6 +22,7 @@ _SPELLINGS = {
     mark: re.compile(rf"(?:{_GROUPED % re.escape(other)}|[-+]?\d*)(?:{re.escape(mark)}\d*)?(?:[eE][-+]?\d+)?")
     for mark, other in (".,", ",.")
 }
+_LOOK_ALIKES = str.maketrans("−–－．，", "---.,")
 _GROUP_SPACE = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _UNIT = re.compile(r"(?<=\d)\s*(?:°[CF]?|%|mm(?:/h)?|W/m[2²]|m)$")
 
@@ -96,7 +97,7 @@ def _parse(cell: str, mark: str) -> float | None:
 
 
 def _tidy(cell: str) -> str:
-    cell = cell.strip()[:100].lstrip("'").replace("−", "-").replace("–", "-")
+    cell = cell.strip()[:100].lstrip("'").translate(_LOOK_ALIKES)
     return _GROUP_SPACE.sub("", _UNIT.sub("", cell))
 
 
@@ -117,22 +118,24 @@ def _votes(cells: Iterable[str]) -> tuple[int, int, list[str]]:
 
 
 def _decimal_mark(table: Table, column: int, cells: Cells) -> str:
-    """From the options, else the column, else the other columns, else the custom for the separator."""
+    """From the options, else the column, else the custom for the separator, else the other columns."""
     if table.options.decimal_mark and table.separator:
         return "." if table.options.decimal_mark == "point" else ","
     points, commas, open_cells = _votes(_sample(cells, 50))
     if not points and not commas:
         points, commas, open_cells = _votes(cells)
-    if not points and not commas and open_cells:
-        points, commas, _ = _votes(cell for other in table.columns[:50] for cell in _texts(other))
     if points or commas or not open_cells:
         return "," if commas > points else "."
-    if table.options.decimal_mark:
-        return "." if table.options.decimal_mark == "point" or "." in open_cells[0] else ","
     mark = "." if "." in open_cells[0] else ","
-    customary = (mark == ",") == (table.separator == ";")
+    if (mark, table.separator) in ((".", ""), (".", ","), (",", ";")):
+        return mark
+    if table.options.decimal_mark:
+        return "." if table.options.decimal_mark == "point" else ","
+    points, commas, _ = _votes(cell for other in table.columns[:50] for cell in _texts(other))
+    if points or commas:
+        return "," if commas > points else "."
     fixed_decimals = len(open_cells) >= max(20, sum(not is_missing(cell) for cell in cells))
-    if customary or (fixed_decimals and table.separator != ","):
+    if (mark == "." and table.separator != ";") or (fixed_decimals and table.separator != ","):
         return mark
     raise table.error(
         f"'{open_cells[0]}' in column '{table.names[column]}' may have a decimal mark or a thousands mark."

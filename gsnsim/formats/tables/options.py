@@ -42,32 +42,34 @@ def _as_marks(value: Any) -> Any:
 class TableOptions(Settings):
     """Each key is also a flag: `date_order` is `--date-order`."""
 
-    time_column: str | None = Field(None, description="The column of times.")
-    sensor_column: str | None = Field(None, description="The column that names the sensor or vehicle.")
-    value_column: str | None = Field(None, description="The column or NetCDF variable of readings.")
-    x_column: str | None = Field(None, description="The column of metres east.")
-    y_column: str | None = Field(None, description="The column of metres north.")
-    lon_column: str | None = Field(None, description="The column of longitudes.")
-    lat_column: str | None = Field(None, description="The column of latitudes.")
+    time_column: str | None = Field(default=None, description="The column of times.")
+    sensor_column: str | None = Field(
+        default=None, description="The column that names the sensor or vehicle."
+    )
+    value_column: str | None = Field(default=None, description="The column or NetCDF variable of readings.")
+    x_column: str | None = Field(default=None, description="The column of metres east.")
+    y_column: str | None = Field(default=None, description="The column of metres north.")
+    lon_column: str | None = Field(default=None, description="The column of longitudes.")
+    lat_column: str | None = Field(default=None, description="The column of latitudes.")
     date_order: Literal["day-first", "month-first"] | None = Field(
-        None, description="How to read a date such as 01/02/2024."
+        default=None, description="How to read a date such as 01/02/2024."
     )
     time_zone: Annotated[str, AfterValidator(_known_zone)] = Field(
-        "UTC", description="The zone of times that name none, such as Europe/Berlin or +01:00."
+        default="UTC", description="The zone of times that name none, such as Europe/Berlin or +01:00."
     )
     time_unit: Literal["ms", "s", "min", "h", "spreadsheet-days"] | None = Field(
-        None, description="The unit of times that are plain numbers."
+        default=None, description="The unit of times that are plain numbers."
     )
     decimal_mark: Literal["point", "comma"] | None = Field(
-        None, description="How to read a number such as 1,234."
+        default=None, description="How to read a number such as 1,234."
     )
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = Field(
-        None, description="The code page of text that is not Unicode, if not Windows-1252."
+        default=None, description="The code page of text that is not Unicode, if not Windows-1252."
     )
-    sheet: str | None = Field(None, description="The sheet of a workbook.")
+    sheet: str | None = Field(default=None, description="The sheet of a workbook.")
     duplicates: Literal["stop", "first", "last", "mean"] = Field(
-        "stop", description="What to do where rows disagree about one sensor at one time."
+        default="stop", description="What to do where rows disagree about one sensor at one time."
     )
     missing: Annotated[list[str], BeforeValidator(_as_marks)] = Field(
-        [], description="Marks of a missing value, beside the usual ones."
+        default=[], description="Marks of a missing value, beside the usual ones."
     )

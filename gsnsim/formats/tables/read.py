@@ -11,7 +11,7 @@ from gsnsim.formats.tables.frames import from_dataset, from_frame, read_netcdf
 from gsnsim.formats.tables.names import is_usual
 from gsnsim.formats.tables.options import TableOptions
 from gsnsim.formats.tables.table import Table
-from gsnsim.formats.tables.text import decode_text, read_bytes
+from gsnsim.formats.tables.text import decode_noting, read_bytes
 from gsnsim.formats.tables.workbook import read_workbook, zipped_file
 
 if TYPE_CHECKING:
@@ -68,4 +68,10 @@ def parse_table(
         return read_netcdf(data, source, options)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{source}: this is an old or encrypted workbook. Save it as xlsx or CSV.")
-    return read_delimited(decode_text(data, options.encoding), source, options)
+    text, guessed = decode_noting(data, options.encoding)
+    table = read_delimited(text, source, options)
+    if guessed:
+        table.notes.append(
+            f"{source}: not Unicode, so read as Windows-1252. If names look wrong, pass --encoding."
+        )
+    return table

@@ -16,27 +16,8 @@ FIELDS = ("year", "month", "day", "hour", "minute", "second", "micro", "offset_m
 SETTLED, OPEN, DOTTED = range(3)
 """The `order` of day and month: known, unknown as in 01/02/2024, or day first by custom as in 01.02.2024."""
 
-_MONTHS = {
-    name: number
-    for number, names in enumerate(
-        (
-            "jan jän",
-            "feb",
-            "mar mär mrz",
-            "apr",
-            "may mai",
-            "jun",
-            "jul",
-            "aug",
-            "sep",
-            "oct okt",
-            "nov",
-            "dec dez",
-        ),
-        1,
-    )
-    for name in names.split()
-}
+_MONTH_NAMES = "jan jän,feb,mar mär mrz,apr,may mai,jun,jul,aug,sep,oct okt,nov,dec dez"
+_MONTHS = {name: i + 1 for i, names in enumerate(_MONTH_NAMES.split(",")) for name in names.split()}
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 60, "mez": 60, "cest": 120, "mesz": 120}
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun|mo|di|mi|do|fr|sa|so)[a-z]*\.?,? +)?"
 _DATES = (
@@ -49,7 +30,8 @@ _DATES = (
 _FRACTION = r"(?:[.,](?P<micro>0{1,6})0*)?"
 _CLOCK = rf"(?P<hour>00?):(?P<minute>00)(?::(?P<second>00){_FRACTION})?"
 _LOOSE_CLOCK = rf"(?P<hour>00?)(?:[-:.h]?(?P<minute>00)(?:[-:.]?(?P<second>00){_FRACTION})?)?"
-_ENDING = r" ?(?:(?P<half>[ap])\.?m\.?|uhr)? ?(?P<zone>[a-z]{1,4})? ?(?:(?P<sign>[-+])(?P<zh>00?)(?::?(?P<zm>00))?)?"
+_OFFSET = r"(?:(?P<sign>[-+])(?P<zh>00?)(?::?(?P<zm>00))?)?"
+_ENDING = r" ?(?:(?P<half>[ap])\.?m\.?|uhr)? ?(?P<zone>[a-z]{1,4})? ?" + _OFFSET
 _PATTERNS = [
     re.compile(pattern)
     for pattern in (

@@ -7,7 +7,7 @@ import io
 import lzma
 import zlib
 from collections.abc import Callable
-from pathlib import Path
+from contextlib import suppress
 from typing import Any
 
 from gsnsim.base.errors import InputError
@@ -21,6 +21,7 @@ _BYTE_ORDER_MARKS = {  # UTF-32 comes first, since its mark starts like UTF-16's
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -30,21 +31,22 @@ _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
 
 def read_bytes(path: PathLike) -> bytes:
     """The content of a file, unpacked if it is gzip, bzip2 or xz."""
-    data = check_readable(path, limit_bytes=MAX_BYTES).read_bytes()
-    for magic, unpacker in _UNPACKERS.items():
-        if data.startswith(magic):
-            return _unpack(unpacker(io.BytesIO(data)), Path(path))
-    return data
+    return unpack(check_readable(path, limit_bytes=MAX_BYTES).read_bytes(), str(path))
 
 
-def _unpack(stream: io.BufferedIOBase, path: Path) -> bytes:
+def unpack(data: bytes, source: str) -> bytes:
+    """The bytes themselves, or what they hold if they are compressed."""
+    magic = next((magic for magic in _UNPACKERS if data.startswith(magic)), None)
+    if magic is None:
+        return data
+    stream = _UNPACKERS[magic](io.BytesIO(data))
     unpacked = io.BytesIO()
     try:
         while chunk := stream.read(1 << 22):
             unpacked.write(chunk)
-            check_unpacked_size(unpacked.tell(), str(path))
+            check_unpacked_size(unpacked.tell(), source)
     except (OSError, EOFError, zlib.error, lzma.LZMAError):
-        raise InputError(f"{path}: the compressed file is damaged or cut off. Copy it again.") from None
+        raise InputError(f"{source}: the compressed file is damaged or cut off. Copy it again.") from None
     return unpacked.getvalue()
 
 
@@ -59,6 +61,12 @@ def decode_text(data: bytes, encoding: str | None = None) -> str:
 
     A byte-order mark or the zeros of UTF-16 decide first. Then come UTF-8, `encoding` and Windows-1252.
     """
+    return decode_noting(data, encoding)[0]
+
+
+def decode_noting(data: bytes, encoding: str | None) -> tuple[str, bool]:
+    """The text, and whether its code page is a guess."""
+    guessed = False
     wide = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
     if wide := wide or _unmarked_utf16(data[:4000]):
         text = data.decode(wide, "replace")
@@ -67,17 +75,21 @@ def decode_text(data: bytes, encoding: str | None = None) -> str:
         try:
             text = data.decode("utf-8")
         except UnicodeDecodeError:
-            text = _in_code_page(data, encoding or "cp1252")
+            text, guessed = _in_code_page(data, encoding), encoding is None
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.replace("\ufeff", "").rstrip("\x1a\0")
+    return text.replace("\ufeff", "").rstrip("\x1a\0"), guessed
 
 
-def _in_code_page(data: bytes, encoding: str) -> str:
-    try:
-        return data.decode(encoding, "replace")
-    except UnicodeError:  # a few codecs know no "replace"
-        return data.decode("cp1252", "replace")
+def _in_code_page(data: bytes, encoding: str | None) -> str:
+    if encoding:
+        with suppress(UnicodeError):  # a few codecs know no "replace"
+            return data.decode(encoding, "replace")
+    text = data.decode("utf-8", "surrogateescape")
+    strays = len(data) - len(text.encode(errors="ignore"))
+    if len(data) - len(text) > strays:  # UTF-8, into which something else was pasted
+        return text.translate(_STRAY_BYTES)
+    return data.decode("cp1252", "replace")
 
 
 def _unmarked_utf16(head: bytes) -> str | None:

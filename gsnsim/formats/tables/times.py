@@ -11,6 +11,7 @@ from gsnsim.formats.tables.numbers import is_missing, is_numeric, numbers
 from gsnsim.formats.tables.options import TableOptions
 from gsnsim.formats.tables.stamps import ABSENT, OPEN, SETTLED, split_stamps
 from gsnsim.formats.tables.table import Cells, Table, distinct
+from gsnsim.formats.tables.time_columns import time_cells
 from gsnsim.formats.tables.zones import to_utc
 
 SECOND = 1_000_000
@@ -40,10 +41,7 @@ class Times:
 
 def read_times(table: Table, sensors: Ints | None = None) -> Times:
     """The rows' times. `sensors`, a code for each row, helps to tell apart the hour that autumn repeats."""
-    columns = _find_columns(table)
-    cells = table.columns[columns[-1]]
-    if len(columns) == 2:
-        cells = _as_dates(table.columns[columns[0]]) + " " + cells
+    columns, cells = time_cells(table)
     if cells.dtype.kind in "Mm":
         _check_present(table, np.isnat(cells))
         micros, dated = cells.astype(f"{cells.dtype.kind}8[us]").astype(np.int64), cells.dtype.kind == "M"
@@ -65,33 +63,6 @@ def read_instant(value: object, name: str, options: TableOptions) -> Times:
         raise InputError(str(error).replace(", row 1:", ":", 1)) from None
 
 
-def _find_columns(table: Table) -> tuple[int, ...]:
-    time = table.find("time")
-    if time is not None and not _holds(table.columns[time], dates=False):
-        return (time,)
-    date = table.find("date")
-    if time is not None:
-        return (time,) if date is None else (date, time)
-    if date is not None:
-        return (date,)
-    for column, cells in enumerate(table.columns[:5]):
-        if cells.dtype.kind in "Mm" or _holds(cells, dates=True) or _holds(cells, dates=False):
-            return (column,)
-    raise table.lacks("times", "--time-column")
-
-
-def _holds(cells: Cells, *, dates: bool) -> bool:
-    """Whether the first cell is a date or, without `dates`, a clock time alone."""
-    if cells.dtype.kind != "O":
-        return False
-    fields, bad = split_stamps(cells[:1])
-    return bad is None and bool(fields["year"][0] != ABSENT) == dates
-
-
-def _as_dates(cells: Cells) -> Cells:
-    return cells.astype("M8[D]" if cells.dtype.kind == "M" else object).astype(str).astype(object)
-
-
 def _check_present(table: Table, absent: Bools) -> None:
     if absent.any():
         raise table.error("the time is missing. Fill it in, or delete the row.", np.argmax(absent))
@@ -100,7 +71,7 @@ def _check_present(table: Table, absent: Bools) -> None:
 def _from_numbers(table: Table, column: int) -> tuple[Ints, bool, Bools]:
     values = numbers(table, column)
     _check_present(table, np.isnan(values))
-    stated = table.unit(column).lower()
+    stated = (table.unit(column) or table.names[column]).lower()
     unit = table.options.time_unit or _UNIT_NAMES.get(stated, stated)
     middle = float(np.median(values))
     if unit not in _UNITS:
@@ -113,22 +84,30 @@ def _from_numbers(table: Table, column: int) -> tuple[Ints, bool, Bools]:
     if (far := np.abs(values) * scale > 2e17).any():
         raise table.error(f"the time {values[np.argmax(far)]:g} is out of range. Mend it.", np.argmax(far))
     micros = np.round(values * scale).astype(np.int64)
-    if unit == "spreadsheet-days":  # saved with few decimals, so finer parts of a second are noise
-        micros = (micros + SECOND // 2) // SECOND * SECOND + _SPREADSHEET_EPOCH
+    if unit == "spreadsheet-days":  # saved with few decimals, so the last digits are noise
+        step = SECOND if _on_whole_seconds(values, 0.45) else 1000
+        micros = (micros + step // 2) // step * step + _SPREADSHEET_EPOCH
         return micros, True, np.ones(len(micros), bool)
     return micros, middle * scale >= _UNIX_FROM * SECOND, np.zeros(len(micros), bool)
 
 
+def _on_whole_seconds(days: Floats, tolerance_s: float) -> bool:
+    return bool((np.abs(days * 86_400 - np.round(days * 86_400)) < tolerance_s).all())
+
+
 def _guess_unit(table: Table, column: int, values: Floats) -> str:
     if values.min() > 30_000 and values.max() < 60_000:
-        if is_usual(table.names[column], "date"):
+        fine = np.unique(values[np.abs(values * 1000 - np.round(values * 1000)) > 1e-3])
+        if is_usual(table.names[column], "date") or (len(fine) > 1 and _on_whole_seconds(values, 0.005)):
             return "spreadsheet-days"
-        if np.ptp(values) < 1 or (np.abs(values * 1000 - np.round(values * 1000)) > 1e-3).any():
+        if np.ptp(values) < 1 or (len(fine) and np.ptp(values) < len(np.unique(values)) / 20):
             raise table.error(
                 f"the time {values[0]:.12g} may be a spreadsheet's date or a number of seconds."
                 " Pass --time-unit spreadsheet-days or --time-unit s.",
                 0,
             )
+    if is_usual(table.names[column], "date") and np.median(values) < _UNIX_FROM:
+        raise table.error(f"the time {values[0]:.12g} is no date. Pass --time-unit, or --time-column.", 0)
     return "s"
 
 

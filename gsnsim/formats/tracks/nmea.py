@@ -41,9 +41,7 @@ def read_nmea(text: str, source: str) -> Recording:
     epochs = list(dropwhile(lambda epoch: not epoch.place, _epochs(text)))  # no date is sure before a fix
     fixes = [(t, e.place) for t, e in zip(_times(epochs), epochs, strict=True) if e.place]
     if not fixes:
-        raise InputError(
-            f"{source}: no RMC, GGA, GLL or GNS sentence has a valid fix and a right checksum, so nothing moves."
-        )
+        raise InputError(f"{source}: no RMC, GGA, GLL or GNS sentence has a valid fix and a right checksum.")
     micros, first = np.unique([micros for micros, _ in fixes], return_index=True)
     track = Series(micros, np.array([place for _, place in fixes])[first])
     return Recording({"": track}, lonlat=True, dated=any(epoch.day is not None for epoch in epochs))

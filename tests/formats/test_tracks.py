@@ -1,0 +1,114 @@
+import gzip
+from datetime import UTC, datetime
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from gsnsim.base.errors import InputError
+from gsnsim.formats.tracks import read_tracks
+
+MIDNIGHT = datetime(2024, 1, 1, tzinfo=UTC).timestamp()
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content):
+        (tmp_path / "track").write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_tracks(tmp_path / "track")
+
+    return read
+
+
+def sentence(body):
+    checksum = np.bitwise_xor.reduce(list(body.encode()))
+    return f"${body}*{checksum:02X}\r\n"
+
+
+def gga(clock, quality=1):
+    return sentence(f"GPGGA,{clock},5230.000,N,00915.000,W,{quality},08,1.0,50,M,,M,,")
+
+
+def test_nmea_across_midnight_with_what_receivers_get_wrong(read):
+    found = read(
+        f"# {gga('120000')}"
+        + sentence("GPRMC,235950,V,5230.000,N,00915.000,W,0,0,060180,,,N")
+        + gga("235956", quality=0)
+        + gga("235957").replace("5230", "5231")
+        + gga("235958")
+        + gga("235959")[:34]
+        + gga("000000.5")
+        + gga("000001")
+        + sentence("GNRMC,000001,A,5230.000,N,00915.000,W,0,0,010124,,,A")
+        + sentence("GPGLL,5230.000,N,00915.000,W,000002,A,A")
+    )
+    assert (found.lonlat, found.dated) == (True, True)
+    assert (found.tracks[""].micros / 1e6 - MIDNIGHT).tolist() == [-2, 0.5, 1, 2]
+    assert (found.tracks[""].values == (-9.25, 52.5)).all()
+
+
+def test_nmea_without_dates_or_checksums(read):
+    found = read("".join(gga(clock).split("*")[0] + "\n" for clock in ("235959", "000001")))
+    assert (found.dated, (found.tracks[""].micros / 1e6).tolist()) == (False, [86_399, 86_401])
+
+
+@pytest.mark.parametrize("pack", [str.encode, lambda text: gzip.compress(text.encode("utf-16"))])
+@pytest.mark.parametrize(("x", "lonlat"), [(9.7312, True), (90.25, False)])
+def test_fcd_tells_degrees_from_metres(read, pack, x, lonlat):
+    steps = (
+        f'<timestep time="00:01:0{t}"><vehicle id="a" x="{east}" y="52.37"/>'
+        f'<person id="p" x="{east}" y="52.37" vehicle="a"/></timestep>'
+        for t, east in enumerate((9.7311, x))
+    )
+    found = read(pack(f'<?xml version="1.0" encoding="UTF-8"?><fcd-export>{"".join(steps)}</fcd-export>'))
+    assert (list(found.tracks), found.lonlat, found.period_s) == (["a"], lonlat, 1)
+    assert found.tracks["a"].micros.tolist() == [60e6, 61e6]
+
+
+def test_a_table_of_one_track_with_a_row_counter(read):
+    found = read(
+        "No;Date;Time;Latitude;Longitude\n1;01.01.2024;00:00:05;52,5;9,25\n2;01.01.2024;00:00:00;52,4;9,2\n"
+    )
+    assert (found.tracks[""].micros / 1e6 - MIDNIGHT).tolist() == [0, 5]
+    assert found.tracks[""].values.tolist() == [[9.2, 52.4], [9.25, 52.5]]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ('<!DOCTYPE gpx [<!ENTITY a "b"><!ENTITY c "&a;&a;">]><gpx>&c;</gpx>', "entities"),
+        ('<gpx><trk><trkseg><trkpt lat="1" lon="2"/></trkseg></trk></gpx>', "no track point with a time"),
+        ('<fcd-export>\n<timestep time="0">\n<vehicle id', "row 3.*cut off"),
+        (
+            '<fcd-export><timestep time="0">\n<vehicle id="a" x="b" y="1"/></timestep></fcd-export>',
+            "row 2: 'b'",
+        ),
+        ("<osm/>", "neither GPX"),
+        (gga("120000", quality=0), "valid fix"),
+    ],
+)
+def test_bad_tracks_are_named(read, content, message):
+    with pytest.raises(InputError, match=f"track.*{message}"):
+        read(content)
+
+
+@pytest.mark.parametrize("name", ["circles_fcd.xml", "fcd_output.xml", "manila_geo_fcd.xml"])
+def test_real_fcd_agrees_with_a_plain_parse(data, name):
+    expected = {}
+    for step in ElementTree.parse(data / "tracks" / name).iter("timestep"):
+        for car in step.iter("vehicle"):
+            fix = [float(step.get("time")), float(car.get("x")), float(car.get("y"))]
+            expected.setdefault(car.get("id"), []).append(fix)
+    found = read_tracks(data / "tracks" / name)
+    assert found.lonlat == ("geo" in name)
+    assert {k: np.c_[v.micros / 1e6, v.values].tolist() for k, v in found.tracks.items()} == expected
+
+
+@pytest.mark.parametrize("name", ["around-visnjan-with-car.gpx", "cerknicko-jezero.gpx"])
+def test_real_gpx_agrees_with_a_plain_parse(data, name):
+    expected = [
+        [datetime.fromisoformat(p.findtext("{*}time")).timestamp(), float(p.get("lon")), float(p.get("lat"))]
+        for p in ElementTree.parse(data / "tracks" / name).iterfind(".//{*}trkpt")
+    ]
+    tracks = read_tracks(data / "tracks" / name).tracks.values()
+    assert np.concatenate([np.c_[track.micros / 1e6, track.values] for track in tracks]).tolist() == expected
