@@ -1,0 +1,61 @@
+"""Small symmetric positive definite matrices, for kernels. Each function returns its flops."""
+
+import math
+
+from gsnsim import kernel
+
+from .frozen_model import Floats
+
+
+@kernel
+def invert_root(matrix: Floats, n: int) -> tuple[bool, int]:
+    """Replace the leading n × n block by the lower triangle W whose WᵀW is its inverse.
+
+    Only the block's upper triangle is read. Gives False if it is not positive definite.
+    """
+    flops = 0
+    for i in range(n):
+        for j in range(i):
+            matrix[i, j] = 0.0
+    for k in range(n):
+        if not matrix[k, k] > 0:
+            return False, flops
+        scale = 1.0 / math.sqrt(matrix[k, k])
+        matrix[k, k] = 1.0
+        for j in range(n):
+            matrix[k, j] *= scale
+        for i in range(k + 1, n):
+            share = matrix[k, i]
+            for j in range(k + 1):
+                matrix[i, j] -= share * matrix[k, j]
+            for j in range(i, n):
+                matrix[i, j] -= share * matrix[k, j]
+            matrix[k, i] = 0.0
+            flops += 2 * (k + 1 + n - i)
+        flops += 2 + n
+    return True, flops
+
+
+@kernel
+def solve(root: Floats, vector: Floats, n: int) -> int:
+    """Multiply `vector` in place by the inverse whose root `invert_root` gave."""
+    for i in range(n - 1, -1, -1):
+        total = 0.0
+        for j in range(i + 1):
+            total += root[i, j] * vector[j]
+        vector[i] = total
+    for j in range(n):
+        total = 0.0
+        for i in range(j, n):
+            total += root[i, j] * vector[i]
+        vector[j] = total
+    return 2 * n * (n + 1)
+
+
+@kernel
+def inverse_entry(root: Floats, n: int, row: int, column: int) -> tuple[float, int]:
+    """One entry of the inverse whose root `invert_root` gave."""
+    total, first = 0.0, max(row, column)
+    for i in range(first, n):
+        total += root[i, row] * root[i, column]
+    return total, 2 * (n - first)
