@@ -1,1 +1,77 @@
-"""A simulator for geosensor networks."""
+"""A simulator for geosensor networks. The names in `__all__` are the public API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gsnsim.api.estimate import estimate
+    from gsnsim.api.listing import list_names
+    from gsnsim.api.result import Result, load_result
+    from gsnsim.api.run import run
+    from gsnsim.base.errors import InputError, ProtocolError
+    from gsnsim.engine.kernels import NodeView, kernel
+    from gsnsim.engine.messages import Message, NodeId, RoundEnd, Sample, Timer
+    from gsnsim.engine.protocol import MOTION, Protocol
+    from gsnsim.engine.restrictions import Restriction
+    from gsnsim.engine.rounds import Plan, Round, RoundProtocol
+    from gsnsim.engine.states import State
+    from gsnsim.formats.rasters import read_raster
+    from gsnsim.formats.roads import read_roads
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that the command line answers at once.
+_HOMES = {
+    "api.estimate": ("estimate",),
+    "api.listing": ("list_names",),
+    "api.result": ("Result", "load_result"),
+    "api.run": ("run",),
+    "base.errors": ("InputError", "ProtocolError"),
+    "engine.kernels": ("NodeView", "kernel"),
+    "engine.messages": ("Message", "NodeId", "RoundEnd", "Sample", "Timer"),
+    "engine.protocol": ("MOTION", "Protocol"),
+    "engine.restrictions": ("Restriction",),
+    "engine.rounds": ("Plan", "Round", "RoundProtocol"),
+    "engine.states": ("State",),
+    "formats.rasters": ("read_raster",),
+    "formats.roads": ("read_roads",),
+}
+
+__all__ = [
+    "MOTION",
+    "InputError",
+    "Message",
+    "NodeId",
+    "NodeView",
+    "Plan",
+    "Protocol",
+    "ProtocolError",
+    "Restriction",
+    "Result",
+    "Round",
+    "RoundEnd",
+    "RoundProtocol",
+    "Sample",
+    "State",
+    "Timer",
+    "estimate",
+    "kernel",
+    "list_names",
+    "load_result",
+    "read_raster",
+    "read_roads",
+    "run",
+]
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"gsnsim.{home}"), name)
+        raise AttributeError(f"module 'gsnsim' has no attribute '{name}'")

@@ -54,15 +54,17 @@ def expand(patterns: Iterable[PathLike]) -> list[Path]:
     return list(found)
 
 
-def check_vacant(target: PathLike, *, overwrite: bool = False) -> None:
+def check_vacant(target: PathLike, *, overwrite: bool = False, folder: bool = False) -> None:
     """Refuse an output path that holds something or cannot be written. Call it before long work."""
     target = Path(target)
+    if target.exists() and target.is_dir() != folder:
+        raise InputError(f"{target} is {'not ' * folder}a folder. Choose another --out.")
     taken = any(target.iterdir()) if target.is_dir() else target.exists()
     if taken and not overwrite:
         raise InputError(f"{target} already exists. Choose another --out, or pass --overwrite.")
-    folder = next(parent for parent in target.absolute().parents if parent.exists())
-    if not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise InputError(f"{target} cannot be written: {folder} is not a writable folder.")
+    above = next((parent for parent in target.resolve().parents if parent.exists()), target)
+    if not above.is_dir() or not os.access(above, os.W_OK):
+        raise InputError(f"{target} cannot be written: {above} is not a writable folder.")
 
 
 @contextmanager

@@ -7,6 +7,8 @@ from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
@@ -15,6 +17,23 @@ T = TypeVar("T")
 def jit(function: F) -> F:
     """Compile on first call and cache on disk. Division by zero gives inf or NaN, as in NumPy."""
     return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def _unowned(typing_context: Any, array: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        view = context.make_array(array)(context, builder, arguments[0])
+        view.meminfo = cgutils.get_null_value(view.meminfo.type)
+        view.parent = cgutils.get_null_value(view.parent.type)
+        return view._getvalue()
+
+    return array(array), generate
+
+
+unowned: Callable[[Any], Any] = intrinsic(_unowned)
+"""In compiled code, an array without its reference count; something else must keep it alive.
+
+Every slice of an ordinary array changes that count atomically, and threads would queue up to do so.
+"""
 
 
 def thread_count() -> int:

@@ -28,7 +28,8 @@ def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | Path) else list(value) if isinstance(value, tuple) else value
 
 
-def _as_pair(value: Any) -> Any:
+def pair_of(value: Any) -> Any:
+    """A list of two as a tuple."""
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ValueError("should be a list of two numbers")
     return tuple(value)
@@ -44,8 +45,8 @@ Positive = Annotated[float, Field(gt=0, le=1e12)]
 NonNegative = Annotated[float, Field(ge=0, le=1e12)]
 Share = Annotated[float, Field(ge=0, le=1)]
 NodeCount = Annotated[int, Field(ge=1, le=MAX_NODES)]
-Pair = Annotated[tuple[float, float], BeforeValidator(_as_pair)]
-PositivePair = Annotated[tuple[Positive, Positive], BeforeValidator(_as_pair)]
+Number = Annotated[float, Field(ge=-1e12, le=1e12)]
+Pair = Annotated[tuple[Number, Number], BeforeValidator(pair_of)]
 LonLat = Annotated[Pair, AfterValidator(_on_earth)]
 InputPath = Annotated[
     str, Field(min_length=1), BeforeValidator(_as_text), AfterValidator(_from_scenario_folder)

@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 
+import numpy as np
+
 from gsnsim.base.arrays import Floats
 
 
@@ -12,6 +14,10 @@ class Field(ABC):
     unit: str = ""
     dry_value: float | None = None
     """The value that means "nothing here": 0 for rain, None for a quantity such as temperature."""
+    start: np.datetime64 | None = None
+    """The first step in UTC, for a field that was recorded."""
+    end_s: float = float("inf")
+    """The last time at which the field is known."""
 
     @abstractmethod
     def values(self, xy: Floats, time_s: float) -> Floats:

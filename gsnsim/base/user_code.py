@@ -1,0 +1,69 @@
+"""Loading a name from someone's Python file, and saying where their code failed."""
+
+import hashlib
+import sys
+import traceback
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from gsnsim.base.errors import InputError
+from gsnsim.base.files import check_readable
+from gsnsim.base.names import hint
+
+MAX_SOURCE_BYTES = 10_000_000
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+def is_reference(text: str) -> bool:
+    """Whether `text` means a Python file, as in "my_file.py:Name"."""
+    return ".py:" in text or text.endswith(".py")
+
+
+def load(reference: str) -> Any:
+    """The object that "my_file.py:Name" names. The file may import modules that lie beside it."""
+    file, _, name = reference.rpartition(":")
+    if not file.endswith(".py"):
+        raise InputError(f"{reference}: add the name to take from the file, as in my_file.py:Name.")
+    module = _module(check_readable(file, limit_bytes=MAX_SOURCE_BYTES))
+    if not hasattr(module, name):
+        own = [
+            key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__
+        ]
+        raise InputError(f"{file} defines no '{name}'. {hint(name, own)}")
+    return getattr(module, name)
+
+
+def reference_to(thing: Any) -> str:
+    """The "my_file.py:Name" of a class or function, as far as it has one."""
+    file = getattr(sys.modules.get(getattr(thing, "__module__", "")), "__file__", None)
+    name = getattr(thing, "__qualname__", None) or repr(thing)
+    return f"{file}:{name}" if file else name
+
+
+def _module(path: Path) -> ModuleType:
+    """A file runs once for each content that it has had."""
+    source = path.read_bytes()
+    name = f"_user_{path.stem}_{hashlib.sha256(bytes(path) + source).hexdigest()[:12]}".replace(".", "_")
+    if name not in sys.modules:
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = str(path)
+        sys.path.append(str(path.parent))
+        try:
+            exec(compile(source, path, "exec"), vars(module))
+        except (Exception, SystemExit) as error:
+            del sys.modules[name]
+            raise InputError(f"{path} cannot be loaded: {cause(error)}") from error
+        finally:
+            sys.path.remove(str(path.parent))
+    return sys.modules[name]
+
+
+def cause(error: BaseException) -> str:
+    """The exception, and the deepest line of someone's own file that it passed through."""
+    text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    frames = [
+        f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith((_PACKAGE, "<"))
+    ]
+    own = [frame for frame in frames if frame.filename == frames[0].filename]
+    return f"{text}\n  {own[-1].filename}, line {own[-1].lineno}: {own[-1].line}" if own else text

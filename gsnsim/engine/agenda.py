@@ -1,0 +1,62 @@
+"""SimPy's queue with one event for all that is due at an instant, and a fixed order for ties."""
+
+from collections.abc import Callable
+from enum import IntEnum
+from typing import Any
+
+import simpy
+
+
+class Turn(IntEnum):
+    """What goes first among the things that are due at one instant."""
+
+    DEFERRED = 0
+    AIR_TIME = 1
+    DELIVERY = 2
+    TRANSMISSION = 3
+    TIMER = 4
+    ROUND_END = 5
+    STEP_END = 6
+    SAMPLE = 7
+
+
+class Agenda:
+    """Few pending events keep the queue and the garbage collector cheap."""
+
+    def __init__(self) -> None:
+        self._environment = simpy.Environment(0.0)
+        self._due: dict[tuple[float, Turn], list[Any]] = {}
+        self.now = 0.0
+
+    def add(self, time_s: float, turn: Turn, handle: Callable[[list[Any]], None], item: Any) -> None:
+        """Have `handle` called once with all items of this time and turn. Each turn has one handler."""
+        key = time_s, turn
+        if key in self._due:
+            self._due[key].append(item)
+            return
+        self._due[key] = [item]
+
+        def fire(_: simpy.Event) -> None:
+            self.now = time_s
+            handle(self._due.pop(key))
+
+        self._event(time_s, turn).callbacks.append(fire)
+
+    def run_until(self, time_s: float) -> None:
+        """Handle all that is due up to the end of a step at `time_s`."""
+        self._environment.run(self._event(time_s, Turn.STEP_END))
+        self.now = time_s
+
+    def _event(self, time_s: float, turn: Turn) -> simpy.Event:
+        # As simpy.Timeout does, which offers no priority.
+        event = simpy.Event(self._environment)
+        event._ok, event._value = True, None
+        self._environment.schedule(event, simpy.events.EventPriority(turn), _Until(time_s))
+        return event
+
+
+class _Until(float):
+    """A delay that ends at an exact time. With now + (time − now), rounding would break up ties."""
+
+    def __radd__(self, now: float) -> float:
+        return float(self)

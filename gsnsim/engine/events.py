@@ -1,0 +1,257 @@
+"""The event engine: any protocol, any radio, on SimPy."""
+
+import copy
+from collections.abc import Iterable
+from functools import partial
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+
+from gsnsim.base.arrays import Floats, Ints
+from gsnsim.base.errors import ProtocolError
+from gsnsim.base.seeds import stream
+from gsnsim.engine.agenda import Agenda, Turn
+from gsnsim.engine.air import SENDER, Air, Batch
+from gsnsim.engine.clocks import Clocks
+from gsnsim.engine.failures import failure
+from gsnsim.engine.kernels import Kernel, NodeView, compiled_around, refusal
+from gsnsim.engine.ledger import Ledger
+from gsnsim.engine.messages import Message, NodeId, RoundEnd, Sample, Start, Timer
+from gsnsim.engine.parameters import RESERVED
+from gsnsim.engine.protocol import Protocol
+from gsnsim.engine.radio import Radio
+from gsnsim.engine.stage import Engine, Stage
+from gsnsim.engine.watchdog import Watchdog
+
+KERNEL: Kernel
+
+
+def _call(
+    id: int, step: int, time_s: float, x_m: float, y_m: float, value: float, constants: Any,
+    memory: Floats, table: Floats, published: Floats, inbox: Floats, senders: Ints, outbox: Floats,
+) -> tuple[int, int]:  # fmt: skip
+    view = NodeView(
+        id, step, time_s, x_m, y_m, value, constants[0], memory, table, published, inbox, senders, outbox
+    )
+    sent, flops = KERNEL(view)  # noqa: F821
+    return int(sent), int(flops)
+
+
+class EventEngine(Engine):
+    """Actions are atomic: what they send leaves once all events of their kind and instant are handled."""
+
+    name = "events"
+
+    def __init__(
+        self, protocol: type[Protocol], radio: Radio, ledger: Ledger, *,
+        seed: int, clocks: Clocks | None = None, sink: int | None = None,
+    ) -> None:  # fmt: skip
+        self.sink = sink
+        self.outbox: list[Any] = []
+        self._protocol, self._ledger, self._seed, self._clocks = protocol, ledger, seed, clocks
+        self._interval_s = protocol.network.interval_s
+        self._agenda = Agenda()
+        self._air = Air(radio, self._agenda, ledger, self._deliver)
+        self._watchdog = Watchdog(protocol.__name__, ledger.nodes)
+        self._initial = next(state for state in protocol._table if state.initial)
+        self._own = [  # a list or the like in the class body would be a channel between all nodes
+            name
+            for name in dir(protocol)
+            if name not in RESERVED
+            and not name.startswith("__")
+            and isinstance(getattr(protocol, name), list | dict | set | np.ndarray)
+        ]
+        self._nodes: list[Any] = [None] * ledger.nodes
+        self._started = np.zeros(ledger.nodes, bool)
+        self._next_tick = np.zeros(ledger.nodes, np.int64)
+        self._timers: dict[NodeId, dict[object, Timer]] = {}
+        self._overdue: list[tuple[Protocol, object]] = []
+        self._deferred: dict[NodeId, list[tuple[Message, NodeId]]] = {}
+        self._streams: dict[NodeId, np.random.Generator] = {}
+        self._names = dict.fromkeys(protocol.publishes)
+
+    def advance(self, stage: Stage) -> None:
+        self._stage, self._alive = stage, stage.alive.tolist()
+        self._air.begin(stage)
+        self._watchdog.begin_step()
+        for node in stage.wiped.tolist():
+            self._nodes[node], self._started[node] = None, False
+            self._timers.pop(node, None)
+            self._deferred.pop(node, None)
+        self._start(np.flatnonzero(stage.alive & ~self._started).tolist())
+        overdue, self._overdue = self._overdue, []
+        for entry in overdue:
+            self._agenda.add(self._agenda.now, Turn.TIMER, self._ring, entry)
+        end_s = (stage.step + 1) * self._interval_s
+        if self._clocks:
+            self._schedule_ticks(self._clocks, end_s)
+        else:
+            self._agenda.add(stage.time_s, Turn.SAMPLE, self._sample_all, None)
+            self._agenda.add(end_s, Turn.ROUND_END, self._end_all, None)
+        self._agenda.run_until(end_s)
+
+    def published(self) -> dict[str, Floats]:
+        values = [node._published if node else {} for node in self._nodes]
+        self._names.update(dict.fromkeys(sorted(set().union(*values))))
+        columns = {}
+        for name in self._names:
+            try:
+                columns[name] = np.fromiter(map(dict.get, values, repeat(name), repeat(np.nan)), float)
+            except (TypeError, ValueError):
+                raise ProtocolError(
+                    f"{self._protocol.__name__} published a '{name}' that is no number."
+                ) from None
+        return columns
+
+    # What a node may ask for, through the methods of Protocol.
+
+    def position_of(self, node: NodeId) -> tuple[float, float]:
+        x, y = self._stage.xy[node].tolist()
+        return x, y
+
+    def clock_of(self, node: NodeId) -> float:
+        return self._clocks.reading(node, self._agenda.now) if self._clocks else self._agenda.now
+
+    def neighbours_of(self, node: NodeId) -> tuple[NodeId, ...]:
+        return tuple(other for other in self._stage.links.of(node).tolist() if self._alive[other])
+
+    def degree_of(self, node: NodeId) -> int:
+        return int(self._stage.links.degree[node])
+
+    def stream_of(self, node: NodeId) -> np.random.Generator:
+        return self._streams.setdefault(node, stream(self._seed, "node", node))
+
+    def count_flops(self, node: NodeId, flops: int) -> None:
+        self._ledger.flops_by_node[node] += flops
+        self._ledger.flops_by_step[self._stage.step] += flops
+
+    def call_kernel(self, function: Kernel, view: NodeView) -> tuple[int, int]:
+        try:
+            return compiled_around(_call, function)(*view)  # type: ignore[no-any-return]
+        except Exception as error:
+            raise refusal(function, error) or error from None
+
+    def set_timer(self, node: Protocol, delay_s: float, timer: Timer) -> None:
+        stretch = float(self._clocks.stretch[node.id]) if self._clocks else 1.0
+        ticket = object()
+        self._timers.setdefault(node.id, {})[ticket] = timer
+        self._agenda.add(self._agenda.now + delay_s * stretch, Turn.TIMER, self._ring, (node, ticket))
+
+    def cancel_timers(self, node: Protocol, kind: type[Timer]) -> None:
+        pending = self._timers.get(node.id, {})
+        self._timers[node.id] = {key: timer for key, timer in pending.items() if not isinstance(timer, kind)}
+
+    def defer(self, node: Protocol, message: Message, sender: NodeId) -> None:
+        self._deferred.setdefault(node.id, []).append((message, sender))
+
+    def release_deferred(self, node: Protocol) -> None:
+        for message, sender in self._deferred.pop(node.id, ()):
+            self._agenda.add(self._agenda.now, Turn.DEFERRED, self._redeliver, (node, message, sender))
+
+    # What happens to nodes.
+
+    def _start(self, ids: list[NodeId]) -> None:
+        for index in ids:
+            node = self._nodes[index] = object.__new__(self._protocol)
+            node.id, node._engine, node._published = index, self, {}
+            node.state, node._actions = self._initial, self._protocol._table[self._initial]
+            for name in self._own:
+                setattr(node, name, copy.deepcopy(getattr(node, name)))
+        self._started[ids] = True
+        for index in ids:
+            self._act(self._nodes[index], Start, own=type(self._nodes[index]).__init__)
+            self._act(self._nodes[index], Start)
+        self._flush()
+
+    def _sample_all(self, _: list[None]) -> None:
+        stage = self._stage
+        readings = zip(stage.values.tolist(), repeat(stage.time_s), repeat(stage.step))
+        self._tell_all(Sample, map(partial(tuple.__new__, Sample), readings))
+
+    def _end_all(self, _: list[None]) -> None:
+        self._tell_all(RoundEnd, repeat(RoundEnd(self._stage.step)))
+
+    def _tell_all(self, kind: type, events: Iterable[Any]) -> None:
+        if not any(kind in actions for actions in self._protocol._table.values()):
+            return
+        for node, alive, event in zip(self._nodes, self._alive, events, strict=False):
+            if alive and (action := node._actions.get(kind)):
+                state = node.state
+                try:
+                    action(node, event)
+                except Exception as error:
+                    raise self._failure(node, state, kind, error) from error
+        self._flush()
+
+    def _schedule_ticks(self, clocks: Clocks, end_s: float) -> None:
+        for node in range(len(self._nodes)):
+            tick = int(self._next_tick[node])
+            if (time_s := clocks.true_time(node, tick * self._interval_s)) < end_s:
+                self._next_tick[node] += 1
+                self._agenda.add(time_s, Turn.SAMPLE, self._tick, (node, tick))
+
+    def _tick(self, ticks: list[tuple[NodeId, int]]) -> None:
+        """The end of a round and the next sample, at nodes whose clocks are off."""
+        for index, tick in ticks:
+            if self._alive[index]:
+                if tick:
+                    self._act(self._nodes[index], RoundEnd, RoundEnd(tick - 1))
+                value = self._stage.read(index, self._agenda.now)
+                self._act(self._nodes[index], Sample, Sample(value, tick * self._interval_s, tick))
+        self._flush()
+
+    def _ring(self, timers: list[tuple[Protocol, object]]) -> None:
+        rung = None
+        for node, ticket in sorted(timers, key=lambda entry: entry[0].id):
+            if ticket not in self._timers.get(node.id, ()):
+                continue
+            if self._alive[node.id]:
+                timer = self._timers[node.id].pop(ticket)
+                self._act(node, type(timer), timer)
+                rung = node, timer
+            else:
+                self._overdue.append((node, ticket))
+        if rung:
+            self._watch(*rung, len(timers))
+        self._flush()
+
+    def _redeliver(self, deferred: list[tuple[Protocol, Message, NodeId]]) -> None:
+        for node, message, sender in deferred:
+            self._act(node, type(message), message, sender)
+        self._watch(node, message, len(deferred))
+        self._flush()
+
+    def _deliver(self, receivers: Ints, rows: Ints, batch: Batch) -> None:
+        nodes, messages, senders = self._nodes, batch.messages, batch.heads[:, SENDER].tolist()
+        for receiver, row in zip(receivers.data, rows.data, strict=True):
+            node, message = nodes[receiver], messages[row]
+            if action := node._actions.get(type(message)):
+                state = node.state
+                try:
+                    action(node, message, senders[row])
+                except Exception as error:
+                    raise self._failure(node, state, type(message), error) from error
+        self._flush()
+
+    def _act(self, node: Protocol, kind: type, *arguments: Any, own: Any = None) -> None:
+        if action := own or node._actions.get(kind):
+            state = node.state
+            try:
+                action(node, *arguments)
+            except Exception as error:
+                raise self._failure(node, state, kind, error) from error
+
+    def _flush(self) -> None:
+        if self.outbox:
+            outbox, self.outbox = self.outbox, []
+            self._watch(self._nodes[outbox[0]], outbox[2], len(outbox) // 3)
+            self._air.send(outbox)
+
+    def _watch(self, node: Protocol, event: object, count: int) -> None:
+        self._watchdog.note(self._agenda.now, node, event, count)
+
+    def _failure(self, node: Protocol, state: object, kind: type, error: Exception) -> ProtocolError:
+        verb = "Receiving" if issubclass(kind, Message) else "Whenever"
+        event = "Spontaneously" if kind is Start else f"{verb} {kind.__name__}"
+        return failure(self._protocol, node.id, state, event, self._agenda.now, error)

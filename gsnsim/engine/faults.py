@@ -1,0 +1,60 @@
+"""Nodes that crash and return, and clocks that are off."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from gsnsim.base.arrays import Ints
+from gsnsim.base.seeds import stream
+from gsnsim.base.settings import NonNegative, Positive, Settings, Share
+from gsnsim.engine.clocks import Clocks
+from gsnsim.world.sensors import strike
+
+
+class FaultSettings(Settings):
+    """The `[faults]` table."""
+
+    crashed: Share = Field(0.0, description="The share of nodes that crash once, and lose their memory.")
+    down_s: Positive | None = Field(None, description="A crashed node returns after this long; else never.")
+    clock_offset_s: NonNegative = Field(0.0, description="Each clock is late by a uniform time up to this.")
+    clock_drift_ppm: Annotated[float, Field(ge=0, le=1e5)] = Field(
+        0.0, description="Each clock runs slow by a uniform rate up to this."
+    )
+
+    @property
+    def clocks_agree(self) -> bool:
+        return not (self.clock_offset_s or self.clock_drift_ppm)
+
+    def clocks(self, nodes: int, seed: int) -> Clocks | None:
+        """Each node's clock, or None if all are true."""
+        if self.clocks_agree:
+            return None
+        offsets, drifts = stream(seed, "clocks").random((2, nodes))
+        return Clocks(self.clock_offset_s * offsets, 1 + 1e-6 * self.clock_drift_ppm * drifts)
+
+
+class Crashes:
+    """Who is down when. The sink is spared: it stands for a base station."""
+
+    def __init__(
+        self,
+        settings: FaultSettings,
+        *,
+        nodes: int,
+        steps: int,
+        interval_s: float,
+        seed: int,
+        sink: int | None,
+    ) -> None:
+        struck, first = strike(settings.crashed, nodes, steps, stream(seed, "crashes"))
+        self._nodes, self._first = struck[struck != sink], first[struck != sink]
+        self._steps_down = np.ceil(settings.down_s / interval_s) if settings.down_s else np.inf
+
+    def new(self, step: int) -> Ints:
+        """The nodes that crash at this step."""
+        return self._nodes[self._first == step]
+
+    def down(self, step: int) -> Ints:
+        """The nodes that are down at this step."""
+        return self._nodes[(self._first <= step) & (step < self._first + self._steps_down)]

@@ -1,0 +1,123 @@
+"""Kernels: plain functions over small flat arrays, and their compilation into an engine's loop."""
+
+import hashlib
+import inspect
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from gsnsim.base.arrays import Floats, Ints
+from gsnsim.base.errors import ProtocolError
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class NodeView(NamedTuple):
+    """All that a kernel sees of the world: one node at one round."""
+
+    id: int
+    step: int
+    time_s: float
+    """When the sample was taken, by the node's own clock."""
+    x_m: float
+    y_m: float
+    value: float
+    """This step's sample, NaN if there is none."""
+    constants: Any
+    """`Plan.constants`, as attributes."""
+    memory: Floats
+    """The node's own numbers, which last from round to round."""
+    table: Floats
+    """A row for each node in range, to use freely. It lasts if nodes are fixed, else each step clears it."""
+    published: Floats
+    """One number for each name in `publishes`, NaN until it is set."""
+    inbox: Floats
+    """A row for each message of the previous round, in order of sender. A short one ends in NaN."""
+    senders: Ints
+    outbox: Floats
+
+
+Kernel = Callable[[NodeView], tuple[int, int]]
+
+
+def kernel(function: F) -> F:
+    """Mark a plain function that engines may compile with Numba, as they do the kernels that it calls."""
+    vars(function)["is_kernel"] = True
+    return function
+
+
+def names_used(code: CodeType) -> set[str]:
+    """The global names and attributes that a function, and those nested in it, mention."""
+    nested = (names_used(constant) for constant in code.co_consts if isinstance(constant, CodeType))
+    return set(code.co_names).union(*nested)
+
+
+def _reached(function: Any, found: dict[Any, list[str]]) -> dict[Any, list[str]]:
+    """Each kernel that `function` may call, itself included, with the values that Numba freezes into it."""
+    found[function] = [repr(function.__defaults__)]
+    names = sorted(names_used(function.__code__))
+    values = [function.__globals__[name] for name in names if name in function.__globals__]
+    values += [cell.cell_contents for cell in function.__closure__ or ()]
+    values += [vars(m)[n] for m in values if isinstance(m, ModuleType) for n in names if n in vars(m)]
+    for value in values:
+        if getattr(value, "is_kernel", False) and value not in found:
+            _reached(value, found)
+        elif isinstance(value, int | float | tuple | np.ndarray):
+            found[function].append(repr(value.tolist() if isinstance(value, np.ndarray) else value))
+    return found
+
+
+def _code_text(code: CodeType) -> str:
+    constants = [_code_text(c) if isinstance(c, CodeType) else repr(c) for c in code.co_consts]
+    return f"{code.co_code!r}{code.co_names}{constants}"
+
+
+def _options(function: Any) -> dict[str, Any]:
+    # A wrong index in someone's own kernel must be an error and not a crash. Ours are tested uncompiled.
+    bundled = function.__module__.startswith("gsnsim.")
+    return {"error_model": "numpy", "boundscheck": not bundled}
+
+
+@cache
+def _register(function: Any) -> None:
+    from numba.extending import register_jitable
+
+    takes_view = len(inspect.signature(function).parameters) == 1
+    register_jitable(forceinline=takes_view, **_options(function))(function)
+
+
+@cache
+def compiled_around(loop: Any, function: Kernel) -> Callable[..., Any]:
+    """`loop`, compiled with `function` as its global `KERNEL`, and cached on disk.
+
+    Numba neither caches a loop that takes a function nor notices a change in a callee's file. So each
+    kernel gets its own copy of the loop, named after a hash of everything that goes into it.
+    """
+    import numba
+
+    reached = _reached(function, {})
+    digest = hashlib.sha256(Path(__file__).read_bytes() + sys.version.encode())
+    digest.update(Path(__file__).parents[1].joinpath("base", "draws.py").read_bytes())
+    for member, values in reached.items():
+        _register(member)
+        digest.update(f"{_code_text(member.__code__)}{values}{_options(member)}".encode())
+    copy = FunctionType(loop.__code__, {**loop.__globals__, "KERNEL": function}, loop.__name__)
+    copy.__qualname__ = f"{loop.__name__}_{function.__name__.strip('<>')}_{digest.hexdigest()[:16]}"
+    return numba.njit(cache=True, nogil=True, error_model="numpy")(copy)  # type: ignore[no-any-return]
+
+
+def refusal(function: Kernel, error: Exception) -> ProtocolError | None:
+    """The error for the user if `error` is Numba's refusal to compile `function`."""
+    from numba.core.errors import NumbaError
+
+    if not isinstance(error, NumbaError):
+        return None
+    return ProtocolError(
+        f"The kernel {function.__name__} cannot be compiled. A kernel takes a NodeView, returns two integers "
+        f"(numbers to send, flops) and calls only math, NumPy and other @kernel functions. Numba says:\n{error}"
+    )

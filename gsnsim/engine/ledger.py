@@ -1,0 +1,57 @@
+"""The cost of a run: totals by node and type, and by step and type."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gsnsim.base.arrays import Ints
+
+MEASURES = ("messages_sent", "bytes_sent", "messages_received", "bytes_received")
+SENT, RECEIVED = 0, 2
+"""The rows of the counts; each is followed by its bytes."""
+
+
+@dataclass(frozen=True)
+class Account:
+    """One message type's `MEASURES`, as (measure, node) and (measure, step)."""
+
+    by_node: Ints
+    by_step: Ints
+
+
+class Ledger:
+    """A broadcast is one message sent, and one received for each neighbour that it reaches."""
+
+    def __init__(self, nodes: int, steps: int) -> None:
+        self.nodes, self.steps = nodes, steps
+        self.accounts: dict[str, Account] = {}
+        self.flops_by_node = np.zeros(nodes, np.int64)
+        self.flops_by_step = np.zeros(steps, np.int64)
+        self.collisions = 0
+
+    def account(self, name: str) -> Account:
+        """The account of a message type, opened on first use."""
+        if name not in self.accounts:
+            shape = len(MEASURES)
+            self.accounts[name] = Account(
+                np.zeros((shape, self.nodes), np.int64), np.zeros((shape, self.steps), np.int64)
+            )
+        return self.accounts[name]
+
+    def used(self) -> dict[str, Account]:
+        """The accounts of the types that were sent, in order of name."""
+        return {name: account for name, account in sorted(self.accounts.items()) if account.by_step.any()}
+
+    def by_node(self) -> dict[str, Ints]:
+        """Each measure over all types, and flops, for each node."""
+        total = sum(
+            (a.by_node for a in self.accounts.values()), np.zeros((len(MEASURES), self.nodes), np.int64)
+        )
+        return {**dict(zip(MEASURES, total, strict=True)), "flops": self.flops_by_node}
+
+    def by_step(self) -> dict[str, Ints]:
+        """Each measure over all types, and flops, for each step."""
+        total = sum(
+            (a.by_step for a in self.accounts.values()), np.zeros((len(MEASURES), self.steps), np.int64)
+        )
+        return {**dict(zip(MEASURES, total, strict=True)), "flops": self.flops_by_step}

@@ -1,0 +1,175 @@
+"""Who is in range of whom: a cell-list search that takes time in proportion to the links."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gsnsim.base.arrays import Bools, Floats, Ints
+from gsnsim.base.errors import InputError
+from gsnsim.base.jit import in_parts, jit
+
+MAX_LINKS = 200_000_000
+"""Counted in both directions."""
+
+
+@dataclass(frozen=True)
+class Links:
+    """Flat neighbour arrays: node i hears `ids[first[i]:first[i + 1]]`, in ascending order."""
+
+    first: Ints
+    ids: Ints
+
+    def of(self, node: int) -> Ints:
+        """One node's neighbours."""
+        return self.ids[self.first[node] : self.first[node + 1]]
+
+    @cached_property
+    def degree(self) -> Ints:
+        """Each node's number of neighbours."""
+        return np.diff(self.first)
+
+    @cached_property
+    def most(self) -> int:
+        """The largest degree."""
+        return int(self.degree.max())
+
+    def owners(self) -> Ints:
+        """The node that each entry of `ids` belongs to."""
+        return np.repeat(np.arange(len(self.degree), dtype=np.int32), self.degree)
+
+    def live_degree(self, alive: Bools) -> Ints:
+        """Each live node's number of live neighbours; 0 for the others."""
+        return self.degree if alive.all() else _live_degree(self.first, self.ids, alive)
+
+    def keep(self, wanted: Bools) -> "Links":
+        """Only the entries of `ids` that are wanted."""
+        return Links(np.concatenate([[0], np.cumsum(wanted)])[self.first], self.ids[wanted])
+
+    def among(self, alive: Bools) -> "Links":
+        """Only the links between live nodes."""
+        return self if alive.all() else self.keep(alive[self.ids] & alive[self.owners()])
+
+    def components(self) -> Ints:
+        """A number for each node that is the same within each connected part."""
+        from scipy.sparse import csgraph, csr_array
+
+        matrix = csr_array(
+            (np.ones(len(self.ids), bool), self.ids, self.first), shape=(len(self.degree),) * 2
+        )
+        return np.asarray(csgraph.connected_components(matrix, directed=False)[1])
+
+    def pairs(self) -> Ints:
+        """Each link once, as (links, 2) with the lower id first."""
+        owners = self.owners()
+        lower = owners < self.ids
+        return np.column_stack([owners[lower], self.ids[lower]])
+
+
+def within(xy: Floats, range_m: float) -> Links:
+    """The unit-disk graph of the points. A point that is NaN has no links."""
+    reach = range_m * (1 + 1e-9)  # a grid whose spacing is the range must be linked, rounding or not
+    cells = _sort_into_cells(xy, reach)
+    order, starts = cells[0], cells[4]
+    # A cell of side `reach` splits into four whose nodes are all linked, which bounds the links from below.
+    crowded = _sum_of_squares(starts) // 4 - len(xy) if cells[-1] else 0
+    degree = np.zeros(len(xy) + 1, np.int64)
+    if crowded <= MAX_LINKS:
+        in_parts(_count, len(order), *cells[:-1], reach**2, degree[1:])
+    first = np.cumsum(degree)
+    if max(crowded, first[-1]) > MAX_LINKS:
+        raise InputError(
+            f"{len(xy):,} nodes at a range of {range_m:g} m have more than {MAX_LINKS // 2:,} links, which is "
+            "the limit. Lower radio.range_m or the number of nodes, or enlarge the area."
+        )
+    ids = np.empty(first[-1], np.int32)
+    in_parts(_fill, len(order), *cells[:-1], reach**2, first, ids, int(degree.max()))
+    return Links(first, ids)
+
+
+@jit
+def _sort_into_cells(xy: Floats, reach: float) -> tuple[Ints, Floats, Floats, Ints, Ints, int, bool]:
+    """Ids, x, y and cell of the nodes in order of cell; where each cell starts; the cells in a row."""
+    west = south = np.inf
+    east = north = -np.inf
+    present = 0
+    for node in range(len(xy)):
+        x, y = xy[node, 0], xy[node, 1]
+        if x == x:
+            west, east, south, north = min(west, x), max(east, x), min(south, y), max(north, y)
+            present += 1
+    width, height = (east - west, north - south) if present else (0.0, 0.0)
+    most = 16.0 * present + 1024
+    side = max(reach, np.sqrt(width * height / most), max(width, height) / most)
+    columns, rows = int(width / side) + 4, int(height / side) + 4  # with an empty border
+    cell = np.zeros(len(xy), np.int32)
+    starts = np.zeros(columns * rows + 2, np.int32)
+    for node in range(len(xy)):
+        if xy[node, 0] == xy[node, 0]:
+            cell[node] = (
+                (int((xy[node, 1] - south) / side) + 1) * columns + int((xy[node, 0] - west) / side) + 1
+            )
+            starts[cell[node] + 2] += 1
+    for index in range(2, len(starts)):
+        starts[index] += starts[index - 1]
+    order, cells = np.empty(present, np.int32), np.empty(present, np.int32)
+    xs, ys = np.empty(present), np.empty(present)
+    for node in range(len(xy)):
+        if cell[node]:
+            slot = starts[cell[node] + 1]
+            starts[cell[node] + 1] += 1
+            order[slot], cells[slot], xs[slot], ys[slot] = node, cell[node], xy[node, 0], xy[node, 1]
+    return order, xs, ys, cells, starts, columns, side == reach
+
+
+@jit
+def _sum_of_squares(starts: Ints) -> int:
+    total = 0
+    for cell in range(len(starts) - 1):
+        total += int(starts[cell + 1] - starts[cell]) ** 2
+    return total
+
+
+@jit
+def _count(
+    start: int, stop: int, order: Ints, xs: Floats, ys: Floats, cells: Ints, starts: Ints, columns: int,
+    reach2: float, degree: Ints,
+) -> None:  # fmt: skip
+    for slot in range(start, stop):
+        x, y, found = xs[slot], ys[slot], -1
+        for middle in (cells[slot] - columns, cells[slot] + 0, cells[slot] + columns):
+            for other in range(np.uint64(starts[middle - 1]), np.uint64(starts[middle + 2])):
+                found += (xs[other] - x) ** 2 + (ys[other] - y) ** 2 <= reach2
+        degree[order[slot]] = found
+
+
+@jit
+def _fill(
+    start: int, stop: int, order: Ints, xs: Floats, ys: Floats, cells: Ints, starts: Ints, columns: int,
+    reach2: float, first: Ints, ids: Ints, most: int,
+) -> None:  # fmt: skip
+    near = np.empty(most + 1, np.int32)
+    for slot in range(start, stop):
+        x, y, node, found = xs[slot], ys[slot], order[slot], 0
+        for middle in (cells[slot] - columns, cells[slot] + 0, cells[slot] + columns):
+            for other in range(np.uint64(starts[middle - 1]), np.uint64(starts[middle + 2])):
+                near[found] = order[other]
+                found += ((xs[other] - x) ** 2 + (ys[other] - y) ** 2 <= reach2) & (order[other] != node)
+        if found > 64:
+            ids[first[node] : first[node + 1]] = np.sort(near[:found])
+            continue
+        for entry in range(found):  # counting the smaller ids sorts a short list without a branch to miss
+            rank = 0
+            for other in range(found):
+                rank += near[other] < near[entry]
+            ids[first[node] + rank] = near[entry]
+
+
+@jit
+def _live_degree(first: Ints, ids: Ints, alive: Bools) -> Ints:
+    degree = np.zeros(len(alive), np.int64)
+    for node in range(len(alive)):
+        if alive[node]:
+            for link in range(first[node], first[node + 1]):
+                degree[node] += alive[ids[link]]
+    return degree

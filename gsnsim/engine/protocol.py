@@ -1,0 +1,112 @@
+"""A node protocol in Duckham's model: states, events and atomic actions, with a strictly local view."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from gsnsim.base.errors import ProtocolError
+from gsnsim.engine.messages import Message, NodeId, Timer, fixed_size, frozen
+from gsnsim.engine.restrictions import Network, Restriction
+from gsnsim.engine.states import Action, State, action_table
+
+if TYPE_CHECKING:
+    from gsnsim.engine.events import EventEngine
+
+EVERYONE = -1
+MOTION = ("vx_mps", "vy_mps", "vx_sd_mps", "vy_sd_mps", "v_corr")
+"""What a motion protocol publishes: the velocity east and north, and its uncertainty."""
+
+
+class Protocol:
+    """The program of one node. Subclass it, declare `State`s and bind actions to their events.
+
+    Annotated class attributes with a default are parameters, which a scenario's `[protocol]` table sets.
+    What an action stores on `self` is that node's own data.
+    """
+
+    restrictions: ClassVar[tuple[Restriction, ...]] = ()
+    publishes: ClassVar[tuple[str, ...]] = ()
+    """Names that are result columns even if no node ever publishes them."""
+    complexity: ClassVar[dict[str, str]] = {}
+    """The declared cost of a step in the whole network, as formulas in n nodes of degree d."""
+
+    network: ClassVar[Network]
+    id: NodeId
+    state: State
+
+    _table: ClassVar[dict[State, dict[type, Action]]]
+    _actions: dict[type, Action]
+    _engine: "EventEngine"
+    _published: dict[str, float]
+
+    def __init_subclass__(cls) -> None:
+        cls._table = action_table(cls)
+
+    @property
+    def position(self) -> tuple[float, float]:
+        """Metres east and north, at this step."""
+        return self._engine.position_of(self.id)
+
+    @property
+    def time_s(self) -> float:
+        """The node's own clock."""
+        return self._engine.clock_of(self.id)
+
+    @property
+    def role(self) -> str:
+        """`"sink"` for the node that collects, else `"sensor"`."""
+        return "sink" if self.id == self._engine.sink else "sensor"
+
+    @property
+    def neighbours(self) -> tuple[NodeId, ...]:
+        """The live nodes in range. Only for a protocol that declares `Restriction.KNOWN_NEIGHBOURS`."""
+        if Restriction.KNOWN_NEIGHBOURS not in self.restrictions:
+            raise ProtocolError("self.neighbours needs Restriction.KNOWN_NEIGHBOURS among the restrictions")
+        return self._engine.neighbours_of(self.id)
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        """The node's own random stream."""
+        return self._engine.stream_of(self.id)
+
+    def become(self, state: State) -> None:
+        """Change state. Deferred messages are handled again once this action ends."""
+        if state not in self._table:
+            raise ProtocolError(f"become takes one of this protocol's states, not {state!r}")
+        if state is not self.state:
+            self.state, self._actions = state, self._table[state]
+            self._engine.release_deferred(self)
+
+    def broadcast(self, message: Message) -> None:
+        """Send one message that every neighbour hears."""
+        engine = self._engine
+        engine.outbox += self.id, EVERYONE, message if fixed_size(type(message)) else frozen(message)
+
+    def send(self, to: NodeId, message: Message) -> None:
+        """Send to one neighbour. If it is out of range, the message is paid for and lost."""
+        if not isinstance(to, int | np.integer) or to < 0:
+            raise ProtocolError(f"send takes a node's id and then the message, not {to!r} first")
+        self._engine.outbox += self.id, to, message if fixed_size(type(message)) else frozen(message)
+
+    def defer(self, message: Message, sender: NodeId) -> None:
+        """Keep a message, and receive it again after the next change of state."""
+        self._engine.defer(self, message, sender)
+
+    def set_timer(self, delay_s: float, timer: Timer) -> None:
+        """Have `timer` happen to this node after `delay_s` seconds of its own clock."""
+        if not isinstance(timer, Timer) or not delay_s >= 0:
+            raise ProtocolError("set_timer takes a delay of zero or more seconds and then a Timer")
+        self._engine.set_timer(self, delay_s, timer)
+
+    def cancel_timers(self, kind: type[Timer]) -> None:
+        """Drop this node's pending timers of one class."""
+        self._engine.cancel_timers(self, kind)
+
+    def publish(self, **values: float) -> None:
+        """Make named numbers known to the results. Each stands until it is published again."""
+        self._published.update(values)
+
+    def count_flops(self, flops: int) -> None:
+        """Add floating-point operations to this node's ledger."""
+        self._engine.count_flops(self.id, flops)

@@ -1,0 +1,29 @@
+"""What a protocol may assume about the network that it runs on."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+
+class Restriction(Enum):
+    """An assumption that a protocol declares. A scenario that breaks it is refused before the run."""
+
+    FIXED_NODES = "nodes do not move"
+    RELIABLE = "no message, node or sample is lost"
+    SYNCHRONOUS = "clocks agree and messages arrive at once"
+    UNIT_DISK = "two nodes are linked exactly when they are in range"
+    CONNECTED = "the network is connected at the first step"
+    SINK = "one node has the role 'sink'"
+    KNOWN_NEIGHBOURS = "a node knows its neighbours' ids"
+
+
+@dataclass(frozen=True)
+class Network:
+    """What whoever installs the nodes knows, and may build into them."""
+
+    range_m: float
+    interval_s: float
+    moving: bool = False
+    reliable: bool = True
+    """Whether every message arrives and every node stays."""
+    dry_value: float | None = None
+    """The reading that means "nothing here": 0 for rain, None for a quantity such as temperature."""

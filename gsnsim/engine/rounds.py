@@ -1,0 +1,155 @@
+"""Round-based protocols: their mathematics is written once, as kernels that both engines call."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gsnsim.base.errors import ProtocolError
+from gsnsim.base.user_code import cause
+from gsnsim.engine.kernels import Kernel, NodeView
+from gsnsim.engine.messages import NodeId, Packet, Sample, Timer
+from gsnsim.engine.protocol import Protocol
+from gsnsim.engine.states import State
+
+
+@dataclass(frozen=True)
+class Round:
+    """One kernel that every live node runs, and the type and largest size of what it may broadcast."""
+
+    kernel: Kernel
+    sends: str | None = None
+    size: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """What a node of a `RoundProtocol` holds and does."""
+
+    rounds: Sequence[Round]
+    """Run in order at each step. Each hears what the round before it sent."""
+    setup: Sequence[Round] = ()
+    """Run before `rounds` at the first step, and at every step if nodes move or anything can be lost."""
+    memory: ArrayLike = ()
+    """What `node.memory` holds when a node starts."""
+    table_width: int = 0
+    constants: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not self.rounds:
+            raise ProtocolError("A Plan needs at least one round.")
+        for turn in (*self.setup, *self.rounds):
+            if not getattr(turn.kernel, "is_kernel", False):
+                raise ProtocolError(f"A Round takes a function marked with @kernel, not {turn.kernel!r}.")
+            if bool(turn.sends) != (turn.size > 0):
+                raise ProtocolError(
+                    f"The round of {turn.kernel.__name__} needs both sends and size, or neither."
+                )
+        if self.rounds[-1].sends:
+            raise ProtocolError(
+                f"The last round sends '{self.rounds[-1].sends}', but no round follows to hear it."
+            )
+
+    @cached_property
+    def record(self) -> np.ndarray:
+        """The constants as an array of one record, which compiled kernels read by name."""
+        constants = self.constants or {"unused": 0.0}
+        return np.array([tuple(constants.values())], [(name, float) for name in constants])
+
+    def rounds_at(self, step: int, *, settled: bool) -> tuple[Round, ...]:
+        """The rounds of one step, on a network that does or does not stay as it is."""
+        return (*(() if settled and step else self.setup), *self.rounds)
+
+
+class NextRound(Timer):
+    """The time to listen is over: what has not arrived is taken as lost."""
+
+    step: int
+    round: int
+
+
+class RoundProtocol(Protocol):
+    """A protocol of synchronous rounds, which the compiled engine can run. Write `plan` and its kernels."""
+
+    INIT = State(initial=True)
+    PROCESSING = State()
+
+    _plan: ClassVar[Plan]
+
+    def plan(self) -> Plan:
+        """Lay out the node's memory and rounds, from the parameters and `self.network`."""
+        raise ProtocolError(f"{type(self).__name__} is a RoundProtocol, so it needs a plan() method.")
+
+    @classmethod
+    def _planned(cls) -> Plan:
+        if "_plan" not in vars(cls):
+            try:
+                cls._plan = object.__new__(cls).plan()
+            except Exception as error:
+                raise ProtocolError(f"{cls.__name__}.plan failed: {cause(error)}") from error
+        return cls._plan
+
+    @classmethod
+    def _rounds_at(cls, step: int) -> tuple[Round, ...]:
+        return cls._planned().rounds_at(step, settled=cls.network.reliable and not cls.network.moving)
+
+    @INIT.spontaneously
+    def _start(self) -> None:
+        self._memory = np.array(self._planned().memory, float).ravel()
+        self._outputs = np.full(len(self.publishes), np.nan)
+        self._links: Any = None
+        self._mail: dict[tuple[int, int], list[tuple[NodeId, Any]]] = {}
+
+    @INIT.whenever(Sample)
+    @PROCESSING.whenever(Sample)
+    def _begin_step(self, sample: Sample) -> None:
+        self._sample, self._place, self._rounds = sample, self.position, self._rounds_at(sample.step)
+        if self._links is None or self.network.moving:
+            self._links = np.zeros((self._engine.degree_of(self.id), self._plan.table_width))
+        self._mail = {key: heard for key, heard in self._mail.items() if key[0] >= sample.step}
+        self._run_from(0)
+
+    @INIT.receiving(Packet)
+    @PROCESSING.receiving(Packet)
+    def _keep(self, packet: Packet, sender: NodeId) -> None:
+        self._mail.setdefault((packet.step, packet.round), []).append((sender, packet.numbers))
+
+    @INIT.whenever(NextRound)
+    @PROCESSING.whenever(NextRound)
+    def _go_on(self, timer: NextRound) -> None:
+        if timer.step == self._sample.step:
+            self._run_from(timer.round)
+
+    def _run_from(self, first: int) -> None:
+        """Run rounds up to one that sends, then listen for an equal share of the step."""
+        rounds, step = self._rounds, self._sample.step
+        for index in range(first, len(rounds)):
+            self.become(self.INIT if index < len(rounds) - len(self._plan.rounds) else self.PROCESSING)
+            self._run(index)
+            if rounds[index].sends:
+                shares = 1 + sum(bool(turn.sends) for turn in rounds)
+                self.set_timer(self.network.interval_s / shares, NextRound(step, index + 1))
+                return
+        self.publish(**dict(zip(self.publishes, self._outputs.tolist(), strict=True)))
+
+    def _run(self, index: int) -> None:
+        turn, (value, time_s, step) = self._rounds[index], self._sample
+        # With clocks apart, a moving node can hear more senders than its table has rows.
+        heard = sorted(self._mail.pop((step, index - 1), ()), key=lambda entry: entry[0])[: len(self._links)]
+        inbox = np.full((len(heard), self._rounds[index - 1].size if index else 0), np.nan)
+        for row, (_, numbers) in enumerate(heard):
+            inbox[row, : len(numbers)] = numbers
+        senders = np.array([sender for sender, _ in heard], np.int64)
+        view = NodeView(
+            self.id, step, time_s, *self._place, value, self._plan.record,
+            self._memory, self._links, self._outputs, inbox, senders, np.zeros(turn.size),
+        )  # fmt: skip
+        sent, flops = self._engine.call_kernel(turn.kernel, view)
+        if not 0 <= sent <= turn.size:
+            raise ProtocolError(f"{turn.kernel.__name__} sent {sent} numbers in a round of size {turn.size}")
+        self.count_flops(flops)
+        if sent and turn.sends:
+            self.broadcast(Packet(turn.sends, step, index, view.outbox[:sent]))

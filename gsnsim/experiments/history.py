@@ -1,0 +1,25 @@
+"""What each node held at each step, thinned so that a large run stays small."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from gsnsim.base.arrays import Floats
+
+
+class History:
+    """Columns over (kept step, node). Every k-th step is kept, counted back from the last."""
+
+    def __init__(self, nodes: int, steps: int, max_samples: int) -> None:
+        every = math.ceil(steps / max(max_samples // nodes, 1))
+        self.steps = range((steps - 1) % every, steps, every)
+        self.columns: dict[str, Floats] = {}
+        self._nodes = nodes
+
+    def keep(self, step: int, columns: Mapping[str, np.ndarray]) -> None:
+        """Store one of `self.steps`. A column that starts late is NaN before."""
+        for name, values in columns.items():
+            if name not in self.columns:
+                self.columns[name] = np.full((len(self.steps), self._nodes), np.nan, values.dtype)
+            self.columns[name][self.steps.index(step)] = values

@@ -1,0 +1,149 @@
+"""A scenario: every key of a run, checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field
+
+from gsnsim.base import user_code
+from gsnsim.base.errors import InputError
+from gsnsim.base.names import hint, lookup
+from gsnsim.base.settings import MAX_STEPS, NonNegative, Settings
+from gsnsim.engine.energy import EnergySettings
+from gsnsim.engine.faults import FaultSettings
+from gsnsim.engine.parameters import parameter_model
+from gsnsim.engine.protocol import Protocol
+from gsnsim.engine.radio import RadioSettings
+from gsnsim.experiments.areas import AreaSettings
+from gsnsim.experiments.deployments import DEPLOYMENTS, DeploymentSettings
+from gsnsim.experiments.fields import FIELDS, FieldSettings
+from gsnsim.experiments.keys import checked
+from gsnsim.experiments.logs import LogSettings
+from gsnsim.experiments.protocols import DEFAULT_PROTOCOL, find_protocol
+from gsnsim.world.sensors import SensorSettings
+
+DEFAULT_STEPS, DEFAULT_INTERVAL_S = 100, 60.0
+
+
+class RunSettings(Settings):
+    """The keys at the top of a scenario."""
+
+    seed: int = Field(1, ge=0, lt=2**63, description="Decides everything random.")
+    steps: int | None = Field(
+        None, ge=1, le=MAX_STEPS, description="Samples a node takes: 100, or fewer if a recording ends first."
+    )
+    interval_s: float | None = Field(None, ge=1e-6, le=1e9, description="The time between them: 60 s.")
+    engine: Literal["auto", "events", "compiled"] = Field(
+        "auto", description="`auto` takes the compiled engine where the result is the same."
+    )
+    truth_window_s: NonNegative = Field(
+        0.0, description="Score against the true motion's mean over this past."
+    )
+
+
+class OutputSettings(Settings):
+    """The `[output]` table."""
+
+    max_samples: int = Field(
+        3_000_000,
+        ge=1,
+        le=10**9,
+        description="result.nc keeps every k-th step, so that nodes × steps stay within this.",
+    )
+
+
+TABLES: dict[str, type[Settings]] = {
+    "area": AreaSettings,
+    "radio": RadioSettings,
+    "sensor": SensorSettings,
+    "faults": FaultSettings,
+    "energy": EnergySettings,
+    "output": OutputSettings,
+}
+DEFAULT_KINDS = {"deployment": "random", "field": "gaussians", "protocol": DEFAULT_PROTOCOL}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Paths are absolute. `source` names the scenario in messages and reports."""
+
+    source: str
+    run: RunSettings
+    area: AreaSettings
+    deployment: DeploymentSettings | LogSettings
+    radio: RadioSettings
+    field: FieldSettings | None
+    sensor: SensorSettings
+    faults: FaultSettings
+    energy: EnergySettings
+    output: OutputSettings
+    protocol_name: str
+    protocol: type[Protocol]
+    parameters: Settings
+
+    def as_tables(self) -> dict[str, Any]:
+        """The scenario as TOML can hold it, with every default filled in."""
+        tables = {name: getattr(self, name) for name in ("area", "deployment", "radio", "field", *TABLES)}
+        return {
+            **_stored(self.run),
+            **{name: _stored(table) for name, table in tables.items() if table is not None},
+            "protocol": {"kind": self.protocol_name, **_stored(self.parameters)},
+        }
+
+
+def model_of(table: str, kind: Any, folder: Path) -> type[Settings]:
+    """The keys that one kind of deployment, field or protocol has."""
+    if table == "protocol":
+        return parameter_model(find_protocol(kind, folder)[1])
+    return lookup(DEPLOYMENTS if table == "deployment" else FIELDS, str(kind), f"{table}.kind")
+
+
+def check_scenario(tables: Mapping[str, Any], folder: Path, source: str) -> Scenario:
+    """The scenario that these keys describe. It reads no data file."""
+    try:
+        return _check(tables, folder, source)
+    except InputError as error:
+        raise type(error)(f"{source}: {error}") from error.__cause__
+
+
+def _check(tables: Mapping[str, Any], folder: Path, source: str) -> Scenario:
+    known = [*RunSettings.model_fields, *TABLES, *DEFAULT_KINDS]
+    for key in sorted(tables.keys() - known, key=str):
+        advice = (
+            "It belongs to a study: use gsnsim study."
+            if key in ("sweep", "repeats")
+            else hint(str(key), known)
+        )
+        raise InputError(f"Unknown key '{key}'. {advice}")
+    top = {key: value for key, value in tables.items() if key in RunSettings.model_fields}
+    parts: dict[str, Any] = {
+        name: checked(TABLES[name], tables.get(name, {}), name, folder) for name in TABLES
+    }
+    for name, default in DEFAULT_KINDS.items():
+        table = tables.get(name, {})
+        kind = table.get("kind", default) if isinstance(table, Mapping) else default
+        keys = {k: v for k, v in table.items() if k != "kind"} if isinstance(table, Mapping) else table
+        keys = {**keys, "kind": kind} if name != "protocol" and isinstance(keys, dict) else keys
+        parts[name] = checked(model_of(name, kind, folder), keys, name, folder)
+    if isinstance(parts["deployment"], LogSettings):
+        if "field" in tables:
+            raise InputError("A log brings its own readings. Leave out the [field] table.")
+        parts["field"] = None
+    parameters = parts.pop("protocol")
+    name, protocol = find_protocol(tables.get("protocol", {}).get("kind", DEFAULT_PROTOCOL), folder)
+    run = checked(RunSettings, top, "", folder)
+    return Scenario(source, run, protocol_name=name, protocol=protocol, parameters=parameters, **parts)
+
+
+def _stored(value: Any) -> Any:
+    if isinstance(value, BaseModel | Mapping):
+        entries = dict(value)
+        ordered = sorted(entries, key=lambda key: key != "kind")
+        return {str(key): _stored(entries[key]) for key in ordered if entries[key] is not None}
+    if isinstance(value, list | tuple | set | frozenset):
+        return [_stored(entry) for entry in value]
+    if isinstance(value, str | int | float) or hasattr(value, "isoformat"):
+        return value
+    return user_code.reference_to(value) if callable(value) else f"<a {type(value).__name__}>"

@@ -1,0 +1,138 @@
+"""A finished run in figures: the summary, and the tables by step and by node."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from gsnsim import __version__
+from gsnsim.engine.ledger import MEASURES, RECEIVED, SENT
+from gsnsim.experiments.logs import LogSettings
+from gsnsim.experiments.scores import SCORES
+from gsnsim.experiments.simulation import NEVER, Simulation
+
+FORMAT_VERSION = 1
+Columns = dict[str, Any]
+
+
+def summarise(run: Simulation) -> dict[str, Any]:
+    """What `summary.json` holds."""
+    ledger, stage, energy = run.ledger, run.stage, run.energy_by_node()
+    by_node, live = ledger.by_node(), int(run.alive_by_step[-1])
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "gsnsim_version": __version__,
+        "protocol": run.scenario.protocol_name,
+        "engine": run.engine.name,
+        "seed": run.scenario.run.seed,
+        "nodes": run.nodes,
+        "steps": run.world.steps,
+        "interval_s": run.world.interval_s,
+        "alive": live,
+        "mean_degree": stage.links.live_degree(stage.alive).sum() / live if live else None,
+        **(_motion(run) if is_motion(run) else {}),
+        **{name: values.sum() for name, values in by_node.items()},
+        "collisions": ledger.collisions,
+        "energy_j": energy.sum(),
+        **{f"max_node_{name}": values.max() for name, values in by_node.items()},
+        "max_node_energy_j": energy.max(),
+        "lifetime_s": _lifetime_s(run, energy.max()),
+        "messages_by_type": {
+            name: dict(zip(MEASURES, account.by_step.sum(1), strict=True))
+            for name, account in ledger.used().items()
+        },
+        "notes": run.world.notes,
+    }
+    return as_json(summary)  # type: ignore[no-any-return]
+
+
+def is_motion(run: Simulation) -> bool:
+    """Whether the protocol estimates motion."""
+    return "vx_mps" in run.published and "vy_mps" in run.published
+
+
+def as_json(value: Any) -> Any:
+    """Plain Python, with None for NaN and infinity."""
+    if isinstance(value, dict):
+        return {key: as_json(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [as_json(entry) for entry in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _motion(run: Simulation) -> dict[str, Any]:
+    history = run.history
+    replayed = isinstance(run.scenario.deployment, LogSettings)
+    rows = np.array(history.steps) >= (run.world.steps // 2 if replayed else run.world.steps - 1)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # no estimate is a result
+        velocity, truth = (
+            [np.nanmedian(np.nanmedian(history.columns[name][rows], 0)) for name in names]
+            for names in (("vx_mps", "vy_mps"), ("true_vx_mps", "true_vy_mps"))
+        )
+    return {
+        "velocity_mps": velocity if np.isfinite(velocity).all() else None,
+        "true_velocity_mps": truth if np.isfinite(truth).all() else None,
+        **dict(zip(SCORES, run.scores[-1], strict=True)),
+    }
+
+
+def _lifetime_s(run: Simulation, most_j: float) -> float | None:
+    """When the first battery is empty: as it happened, or else at the busiest node's rate of use."""
+    battery_j, world = run.scenario.energy.battery_j, run.world
+    if run.flat_from.min() < NEVER:
+        return int(run.flat_from.min()) * world.interval_s
+    return battery_j / most_j * world.steps * world.interval_s if battery_j and most_j else None
+
+
+def _by_type(run: Simulation, which: str) -> Columns:
+    rows = {"sent": SENT, "received": RECEIVED}
+    accounts = run.ledger.used().items()
+    return {f"{verb}_{name}": getattr(a, which)[row] for name, a in accounts for verb, row in rows.items()}
+
+
+def step_columns(run: Simulation) -> Columns:
+    """What `steps.csv` holds."""
+    steps, costs, scenario = np.arange(run.world.steps), run.ledger.by_step(), run.scenario
+    alive_s = run.alive_by_step * run.world.interval_s
+    return {
+        "step": steps,
+        "time_s": steps * run.world.interval_s,
+        "alive": run.alive_by_step,
+        **(dict(zip(SCORES, run.scores.T, strict=True)) if is_motion(run) else {}),
+        **costs,
+        "energy_j": scenario.energy.joules(costs, alive_s, scenario.radio.bitrate_bps),
+        **_by_type(run, "by_step"),
+    }
+
+
+def node_names(run: Simulation) -> Any:
+    """The user's labels, as numbers if they all are, else the ids."""
+    labels = run.world.deployment.labels
+    if labels is None:
+        return np.arange(run.nodes)
+    whole = all(
+        label.isascii() and label.isdigit() and len(label) < 18 and label == str(int(label))
+        for label in labels
+    )
+    return np.array(labels, np.int64 if whole else object)
+
+
+def node_columns(run: Simulation) -> Columns:
+    """What `nodes.csv` holds: each node at the last step, and its load over the run."""
+    last = {name: column[-1] for name, column in run.history.columns.items()}
+    none = np.full(run.nodes, np.nan)
+    return {
+        "node": node_names(run),
+        "x_m": last.pop("x_m"),
+        "y_m": last.pop("y_m"),
+        "neighbours": run.stage.links.live_degree(run.stage.alive),
+        "vx_mps": last.pop("vx_mps", none),
+        "vy_mps": last.pop("vy_mps", none),
+        **last,
+        "alive": last["alive"].astype(np.int64),
+        **run.ledger.by_node(),
+        "energy_j": run.energy_by_node(),
+        **_by_type(run, "by_node"),
+    }

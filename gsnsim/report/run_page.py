@@ -1,0 +1,74 @@
+"""The report of one run."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import tomli_w
+
+from gsnsim.engine.ledger import MEASURES
+from gsnsim.experiments.records import Record
+from gsnsim.experiments.scores import SCORES
+from gsnsim.experiments.simulation import Simulation
+from gsnsim.report import run_charts
+from gsnsim.report.page import Html, code, heading, page, paragraph, picture, table
+from gsnsim.report.run_map import run_map
+from gsnsim.report.style import styled
+from gsnsim.report.wording import headline, number, summary_rows
+from gsnsim.world.roads.cars import Cars
+
+OSM_CREDIT = (
+    "Roads © OpenStreetMap contributors, under the Open Database Licence (openstreetmap.org/copyright)."
+)
+BUSIEST_SHOWN = 5
+
+
+def run_page(run: Simulation, record: Record) -> str:
+    """One HTML file that needs nothing else."""
+    with styled():
+        parts = [*_overview(run, record), *_motion(record), *_costs(record)]
+    scenario = heading("Scenario"), code(tomli_w.dumps(record.scenario))
+    return page(f"gsnsim: {Path(run.scenario.source).name}", [*parts, *scenario])
+
+
+def _overview(run: Simulation, record: Record) -> Iterator[Html]:
+    yield paragraph(headline(record.summary))
+    yield table(summary_rows(record.summary))
+    yield from map(paragraph, record.summary["notes"])
+    yield heading("Map")
+    nodes = run.world.deployment
+    credit = f" {OSM_CREDIT}" if isinstance(nodes, Cars) and nodes.streets.from_osm else ""
+    thinning = " Where nodes crowd, one of them shows its arrows." * ("coverage" in record.summary)
+    yield picture(run_map(run), f"The last step.{thinning}{credit}")
+
+
+def _motion(record: Record) -> Iterator[Html]:
+    if "coverage" not in record.summary:
+        return
+    yield heading("Motion")
+    if not record.steps["coverage"].any():
+        yield paragraph(
+            "No node reached an estimate: the field was dry or flat, or nodes had too few neighbours."
+        )
+        return
+    estimates = run_charts.estimates_over_time(record.dataset, record.summary["interval_s"])
+    yield picture(estimates, "The nodes' estimates over time.")
+    scores = [name for name in reversed(SCORES) if record.steps[name].notna().any()]
+    caption = "Errors are means over the live nodes with two or more neighbours; no estimate counts as a relative error of 1."
+    unknown = "The true motion is unknown, so there are no errors to show."
+    yield picture(run_charts.over_time(record.steps, scores), caption if len(scores) > 1 else unknown)
+
+
+def _costs(record: Record) -> Iterator[Html]:
+    yield heading("Cost")
+    by_type = record.summary["messages_by_type"].items()
+    if by_type:
+        header = ["Message", *(name.replace("_", " ").capitalize() for name in MEASURES)]
+        yield table([[name, *(number(costs[key]) for key in MEASURES)] for name, costs in by_type], header)
+    columns = ["messages_sent", "messages_received", "flops", "energy_j"]
+    yield picture(run_charts.over_time(record.steps, columns), "The whole network, at each step.")
+    yield picture(
+        run_charts.load(record.nodes), "The load on each node over the whole run, at its last place."
+    )
+    busiest = record.nodes.nlargest(BUSIEST_SHOWN, "energy_j")[["node", *columns]].itertuples(index=False)
+    header = ["Busiest nodes", *(run_charts.LABELS[name] for name in columns)]
+    yield table([[name, *map(number, costs)] for name, *costs in busiest], header)

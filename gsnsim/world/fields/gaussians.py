@@ -1,0 +1,141 @@
+"""The moving mixture of Gaussians of the thesis's Eq. 7.5, wrapped on a torus with its tails."""
+
+import math
+
+import numpy as np
+
+from gsnsim.base.arrays import Floats
+from gsnsim.base.jit import in_parts, jit
+from gsnsim.world.area import Area
+from gsnsim.world.fields.field import Field
+from gsnsim.world.fields.motion import Motion
+
+CELLS_PER_SIGMA = 5
+"""A quintic spline then errs by about 1e-7 of a Gaussian's height."""
+MOST_CELLS = 2**20
+CUTOFF_SIGMAS = 7.0
+
+
+class Gaussians(Field):
+    """A sample costs the same for any number of Gaussians: their sum is a table of spline coefficients.
+
+    The few that are too narrow for the table are added directly.
+    """
+
+    dry_value = 0.0
+
+    def __init__(
+        self, area: Area, centres_m: Floats, sigmas_m: Floats, motion: Motion, dry_below: float = 0.0
+    ) -> None:
+        self._motion, self._dry_below = motion, dry_below
+        self._size = width, height = area.size_m
+        finest = max(math.sqrt(width * height / MOST_CELLS), max(width, height) / 2**13)
+        cell = max(sigmas_m.min() / CELLS_PER_SIGMA, finest)
+        wide = sigmas_m >= CELLS_PER_SIGMA * cell * (1 - 1e-9)
+        across, up = (
+            _coefficients(centres_m[wide, axis], sigmas_m[wide], length, max(math.ceil(length / cell), 8))
+            for axis, length in enumerate(self._size)
+        )
+        # Not a matrix product, whose rounding depends on the number of threads.
+        self._table = np.pad(np.einsum("gy,gx->yx", up, across), (2, 4), mode="wrap")
+        self._narrow = _images(centres_m[~wide], sigmas_m[~wide], width, height)
+        self._reach_m = CUTOFF_SIGMAS * float(sigmas_m[~wide].max(initial=0))
+
+    @classmethod
+    def drawn(
+        cls,
+        area: Area,
+        count: int,
+        max_sigma_m: float,
+        motion: Motion,
+        dry_below: float,
+        rng: np.random.Generator,
+    ) -> "Gaussians":
+        """Centres uniform over the area's bounds, and variances uniform up to `max_sigma_m` squared."""
+        west, south, east, north = area.bounds
+        centres = rng.uniform((west, south), (east, north), (count, 2))
+        return cls(area, centres, max_sigma_m * np.sqrt(1 - rng.random(count)), motion, dry_below)
+
+    def values(self, xy: Floats, time_s: float) -> Floats:
+        values = np.empty(len(xy))
+        place = (*self._motion.origin(time_s), *self._size)
+        in_parts(
+            _sample, len(xy), xy, values, *place, self._table, self._narrow, self._reach_m, self._dry_below
+        )
+        return values
+
+    def velocity(self, xy: Floats, time_s: float) -> Floats:
+        return self._motion.velocity(xy, time_s)
+
+
+def _coefficients(centres: Floats, sigmas: Floats, length: float, cells: int) -> Floats:
+    """Quintic B-spline coefficients of each periodic Gaussian along one axis, from its Fourier series."""
+    wave = 2 * np.pi * np.arange(cells // 2 + 1) / length
+    height = math.sqrt(2 * np.pi) * sigmas[:, None] / length
+    series = height * np.exp(-((sigmas[:, None] * wave) ** 2) / 2 - 1j * centres[:, None] * wave)
+    angle = wave * length / cells
+    return np.fft.irfft(series * cells * 120 / (66 + 52 * np.cos(angle) + 2 * np.cos(2 * angle)), cells)
+
+
+def _images(centres: Floats, sigmas: Floats, width: float, height: float) -> Floats:
+    """Rows x, y and 1/2σ² of every periodic copy that reaches into the torus, in order of x."""
+    images = []
+    for (x, y), sigma in zip(centres, sigmas, strict=True):
+        reach = CUTOFF_SIGMAS * sigma
+        xs = np.arange((x + reach) % width - reach, width + reach, width)
+        ys = np.arange((y + reach) % height - reach, height + reach, height)
+        images += [(a, b, 0.5 / sigma**2) for a in xs for b in ys]
+    return np.array(sorted(images)).reshape(-1, 3).T.copy()
+
+
+@jit
+def _weights(t: float) -> tuple[float, float, float, float, float, float]:
+    """The six quintic B-splines at a share `t` of a cell, times 120."""
+    s = 1 - t
+    return (
+        s * s * s * s * s,
+        1 + 5 * s * (1 + s * (2 + s * (2 + s * (1 - s)))),
+        66 + t * t * (-60 + t * t * (30 - 10 * t)),
+        66 + s * s * (-60 + s * s * (30 - 10 * s)),
+        1 + 5 * t * (1 + t * (2 + t * (2 + t * (1 - t)))),
+        t * t * t * t * t,
+    )
+
+
+@jit
+def _sample(
+    start: int, stop: int, xy: Floats, values: Floats, turn: complex, shift: complex, width: float, height: float,
+    table: Floats, narrow: Floats, reach: float, dry_below: float,
+) -> None:  # fmt: skip
+    stride, flat = np.uint64(table.shape[1]), table.ravel()
+    for node in range(start, stop):
+        z = turn * complex(xy[node, 0], xy[node, 1]) + shift
+        if not (np.isfinite(z.real) and np.isfinite(z.imag)):
+            values[node] = np.nan
+            continue
+        u, v = z.real / width, z.imag / height
+        u, v = u - np.floor(u), v - np.floor(v)
+        column, row = u * (table.shape[1] - 6), v * (table.shape[0] - 6)
+        wx, wy = _weights(column - int(column)), _weights(row - int(row))
+        corner, total = np.uint64(int(row) * table.shape[1] + int(column)), 0.0
+        for j in range(6):
+            line = 0.0
+            for i in range(6):
+                line += wx[i] * flat[corner + np.uint64(j) * stride + np.uint64(i)]
+            total += wy[j] * line
+        total /= 120 * 120
+        if reach:
+            total += _narrow_sum(narrow, u * width, v * height, reach)
+        values[node] = total if total >= dry_below else 0.0
+
+
+@jit
+def _narrow_sum(narrow: Floats, x: float, y: float, reach: float) -> float:
+    total = 0.0
+    for image in range(np.searchsorted(narrow[0], x - reach), narrow.shape[1]):
+        if narrow[0, image] > x + reach:
+            break
+        exponent = ((narrow[0, image] - x) ** 2 + (narrow[1, image] - y) ** 2) * narrow[2, image]
+        if exponent < CUTOFF_SIGMAS**2 / 2:
+            total += math.exp(-exponent)
+    return total
