@@ -54,17 +54,15 @@ def left_out_errors(files: Path, centre: tuple[float, float]) -> np.ndarray:
 
 def main() -> None:
     data = Path(sys.argv[1] if len(sys.argv) > 1 else os.environ.get("GSNSIM_DATA", "../shared/data"))
-    print(
-        "| Sequence | Speed, m/s | Heading | Known | RMSE, Listing 1 | RMSE, plain mean | CPU s, first / next |"
-    )
+    print("| Sequence | Speed, m/s | Heading | Known | RMSE, Listing 1 | RMSE, plain mean | CPU s |")
     print("|---|---|---|---|---|---|---|")
     for name, (files, centre) in SEQUENCES.items():
         moved, still = left_out_errors(data / files, centre)
-        (motion, first_s), (_, next_s) = run(data / files, centre), run(data / files, centre)
+        motion, cpu_s = run(data / files, centre)
         east, north = np.nanmean(motion, (0, 1))
         print(
             f"| {name} | {np.hypot(east, north):.1f} | {np.degrees(np.arctan2(east, north)) % 360:.0f}°"
-            f" | {np.isfinite(motion).mean():.0%} | {moved:.2f} | {still:.2f} | {first_s:.2f} / {next_s:.2f} |"
+            f" | {np.isfinite(motion).mean():.0%} | {moved:.2f} | {still:.2f} | {cpu_s:.1f} |"
         )
 
 

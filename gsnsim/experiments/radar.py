@@ -136,7 +136,7 @@ def _times_s(series: RasterSeries, settings: RasterSettings) -> Floats:
     """The frames' times in seconds from the run's start."""
     times = series.times
     if settings.start is None:
-        return np.nan_to_num(np.asarray((times - times[0]) / SECOND))
+        return np.asarray(np.nan_to_num((times - times[0]) / SECOND))
     start = utc(settings.start)
     if not times[0] <= start <= times[-1]:
         raise InputError(

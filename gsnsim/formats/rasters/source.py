@@ -138,7 +138,8 @@ def utc(time: datetime | np.datetime64 | str) -> np.datetime64:
             raise InputError(f"'{time}' is not a time. Write it as 2010-08-26T03:30:00.") from None
     if isinstance(time, datetime) and time.tzinfo is not None:
         time = time.astimezone(UTC).replace(tzinfo=None)
-    return np.datetime64(time).astype("datetime64[ms]")
+    in_ms: np.datetime64 = np.datetime64(time).astype("datetime64[ms]")
+    return in_ms
 
 
 def time_in(text: str, *, to_the_minute: bool) -> np.datetime64 | None:

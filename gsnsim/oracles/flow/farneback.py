@@ -45,8 +45,9 @@ def _coarse_to_fine(first: Floats, second: Floats, levels: int) -> Floats:
 
     rows, columns = first.shape
     if levels > 1 and min(rows, columns) >= 2 * SMALLEST_LEVEL_PX:
-        coarse = _coarse_to_fine(cv2.pyrDown(first), cv2.pyrDown(second), levels - 1)
-        flow = 2 * cv2.resize(coarse, (columns, rows))
+        half_first, half_second = (np.asarray(cv2.pyrDown(image), np.float32) for image in (first, second))
+        coarse = _coarse_to_fine(half_first, half_second, levels - 1)
+        flow = np.asarray(2 * cv2.resize(coarse, (columns, rows)), np.float32)
     else:
         flow = np.zeros((rows, columns, 2), np.float32)
     flags = cv2.OPTFLOW_FARNEBACK_GAUSSIAN | cv2.OPTFLOW_USE_INITIAL_FLOW
