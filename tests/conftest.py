@@ -1,4 +1,7 @@
+import json
 import os
+import signal
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
@@ -15,3 +18,32 @@ def data():
     if not folder.is_dir():
         pytest.skip(f"no real data at {folder}; set GSNSIM_DATA")
     return folder.resolve()
+
+
+@dataclass
+class Done:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.code == 0, self.err
+        return json.loads(self.out, parse_constant=pytest.fail)
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch):
+    """Runs `gsnsim` with some arguments, in this process."""
+    from gsnsim.cli.main import main
+
+    def run(*arguments):
+        monkeypatch.setattr("sys.argv", ["gsnsim", *map(str, arguments)])
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return Done(stop.value.code, *capsys.readouterr())
+
+    handler = signal.getsignal(signal.SIGTERM)
+    yield run
+    signal.signal(signal.SIGTERM, handler)
