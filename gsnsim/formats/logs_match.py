@@ -1,6 +1,5 @@
 """Pairing the names in a log with those in a table of positions."""
 
-import os
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -46,9 +45,13 @@ def _readings(names: Sequence[str], form: Callable[[str], str]) -> list[dict[str
 
 
 def _prefixes(names: list[str]) -> list[str]:
-    """What most names start with, cut at each place that does not split a number."""
-    ordered = sorted(names)
-    quarter = len(ordered) // 4  # a few other columns, such as a battery's voltage, may stand among them
-    shared = os.path.commonprefix(ordered[quarter : len(ordered) - quarter])[:40]  # noqa: RUF071
-    example = ordered[quarter] if ordered else ""
-    return [shared[:n] for n in range(len(shared) + 1) if not n or not example[n - 1 : n + 1].isdigit()]
+    """What most names start with, cut at each place that does not split a number.
+
+    Not all need to, since a column such as a battery's voltage may stand among the sensors.
+    """
+    middle = sorted(names)[len(names) // 2][:40] if names else ""
+    starts = [middle[:n] for n in range(1, len(middle)) if not middle[n - 1 : n + 1].isdigit()]
+    return [
+        "",
+        *(start for start in starts if 2 * sum(name.startswith(start) for name in names) > len(names)),
+    ]

@@ -85,6 +85,13 @@ def test_thinning_and_window():
         read_log(WIDE, PLACES, start="2025-01-01")
 
 
+def test_a_missing_mark_spares_times_and_coordinates():
+    frame = LONG.assign(time=np.arange(36) // 3 * 40_000, value=np.arange(36))
+    log = read_log(frame, options=TableOptions(missing="0"), end=40_000.5)
+    np.testing.assert_array_equal(log.values, [[np.nan, 1, 2], [3, 4, 5]])
+    np.testing.assert_array_equal(log.xy, XY)
+
+
 def test_moving_sensors_come_and_go():
     frame = LONG.assign(x_m=np.arange(36.0) * 10).drop([0, 3])
     expected = np.arange(36.0).reshape(12, 3) * 10
@@ -147,6 +154,7 @@ def test_positions_pair_by_the_column_that_the_log_uses():
         (["ams1", "ams11", "ams12"], ["1", "2", "11", "12"], {"ams1": "1", "ams11": "11", "ams12": "12"}),
         (["007", "008"], ["Site 7", "Site 8"], {"007": "Site 7", "008": "Site 8"}),
         (["A [mm]", "b [mm]"], ["a", "B"], {"A [mm]": "a", "b [mm]": "B"}),
+        (["record", "s1", "s2"], ["1", "2"], {"s1": "1", "s2": "2"}),
         (["101", "102"], ["1", "2"], {}),
         (["a1", "b1"], ["1"], {}),
     ],

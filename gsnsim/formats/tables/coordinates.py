@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gsnsim.base.arrays import Floats
-from gsnsim.formats.tables.numbers import MISSING_NUMBERS, numbers, readings
+from gsnsim.formats.tables.numbers import is_fill, numbers, readings
 from gsnsim.formats.tables.table import Table, distinct
 
 _METRES = {"km": 1000.0, "ft": 0.3048, "feet": 0.3048, "cm": 0.01, "mm": 0.001}
@@ -66,7 +66,7 @@ def _find_columns(table: Table) -> tuple[tuple[int, int], bool] | None:
 
 def _metres(table: Table, columns: tuple[int, int]) -> Floats:
     xy = np.column_stack([numbers(table, column) for column in columns])
-    xy[(xy[:, 0] == xy[:, 1]) & np.isin(xy[:, 0], MISSING_NUMBERS)] = np.nan
+    xy[is_fill(table, xy).all(axis=1) & xy.any(axis=1)] = np.nan  # one alone, or the origin, may be a place
     x, y = (table.names[column] for column in columns)
     if not (table.options.x_column or table.unit(columns[0])) and look_like_degrees(xy):
         raise table.error(

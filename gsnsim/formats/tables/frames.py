@@ -59,7 +59,8 @@ def read_netcdf(data: bytes, source: str, options: TableOptions) -> Table:
     try:
         with warnings.catch_warnings(action="ignore"), netCDF4.Dataset("table", memory=data) as file:
             check_size(max(map(len, file.dimensions.values()), default=0), 2, source)
-            return from_dataset(xr.open_dataset(xr.backends.NetCDF4DataStore(file)), source, options)
+            store = xr.backends.NetCDF4DataStore(file)  # type: ignore[no-untyped-call]
+            return from_dataset(xr.open_dataset(store), source, options)
     except InputError:
         raise
     except Exception:  # netCDF4 and xarray have no one error for a damaged file

@@ -17,7 +17,9 @@ from gsnsim.formats.tables.table import Cells, Table, distinct
 HEAD_ROWS = 200
 
 _NUMERIC = re.compile(r"\s*[-+−]?[.,]?\d")
-_TOTAL = re.compile(r"\s*(grand total|totals?|sum|summe|gesamt|mean|average|mittelwert|min|max)\W*$", re.I)
+_TOTAL = re.compile(
+    r"\s*(grand total|totals?|sum|summe|gesamt|mean|average|mittelwert|minimum|maximum)\W*$", re.I
+)
 
 
 def extent(row: Sequence[str]) -> int:
@@ -40,7 +42,9 @@ def find_header(head: Sequence[Sequence[str]]) -> tuple[int, tuple[bool, bool, i
             return False, False, 0
         return known > 0 and len(cells) > 1, extents[index] >= max(usual_width, 2), known
 
-    best = max((i for i, width in enumerate(extents) if width), key=score)
+    best = max(
+        (i for i, width in enumerate(extents) if width), key=lambda i: (score(i), extents[i] == usual_width)
+    )
     return best, score(best)
 
 
@@ -80,7 +84,7 @@ def _holds_data(body: Cells, header: Sequence[str]) -> Bools:
         row[0].strip()[1:2] in (" ", "#", "/") or not any(map(_NUMERIC.match, row[1:]))
         for row in body[hashed]
     ]
-    return ~(blank | hashed | repeated)
+    return np.asarray(~(blank | hashed | repeated))
 
 
 def _take_units(body: Cells, keep: Bools) -> dict[int, str]:

@@ -3,10 +3,11 @@
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 
-from gsnsim.base.arrays import Floats
+from gsnsim.base.arrays import Bools, Floats
 from gsnsim.formats.tables.table import Cells, Table, distinct
 
 MISSING_MARKS = frozenset(
@@ -14,7 +15,7 @@ MISSING_MARKS = frozenset(
     | {"-", "--", "---", "–", "—", ".", "?", "<na>", "\\n", "k.a.", "k. a.", "n.v.", "n.d.", "fehlt"}
     | {"#n/a", "#na", "#nv", "#value!", "#wert!", "#div/0!", "#num!", "#zahl!", "#ref!", "#bezug!"}
 )
-MISSING_NUMBERS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -32768.0)
+_FILL_VALUES = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -32768.0)
 
 _SAMPLE = 2000
 _GROUPED = r"[-+]?[1-9]\d{0,2}(?:%s\d{3})+"
@@ -38,17 +39,23 @@ def numbers(table: Table, column: int) -> Floats:
     if cells.dtype.kind in "Mm":
         raise table.error(f"column '{table.names[column]}' holds times where numbers are needed.")
     values = _parse_column(table, column) if cells.dtype.kind == "O" else cells.astype(float)
-    marks = [_parse(mark, ",") if "," in mark else _parse(mark, ".") for mark in table.options.missing]
-    values[~(np.abs(values) < 1e30) | np.isin(values, [mark for mark in marks if mark is not None])] = np.nan
+    values[~(np.abs(values) < 1e30)] = np.nan
     return values
 
 
 def readings(table: Table, column: int) -> Floats:
     """Like `numbers`, and fill values such as -999 are missing too."""
     values = numbers(table, column)
-    low = np.flatnonzero(values <= max(MISSING_NUMBERS))
-    values[low[np.isin(values[low].astype(np.float32), np.array(MISSING_NUMBERS, np.float32))]] = np.nan
+    values[is_fill(table, values)] = np.nan
     return values
+
+
+def is_fill(table: Table, values: Floats) -> Bools:
+    """Which numbers stand for no value, by custom or by the options."""
+    marks = [_parse(mark, "," if "," in mark else ".") for mark in table.options.missing]
+    fills = np.array([*_FILL_VALUES, *(mark for mark in marks if mark is not None)])
+    # A fill value that was stored in single precision is a little off.
+    return np.isin(values, np.r_[fills, fills.clip(-1e30, 1e30).astype(np.float32)])
 
 
 def is_numeric(table: Table, column: int) -> bool:
@@ -65,6 +72,9 @@ def is_numeric(table: Table, column: int) -> bool:
 def _parse_column(table: Table, column: int) -> Floats:
     codes, cells = distinct(table.columns[column])
     mark = _decimal_mark(table, column, cells)
+    if mark == "." and "_" not in "".join(cells):
+        with suppress(ValueError):
+            return np.where(cells == "", "nan", cells).astype(float)[codes]
     marks = {text.strip().casefold() for text in table.options.missing}
     parsed = [_parse(cell, mark) for cell in cells]
     for index in [i for i, value in enumerate(parsed) if value is None]:

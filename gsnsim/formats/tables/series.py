@@ -6,7 +6,7 @@ import numpy as np
 
 from gsnsim.base.arrays import Floats, Ints
 from gsnsim.formats.tables.duplicates import merge_duplicates
-from gsnsim.formats.tables.table import Table
+from gsnsim.formats.tables.table import Table, distinct
 from gsnsim.formats.tables.times import Times
 
 
@@ -27,7 +27,9 @@ def long_series(
         raise table.error("the row names no sensor. Name it, or delete the row.", rows[np.argmax(nameless)])
     if not len(rows):
         return {}
-    rows = rows[np.lexsort((times.micros[rows], codes[rows]))]
+    moments, instants = distinct(times.micros[rows])
+    rank = np.argsort(np.argsort(instants))[moments]
+    rows = rows[np.argsort(codes[rows] * len(instants) + rank, kind="stable")]  # one key: faster than lexsort
     opens = np.r_[True, (np.diff(codes[rows]) != 0) | (np.diff(times.micros[rows]) != 0)]
 
     def subject(row: int, _column: int) -> str:

@@ -79,7 +79,9 @@ class Table:
     def lacks(self, what: str, flags: str) -> InputError:
         """The error to raise where no column was found for `what`."""
         shown = ", ".join(f"'{name[:40]}'" for name in self.names[:12]) + ", …" * (len(self.names) > 12)
-        return self.error(f"found no {what} among the columns {shown}. Use a header row, and {flags}.")
+        headless = all(name[:1] in "-0123456789" for name in self.names)
+        fix = "Add a header row that names the columns" if headless else f"Pass {flags}"
+        return self.error(f"found no {what} among the columns {shown}. {fix}.")
 
     def labels(self, column: int) -> tuple[Ints, list[str]]:
         """The column's distinct labels in natural order, and each row's index into them (-1 if blank)."""
@@ -102,7 +104,7 @@ def distinct(cells: Cells) -> tuple[Ints, Cells]:
     """Each cell's index into the distinct cells, and those. Logs repeat much, and each is parsed once."""
     import pandas as pd
 
-    codes, uniques = pd.factorize(cells, use_na_sentinel=False)
+    codes, uniques = pd.factorize(cells, use_na_sentinel=cells.dtype.kind == "O")  # text holds no NaN
     return codes, np.asarray(uniques)
 
 

@@ -1,5 +1,6 @@
 """The time of each row."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -42,6 +43,7 @@ class Times:
 def read_times(table: Table, sensors: Ints | None = None) -> Times:
     """The rows' times. `sensors`, a code for each row, helps to tell apart the hour that autumn repeats."""
     columns, cells = time_cells(table)
+    micros: Ints
     if cells.dtype.kind in "Mm":
         _check_present(table, np.isnat(cells))
         micros, dated = cells.astype(f"{cells.dtype.kind}8[us]").astype(np.int64), cells.dtype.kind == "M"
@@ -55,8 +57,9 @@ def read_times(table: Table, sensors: Ints | None = None) -> Times:
 
 def read_instant(value: object, name: str, options: TableOptions) -> Times:
     """One time that the user gave as `name`, written in any way that a table may."""
-    plain = options.model_copy(update={"time_column": "time", "time_unit": None, "decimal_mark": "point"})
-    table = Table(name, ["time"], [np.array([str(value)], object)], np.ones(1, int), plain)
+    unit = "s" if re.fullmatch(r"[-+]?\d{0,7}(\.\d*)?", str(value)) else ""  # longer numbers may be dates
+    plain = TableOptions(date_order=options.date_order, time_zone=options.time_zone, decimal_mark="point")
+    table = Table(name, [f"time [{unit}]"], [np.array([str(value)], object)], np.ones(1, int), plain)
     try:
         return read_times(table)
     except InputError as error:
