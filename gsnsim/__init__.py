@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from gsnsim.api.result import Result, load_result
     from gsnsim.api.run import run
     from gsnsim.base.errors import InputError, ProtocolError
+    from gsnsim.engine.counting_numbers import Counted
     from gsnsim.engine.kernels import NodeView, kernel
     from gsnsim.engine.messages import Message, NodeId, RoundEnd, Sample, Timer
     from gsnsim.engine.protocol import MOTION, Protocol
@@ -27,6 +28,7 @@ _HOMES = {
     "api.result": ("Result", "load_result"),
     "api.run": ("run",),
     "base.errors": ("InputError", "ProtocolError"),
+    "engine.counting_numbers": ("Counted",),
     "engine.kernels": ("NodeView", "kernel"),
     "engine.messages": ("Message", "NodeId", "RoundEnd", "Sample", "Timer"),
     "engine.protocol": ("MOTION", "Protocol"),
@@ -39,6 +41,7 @@ _HOMES = {
 
 __all__ = [
     "MOTION",
+    "Counted",
     "InputError",
     "Message",
     "NodeId",

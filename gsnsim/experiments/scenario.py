@@ -38,6 +38,9 @@ class RunSettings(Settings):
     engine: Literal["auto", "events", "compiled"] = Field(
         "auto", description="`auto` takes the compiled engine where the result is the same."
     )
+    count_flops: bool = Field(
+        False, description="Measure flops on numbers that count, in place of those that the protocol declares."
+    )
     truth_window_s: NonNegative = Field(
         0.0, description="Score against the true motion's mean over this past."
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from gsnsim.base.arrays import Bools, Floats
 from gsnsim.base.errors import ProtocolError
+from gsnsim.engine.counting import CountingEngine
 from gsnsim.engine.events import EventEngine
 from gsnsim.engine.faults import Crashes
 from gsnsim.engine.ledger import MEASURES, Ledger
@@ -113,7 +114,7 @@ class Simulation:
             if compiled:
                 return CompiledEngine(protocol, self.radio, self.ledger)
         clocks = scenario.faults.clocks(self.nodes, scenario.run.seed)
-        return EventEngine(
+        return (CountingEngine if scenario.run.count_flops else EventEngine)(
             protocol, self.radio, self.ledger, seed=scenario.run.seed, clocks=clocks, sink=self.sink
         )
 
