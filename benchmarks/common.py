@@ -1,5 +1,6 @@
 """What the benchmarks share: the folder of real data, timing, and printing a figure beside its target."""
 
+import math
 import os
 import sys
 import time
@@ -37,3 +38,22 @@ def show(label: str, figure: float, *, at_least: float | None = None, at_most: f
     verdict = f"  target {' and '.join(bounds)}: {'met' if met else 'MISSED'}" if bounds else ""
     shown = f"{figure:,.0f}" if abs(figure) >= 1000 else f"{figure:.3g}"
     print(f"{label:72}{shown:>12}{verdict}", flush=True)
+
+
+def quickest(*measures: Callable[[], float], repeats: int = 3) -> list[float]:
+    """The least of each time. They take turns, so that a busy spell of the machine falls on all alike."""
+    rounds = [[measure() for measure in measures] for _ in range(repeats)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
+def scenario_of_degree(nodes: int, steps: int, protocol: str, engine: str, kind: str = "random") -> dict:
+    """Nodes at 500 m range under the smooth field, in a square that gives them about 8 neighbours."""
+    side_m = 500 * math.sqrt(nodes * math.pi / 8)
+    side_m *= math.sqrt(1 - 8 / (3 * math.pi) * 500 / side_m)  # nodes near the edge have fewer
+    return {
+        "steps": steps,
+        "engine": engine,
+        "area": {"size_m": [side_m, side_m]},
+        "deployment": {"kind": kind, "nodes": nodes},
+        "protocol": {"kind": protocol},
+    }

@@ -8,7 +8,24 @@ from pydantic import Field
 
 from gsnsim import MOTION, NodeView, Plan, Round, RoundProtocol, kernel
 
-from .kalman import AA, BB, SIZES, VX, VY, XX, XY, YY, predict_four, predict_two, publish_motion, update
+from .kalman import (
+    AA,
+    BB,
+    SIZES,
+    VX,
+    VY,
+    XX,
+    XY,
+    YY,
+    Numbers,
+    load,
+    predict_four,
+    predict_two,
+    publish_motion,
+    store,
+    update,
+    updated,
+)
 
 # A node's memory: these numbers, then the filter.
 KNOWN, ERROR, WET, LAST, LAST_STEP, CHANGE, UPDATED, FILTER = range(8)
@@ -80,14 +97,22 @@ def solve_geometry(node: NodeView, count: int) -> tuple[float, int]:
 
 
 @kernel
+def row_of(table: Numbers, known: int, sender: int, row: int) -> int:
+    """The first row from `row` on whose id is not under `sender`, else the last one known."""
+    while table[row, ID] < sender and row < known - 1:
+        row += 1
+    return row
+
+
+@kernel
 def note_errors(node: NodeView) -> tuple[int, int]:
     """Store the neighbours' errors."""
     row, known = 0, int(node.memory[KNOWN])
     for entry in range(len(node.inbox) if known > 1 else 0):
-        while row < known - 1 and node.table[row, ID] < node.senders[entry]:
-            row += 1
+        row = row_of(node.table, known, node.senders[entry], row)
         if node.table[row, ID] == node.senders[entry]:
             node.table[row, THEIR_ERROR] = node.inbox[entry, 0]
+            row = min(row + 1, known - 1)
     return 0, 0
 
 
@@ -112,7 +137,7 @@ def sense(node: NodeView) -> tuple[int, int]:
 
 @kernel
 def constrain(node: NodeView) -> tuple[int, int]:
-    """With a sample from every neighbour, find the gradient, update the filter and broadcast the constraint."""
+    """With a sample from every neighbour, update the filter with the own constraint and broadcast it."""
     memory, table, change = node.memory, node.table, node.memory[CHANGE]
     known, heard, flops = int(memory[KNOWN]), len(node.inbox), 0
     if math.isnan(change):
@@ -169,13 +194,18 @@ def combine(node: NodeView) -> tuple[int, int]:
     """Update the filter with each neighbour's constraint, and publish it."""
     memory, table, inbox, f = node.memory, node.table, node.inbox, node.memory[FILTER:]
     row, known, flops, four = 0, int(memory[KNOWN]), 0, node.constants.four > 0
+    velocity = load(f)
     for entry in range(len(inbox) if known > 1 else 0):
-        while table[row, ID] < node.senders[entry] and row < known - 1:
-            row += 1
-        if table[row, ID] == node.senders[entry] and table[row, THEIR_ERROR] < math.inf:
-            flops += update(
-                f, four, inbox[entry, 0], inbox[entry, 1], inbox[entry, 2], table[row, THEIR_ERROR]
-            )
+        row = row_of(table, known, node.senders[entry], row)
+        error = table[row, THEIR_ERROR]
+        if table[row, ID] != node.senders[entry]:
+            continue
+        if error < math.inf:
+            gx, gy, change = inbox[entry, 0], inbox[entry, 1], inbox[entry, 2]
+            velocity, cost = updated(velocity, f, four, gx, gy, change, error)
+            flops += cost
+        row = min(row + 1, known - 1)
+    store(f, velocity)
     if flops:
         memory[UPDATED] = 1.0
     if memory[UPDATED]:

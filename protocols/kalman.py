@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from gsnsim import kernel
 
 Numbers = NDArray[np.floating]
+Velocity = tuple[float, float, float, float, float]
 
 VX, VY, XX, XY, YY, AX, AY, XA, XB, YA, YB, AA, AB, BB = range(14)
 SIZES = {2: YY + 1, 4: BB + 1}
@@ -42,19 +43,36 @@ def predict_four(f: Numbers, dt: float, velocity_noise: float, acceleration_nois
 
 
 @kernel
+def load(f: Numbers) -> Velocity:
+    return f[VX], f[VY], f[XX], f[XY], f[YY]
+
+
+@kernel
+def store(f: Numbers, velocity: Velocity) -> None:
+    f[VX], f[VY], f[XX], f[XY], f[YY] = velocity
+
+
+@kernel
 def update(f: Numbers, four: bool, gx: float, gy: float, change: float, variance: float) -> int:
     """Eqs. 9.5 to 9.8 for the constraint gx·vx + gy·vy + change = 0, whose error has this variance."""
-    px, py = f[XX] * gx + f[XY] * gy, f[XY] * gx + f[YY] * gy
+    velocity, flops = updated(load(f), f, four, gx, gy, change, variance)
+    store(f, velocity)
+    return flops
+
+
+@kernel
+def updated(
+    velocity: Velocity, f: Numbers, four: bool, gx: float, gy: float, change: float, variance: float
+) -> tuple[Velocity, int]:
+    """`update` with the velocity's part outside the array, where a run of updates keeps it in registers."""
+    vx, vy, xx, xy, yy = velocity
+    px, py = xx * gx + xy * gy, xy * gx + yy * gy
     gain = 1.0 / (abs(px * gx + py * gy) + variance)
     kx, ky = px * gain, py * gain
-    miss = gx * f[VX] + gy * f[VY] + change
-    f[VX] -= kx * miss
-    f[VY] -= ky * miss
-    f[XX] -= kx * px
-    f[XY] -= kx * py
-    f[YY] -= ky * py
+    miss = gx * vx + gy * vy + change
+    velocity = vx - kx * miss, vy - ky * miss, xx - kx * px, xy - kx * py, yy - ky * py
     if not four:
-        return 27
+        return velocity, 27
     pa, pb = f[XA] * gx + f[YA] * gy, f[XB] * gx + f[YB] * gy
     ka, kb = pa * gain, pb * gain
     f[AX] -= ka * miss
@@ -66,7 +84,7 @@ def update(f: Numbers, four: bool, gx: float, gy: float, change: float, variance
     f[AA] -= ka * pa
     f[AB] -= ka * pb
     f[BB] -= kb * pb
-    return 53
+    return velocity, 53
 
 
 @kernel

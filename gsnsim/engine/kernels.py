@@ -92,8 +92,8 @@ def _register(function: Any) -> None:
 
 
 @cache
-def compiled_around(loop: Any, function: Kernel) -> Callable[..., Any]:
-    """`loop`, compiled with `function` as its global `KERNEL`, and cached on disk.
+def compiled_around(loop: Any, function: Kernel, **constants: int) -> Callable[..., Any]:
+    """`loop`, compiled with `function` as its global `KERNEL` and with further globals, and cached on disk.
 
     Numba neither caches a loop that takes a function nor notices a change in a callee's file. So each
     kernel gets its own copy of the loop, named after a hash of everything that goes into it.
@@ -101,12 +101,12 @@ def compiled_around(loop: Any, function: Kernel) -> Callable[..., Any]:
     import numba
 
     reached = _reached(function, {})
-    digest = hashlib.sha256(Path(__file__).read_bytes() + sys.version.encode())
+    digest = hashlib.sha256(Path(__file__).read_bytes() + f"{sys.version}{constants}".encode())
     digest.update(Path(__file__).parents[1].joinpath("base", "draws.py").read_bytes())
     for member, values in reached.items():
         _register(member)
         digest.update(f"{_code_text(member.__code__)}{values}{_options(member)}".encode())
-    copy = FunctionType(loop.__code__, {**loop.__globals__, "KERNEL": function}, loop.__name__)
+    copy = FunctionType(loop.__code__, {**loop.__globals__, "KERNEL": function, **constants}, loop.__name__)
     copy.__qualname__ = f"{loop.__name__}_{function.__name__.strip('<>')}_{digest.hexdigest()[:16]}"
     return numba.njit(cache=True, nogil=True, error_model="numpy")(copy)  # type: ignore[no-any-return]
 
@@ -119,5 +119,6 @@ def refusal(function: Kernel, error: Exception) -> ProtocolError | None:
         return None
     return ProtocolError(
         f"The kernel {function.__name__} cannot be compiled. A kernel takes a NodeView, returns two integers "
-        f"(numbers to send, flops) and calls only math, NumPy and other @kernel functions. Numba says:\n{error}"
+        f"(numbers to send, flops) and calls only math, NumPy and other @kernel functions. Numba says:"
+        f"\n{error}"
     )

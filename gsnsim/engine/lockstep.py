@@ -17,6 +17,9 @@ from gsnsim.engine.rounds import Round, RoundProtocol
 from gsnsim.engine.stage import Engine, Stage
 
 KERNEL: Kernel
+WIDTH: int
+SIZE: int
+"""The sizes of the messages heard and sent. As constants they let the compiler unroll the copies."""
 THREAD_WORTH_S = 1e-4
 """The least work for which waking a thread pays."""
 
@@ -29,7 +32,7 @@ def _sweep(
     flops: Ints,
 ) -> tuple[int, int, int, int, int]:  # fmt: skip
     """One round of some nodes: gather each one's mail, call the kernel, keep the ledger."""
-    width, size = mail.shape[1], out.shape[1]
+    width, size = WIDTH, SIZE  # noqa: F821
     scratch = np.empty((most + 1, width)), np.empty(most + 1, np.int64)
     inbox, senders = unowned(scratch[0]), unowned(scratch[1])
     memory, table, published, out = unowned(memory), unowned(table), unowned(published), unowned(out)
@@ -102,11 +105,15 @@ class CompiledEngine(Engine):
         self._grains: dict[Round, int] = {}
 
     def advance(self, stage: Stage) -> None:
-        if self._table is None or self._protocol.network.moving:
-            self._table = np.zeros((len(stage.links.ids), self._plan.table_width))
+        rows = len(stage.links.ids)
+        if self._table is None or len(self._table) < rows:
+            spare = rows // 8 * self._protocol.network.moving
+            self._table = np.zeros((rows + spare, self._plan.table_width))
+        elif self._protocol.network.moving:
+            self._table[:rows] = 0
         if len(stage.wiped):
             self._memory[stage.wiped], self._published[stage.wiped] = self._fresh, np.nan
-            self._table[np.isin(stage.links.owners(), stage.wiped)] = 0
+            self._table[:rows][np.isin(stage.links.owners(), stage.wiped)] = 0
         lossy = self._radio.settings.loss > 0
         if lossy:
             self._numbers[:] = -1
@@ -124,11 +131,11 @@ class CompiledEngine(Engine):
 
     def _run(self, stage: Stage, state: str, before: Round, turn: Round) -> None:
         """For the first round `before` is the last, which sends nothing."""
-        ledger, nodes, links = self._ledger, self._ledger.nodes, stage.links
+        ledger, nodes, links, radio = self._ledger, self._ledger.nodes, stage.links, self._radio
         heard, sent = (ledger.account(name) if name else None for name in (before.sends, turn.sends))
         arguments = (
             stage.step, stage.time_s, stage.xy, stage.values, stage.alive,
-            links.first, links.ids, links.most, self._radio.settings.loss, self._radio.loss_key, self._numbers,
+            links.first, links.ids, links.most, radio.settings.loss, radio.loss_key, self._numbers,
             self._plan.record, self._memory, self._table, self._published,
             self._mail[0][: nodes * before.size].reshape(nodes, before.size), self._lengths[0],
             heard.by_node if heard else self._no_account,
@@ -136,7 +143,7 @@ class CompiledEngine(Engine):
             sent.by_node if sent else self._no_account,
             ledger.flops_by_node,
         )  # fmt: skip
-        sweep = compiled_around(_sweep, turn.kernel)
+        sweep = compiled_around(_sweep, turn.kernel, WIDTH=before.size, SIZE=turn.size)
 
         def part(start: int, stop: int) -> tuple[int, ...]:
             at, began = np.zeros(1, np.int64), time.perf_counter()

@@ -19,7 +19,13 @@ class History:
 
     def keep(self, step: int, columns: Mapping[str, np.ndarray]) -> None:
         """Store one of `self.steps`. A column that starts late is NaN before."""
+        row = self.steps.index(step)
         for name, values in columns.items():
             if name not in self.columns:
                 self.columns[name] = np.full((len(self.steps), self._nodes), np.nan, values.dtype)
-            self.columns[name][self.steps.index(step)] = values
+            self.columns[name][row] = values
+
+    def keep_constant(self, columns: Mapping[str, np.ndarray]) -> None:
+        """Store columns that are the same at every step."""
+        for name, values in columns.items():
+            self.columns[name] = np.broadcast_to(values, (len(self.steps), self._nodes))

@@ -31,30 +31,48 @@ def motion_scores(vx: Floats, vy: Floats, truth: Floats, alive: Bools, neighbour
 def _sum_blocks(
     start: int, stop: int, vx: Floats, vy: Floats, truth: Floats, alive: Bools, neighbours: Ints, sums: Floats
 ) -> None:
+    """Each block is copied side by side first, so that the roots and angles run as vector instructions."""
+    x, y, true_x, true_y = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
+    biases, relatives, angles = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
     for block in range(start, stop):
-        live = covered = angled = angle = biased = bias = judged = relative = 0.0
-        for node in range(np.uint64(block * BLOCK), np.uint64(min((block + 1) * BLOCK, len(vx)))):
-            if not alive[node]:
-                continue
-            x, y, true_x, true_y = vx[node], vy[node], truth[node, 0], truth[node, 1]
-            speed, true_speed = math.sqrt(x * x + y * y), math.sqrt(true_x * true_x + true_y * true_y)
-            live += 1
-            covered += speed < math.inf
-            if neighbours[node] < 2 or not true_speed < math.inf:
-                continue
-            moving = true_speed > STILL_MPS
-            judged += moving
-            if not speed < math.inf:
-                relative += moving
-                continue
-            biased += 1
-            bias += speed - true_speed
-            if moving:
-                relative += math.sqrt((x - true_x) ** 2 + (y - true_y) ** 2) / true_speed
-                angled += 1
-                across, along = abs(x * true_y - y * true_x), x * true_x + y * true_y
-                angle += math.atan2(across, along) if speed else math.pi / 2
-        sums[block] = live, covered, angled, angle, biased, bias, judged, relative
+        first, count = np.uint64(block * BLOCK), np.uint64(min(BLOCK, len(vx) - block * BLOCK))
+        for i in range(count):
+            x[i], y[i], true_x[i], true_y[i] = vx[first + i], vy[first + i], truth[first + i, 0], truth[first + i, 1]
+        for i in range(count):
+            speed, true_speed = math.sqrt(x[i] ** 2 + y[i] ** 2), math.sqrt(true_x[i] ** 2 + true_y[i] ** 2)
+            miss = math.sqrt((x[i] - true_x[i]) ** 2 + (y[i] - true_y[i]) ** 2) / true_speed
+            biases[i] = speed - true_speed
+            relatives[i] = (miss if miss < math.inf else 1.0) if true_speed > STILL_MPS else -1.0
+            angles[i] = _angle(abs(x[i] * true_y[i] - y[i] * true_x[i]), x[i] * true_x[i] + y[i] * true_y[i])
+        live = covered = angled = biased = judged = 0
+        angle = bias = relative = 0.0
+        for i in range(count):
+            counts = alive[first + i] & (neighbours[first + i] > 1)
+            both, moving = counts & (abs(biases[i]) < math.inf), counts & (relatives[i] >= 0)
+            live += alive[first + i]
+            covered += alive[first + i] & (abs(x[i]) + abs(y[i]) < math.inf)
+            biased, judged, angled = biased + both, judged + moving, angled + (both & moving)
+            bias += biases[i] if both else 0.0
+            relative += relatives[i] if moving else 0.0
+            angle += angles[i] if both & moving else 0.0
+        for column, total in enumerate(
+            (float(live), float(covered), float(angled), angle, float(biased), bias, float(judged), relative)
+        ):
+            sums[block, column] = total
+
+
+@jit
+def _angle(across: float, along: float) -> float:
+    """atan2 for `across` ≥ 0 to 1e-11, without a call or a branch. No vector at all is 90° off."""
+    low, high = min(across, abs(along)), max(across, abs(along))
+    upper = low > 0.41421356 * high  # turn back by 45°, so that the series converges fast
+    t = (low - high if upper else low) / (low + high if upper else high)
+    series = 0.0
+    for term in range(12, -1, -1):
+        series = 1.0 / (2 * term + 1) - t * t * series
+    angle = t * series + (math.pi / 4 if upper else 0.0)
+    angle = math.pi / 2 - angle if across > abs(along) else angle
+    return (math.pi - angle if along < 0 else angle) if high > 0 else math.pi / 2
 
 
 class TruthWindow:

@@ -156,9 +156,15 @@ class Simulation:
             estimates = published["vx_mps"], published["vy_mps"]
             self.scores[stage.step] = motion_scores(*estimates, self.truth, stage.alive, neighbours)
         if stage.step in self.history.steps:
-            own = {"value": stage.values, **published}
-            columns = {"x_m": stage.xy[:, 0], "y_m": stage.xy[:, 1], "alive": stage.alive}
-            columns |= {name: np.where(stage.alive, values, np.nan) for name, values in own.items()}
-            self.history.keep(
-                stage.step, columns | {"true_vx_mps": self.truth[:, 0], "true_vy_mps": self.truth[:, 1]}
-            )
+            self._keep(stage, {"value": stage.values, **published})
+
+    def _keep(self, stage: Stage, own: dict[str, Floats]) -> None:
+        places = {"x_m": stage.xy[:, 0], "y_m": stage.xy[:, 1]}
+        if self.world.deployment.moving:
+            self.history.keep(stage.step, places)
+        elif not self.history.columns:
+            self.history.keep_constant(places)
+        if self.alive_by_step[stage.step] < self.nodes:
+            own = {name: np.where(stage.alive, values, np.nan) for name, values in own.items()}
+        truth = {"true_vx_mps": self.truth[:, 0], "true_vy_mps": self.truth[:, 1]}
+        self.history.keep(stage.step, {"alive": stage.alive, **own, **truth})
