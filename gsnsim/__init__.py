@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from gsnsim.api.complexity import complexity
     from gsnsim.api.estimate import estimate
     from gsnsim.api.listing import list_names
     from gsnsim.api.result import Result, load_result
@@ -23,6 +24,7 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that the command line answers at once.
 _HOMES = {
+    "api.complexity": ("complexity",),
     "api.estimate": ("estimate",),
     "api.listing": ("list_names",),
     "api.result": ("Result", "load_result"),
@@ -57,6 +59,7 @@ __all__ = [
     "Sample",
     "State",
     "Timer",
+    "complexity",
     "estimate",
     "kernel",
     "list_names",

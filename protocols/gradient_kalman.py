@@ -231,7 +231,27 @@ class GradientKalman(RoundProtocol):
     acceleration_noise_mps2: NonNegative = 0.0
 
     publishes = MOTION
-    complexity = {"messages_sent": "2 * n", "bytes_sent": "66 * n", "flops": "n * (32 * d + 35)"}
+    complexity = {
+        "messages_sent": "2 * n",
+        "bytes_sent": "66 * n",
+        "flops": "n * (32 * d + 35 if states == 2 else 58 * d + 84)",
+        "max_node_messages_sent": "2",
+        "max_node_flops": "32 * d + 35 if states == 2 else 58 * d + 84",
+        "once_messages_sent": "2 * n",
+        "once_bytes_sent": "58 * n",
+        "once_flops": "n * ((22 if distance_weights else 20) * d + 11)",
+    }
+
+    @staticmethod
+    def cited_flops() -> dict[str, object]:
+        """The thesis's counts, each with the kernels that do the same work here."""
+        parts = {
+            "Set-up: the matrices, then M and the error": ("35 + 88", [prepare, solve_geometry]),
+            "Derivatives, each step": ("19", [sense, constrain]),
+            "Predict, four states": ("42", [predict_four]),
+            "Update, four states": ("105", [update]),
+        }
+        return {"source": "The thesis, §6.6", "neighbours": 5, "parameters": {"states": 4}, "parts": parts}
 
     def plan(self) -> Plan:
         memory = np.zeros(FILTER + SIZES[self.states])

@@ -8,7 +8,7 @@ import typer
 
 from gsnsim import __version__
 from gsnsim.base.errors import InputError
-from gsnsim.cli import estimate, listing, run
+from gsnsim.cli import complexity, estimate, listing, run
 
 app = typer.Typer(
     help="Simulate geosensor networks that estimate how a field such as rain moves.",
@@ -20,6 +20,7 @@ app = typer.Typer(
 app.command("run")(run.command)
 app.command("list")(listing.command)
 app.command("estimate")(estimate.command)
+app.command("complexity")(complexity.command)
 
 
 def _print_version(wanted: bool) -> None:

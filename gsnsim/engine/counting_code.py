@@ -1,4 +1,4 @@
-"""Making someone's code count for a while: its libraries, constants and literals are swapped, then restored."""
+"""Making someone's code count: its libraries, constants and literals are swapped, then restored."""
 
 import sys
 import sysconfig

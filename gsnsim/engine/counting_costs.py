@@ -71,6 +71,10 @@ def _solution(result: Any, matrix: Any, *_: Any) -> int:
     return _elimination(matrix, int(np.size(result)) // max(int(np.shape(matrix)[-1]), 1))
 
 
+def _determinant(result: Any, matrix: Any) -> int:
+    return _elimination(matrix, 0) + int(np.size(result)) * (int(np.shape(matrix)[-1]) - 1)
+
+
 ROUTINES: dict[Any, Callable[..., int]] = {
     np.dot: _product,
     np.inner: _product,
@@ -80,8 +84,6 @@ ROUTINES: dict[Any, Callable[..., int]] = {
     np.linalg.norm: lambda result, vector, *_: 2 * np.size(vector),
     np.linalg.solve: _solution,
     np.linalg.inv: _solution,
-    np.linalg.det: lambda result, matrix: (
-        _elimination(matrix, 0) + np.size(result) * (np.shape(matrix)[-1] - 1)
-    ),
+    np.linalg.det: _determinant,
 }
 """The textbook's counts for routines that NumPy does not build from ufuncs, from the result and arguments."""

@@ -39,7 +39,7 @@ class RunSettings(Settings):
         "auto", description="`auto` takes the compiled engine where the result is the same."
     )
     count_flops: bool = Field(
-        False, description="Measure flops on numbers that count, in place of those that the protocol declares."
+        False, description="Measure flops on numbers that count, in place of the declared ones."
     )
     truth_window_s: NonNegative = Field(
         0.0, description="Score against the true motion's mean over this past."

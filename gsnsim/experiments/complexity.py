@@ -1,0 +1,114 @@
+"""A protocol's costs against network size and degree, beside those that it declares."""
+
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral, Real
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from gsnsim.base.errors import InputError
+from gsnsim.experiments.complexity_cited import cited
+from gsnsim.experiments.complexity_formulas import KEYS, Formula, declared
+from gsnsim.experiments.complexity_runs import STEADY_SHARE, Measurement, measure
+from gsnsim.experiments.complexity_verdicts import Sweeps, expected, judged
+from gsnsim.experiments.complexity_worlds import FIELD, on_network, with_keys
+from gsnsim.experiments.scenario import Scenario
+from gsnsim.experiments.scenario_files import flattened, read_draft
+
+FORMAT_VERSION = 1
+NODES, DEGREES = (32, 64, 128, 256, 512), (5, 7, 10, 14, 20)
+MOST_NODES, MOST_DEGREE, MOST_VALUES = 100_000, 200, 20
+FEWEST_STEPS, FEW_STEPS, MANY_STEPS = 6, 12, 60
+NOT_SET = ("area", "deployment", "protocol.kind")
+
+
+def measure_complexity(
+    protocol: Any, overrides: Mapping[str, Any], nodes: Sequence[int], degrees: Sequence[float],
+    progress: Callable[[int, int], None],
+) -> dict[str, Any]:  # fmt: skip
+    """The summary. Size varies at the middle one of the degrees, and degree at the middle size."""
+    networks = _networks(nodes, degrees)
+    scenario = _scenario(protocol, overrides)
+    formulas = declared(scenario.protocol, dict(scenario.parameters), *networks["nodes"][0])
+    pairs = list(dict.fromkeys(networks["nodes"] + networks["degree"]))
+    runs: dict[tuple[int, float], Measurement] = {}
+    with TemporaryDirectory(prefix="gsnsim") as name:
+        folder = Path(name)
+        scenario = _settled(on_network(scenario, *pairs[0], folder))
+        for pair in pairs:
+            runs[pair] = measure(on_network(scenario, *pair, folder))
+            progress(len(runs), len(pairs))
+        citation = cited(scenario, FIELD, folder)
+    sweeps = {axis: [runs[pair] for pair in wanted] for axis, wanted in networks.items()}
+    return {**_summary(scenario, formulas, sweeps), "cited": citation}
+
+
+def _networks(nodes: Sequence[int], degrees: Sequence[float]) -> dict[str, list[tuple[int, float]]]:
+    for flag, values, kind, most in (
+        ("nodes", nodes, Integral, MOST_NODES),
+        ("degrees", degrees, Real, MOST_DEGREE),
+    ):
+        numbers = all(isinstance(value, kind) and 3 <= float(value) <= most for value in values)
+        if not numbers or not 2 <= len(set(values)) <= MOST_VALUES:
+            raise InputError(f"--{flag} takes 2 to {MOST_VALUES} different numbers, each from 3 to {most:,}.")
+    sizes, means = sorted(set(map(int, nodes))), sorted(set(map(float, degrees)))
+    size, mean = sizes[len(sizes) // 2], means[len(means) // 2]
+    for n, d in ((sizes[0], mean), (size, means[-1])):
+        if d > n - 1:
+            raise InputError(f"{n} nodes cannot have degree {d:g}. Raise --nodes or lower --degrees.")
+    return {"nodes": [(n, mean) for n in sizes], "degree": [(size, d) for d in means]}
+
+
+def _scenario(protocol: Any, overrides: Mapping[str, Any]) -> Scenario:
+    changes = flattened(overrides)
+    for key in changes:
+        if key in NOT_SET or key.partition(".")[0] in NOT_SET:
+            raise InputError(
+                f"{key} cannot be set: complexity lays out its own networks, for the protocol that you name. "
+                "Use --nodes and --degrees, or gsnsim study for other deployments."
+            )
+    field = {} if "field.kind" in changes else FIELD
+    scenario = read_draft({"field": field}, {"protocol.kind": protocol, **changes}).checked()
+    if (scenario.run.steps or FEWEST_STEPS) < FEWEST_STEPS:
+        raise InputError(
+            f"steps = {scenario.run.steps}: it takes {FEWEST_STEPS} to tell set-up from steady steps."
+        )
+    return scenario
+
+
+def _settled(scenario: Scenario) -> Scenario:
+    """With the keys that the user left open: whether to count flops, and how long to run."""
+    keys = scenario.run
+    scenario = with_keys(scenario, steps=keys.steps or MANY_STEPS)
+    trial = measure(scenario)
+    may_count = "count_flops" not in keys.model_fields_set and keys.engine != "compiled"
+    if may_count and not trial.by_step["flops"].any():
+        scenario = with_keys(scenario, count_flops=True)
+        trial = measure(scenario)
+    quick = not keys.steps and trial.steady_from(FEW_STEPS // STEADY_SHARE)
+    return with_keys(scenario, steps=FEW_STEPS) if quick else scenario
+
+
+def _summary(scenario: Scenario, formulas: dict[str, Formula], sweeps: Sweeps) -> dict[str, Any]:
+    middle = sweeps["nodes"][len(sweeps["nodes"]) // 2]
+    measures = {key: {"value": middle.costs[key], **judged(key, formulas.get(key), sweeps)} for key in KEYS}
+    drifting = any(run.drifts() for runs in sweeps.values() for run in runs)
+    return {
+        "format_version": FORMAT_VERSION,
+        "protocol": scenario.protocol_name,
+        "seed": scenario.run.seed,
+        "steps": scenario.run.steps,
+        "nodes": middle.nodes,
+        "degree": middle.degree,
+        "flops_counted": scenario.run.count_flops,
+        "confirmed": all(measures[key]["verdict"] == "holds" for key in formulas) if formulas else None,
+        "measures": measures,
+        "networks": [_row(axis, run, formulas) for axis, runs in sweeps.items() for run in runs],
+        "notes": ["Costs still change in the last steps. Run longer, with --set steps=N."] * drifting,
+    }
+
+
+def _row(axis: str, run: Measurement, formulas: dict[str, Formula]) -> dict[str, Any]:
+    network = {"varied": axis, "nodes": run.nodes, "degree": run.degree, "max_degree": run.max_degree}
+    wanted = {f"declared_{key}": expected(formula, key, run) for key, formula in formulas.items()}
+    return network | {key: run.costs[key] for key in KEYS} | wanted
