@@ -249,7 +249,7 @@ class GradientKalman(RoundProtocol):
             "Set-up: the matrices, then M and the error": ("35 + 88", [prepare, solve_geometry]),
             "Derivatives, each step": ("19", [sense, constrain]),
             "Predict, four states": ("42", [predict_four]),
-            "Update, four states": ("105", [update]),
+            "Update, four states": ("105", [updated]),
         }
         return {"source": "The thesis, §6.6", "neighbours": 5, "parameters": {"states": 4}, "parts": parts}
 

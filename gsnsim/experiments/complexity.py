@@ -1,15 +1,16 @@
 """A protocol's costs against network size and degree, beside those that it declares."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import takewhile
 from numbers import Integral, Real
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from gsnsim.base.errors import InputError
+from gsnsim.base.errors import InputError, ProtocolError
 from gsnsim.experiments.complexity_cited import cited
 from gsnsim.experiments.complexity_formulas import KEYS, Formula, declared
-from gsnsim.experiments.complexity_runs import STEADY_SHARE, Measurement, measure
+from gsnsim.experiments.complexity_runs import Measurement, measure
 from gsnsim.experiments.complexity_verdicts import Sweeps, expected, judged
 from gsnsim.experiments.complexity_worlds import FIELD, on_network, with_keys
 from gsnsim.experiments.scenario import Scenario
@@ -31,13 +32,10 @@ def measure_complexity(
     scenario = _scenario(protocol, overrides)
     formulas = declared(scenario.protocol, dict(scenario.parameters), *networks["nodes"][0])
     pairs = list(dict.fromkeys(networks["nodes"] + networks["degree"]))
-    runs: dict[tuple[int, float], Measurement] = {}
     with TemporaryDirectory(prefix="gsnsim") as name:
         folder = Path(name)
-        scenario = _settled(on_network(scenario, *pairs[0], folder))
-        for pair in pairs:
-            runs[pair] = measure(on_network(scenario, *pair, folder))
-            progress(len(runs), len(pairs))
+        scenario, measured = _measure_all([on_network(scenario, *pair, folder) for pair in pairs], progress)
+        runs = dict(zip(pairs, measured, strict=True))
         citation = cited(scenario, FIELD, folder)
     sweeps = {axis: [runs[pair] for pair in wanted] for axis, wanted in networks.items()}
     return {**_summary(scenario, formulas, sweeps), "cited": citation}
@@ -48,7 +46,7 @@ def _networks(nodes: Sequence[int], degrees: Sequence[float]) -> dict[str, list[
         ("nodes", nodes, Integral, MOST_NODES),
         ("degrees", degrees, Real, MOST_DEGREE),
     ):
-        numbers = all(isinstance(value, kind) and 3 <= float(value) <= most for value in values)
+        numbers = all(isinstance(value, kind) and 3 <= value <= most for value in values)
         if not numbers or not 2 <= len(set(values)) <= MOST_VALUES:
             raise InputError(f"--{flag} takes 2 to {MOST_VALUES} different numbers, each from 3 to {most:,}.")
     sizes, means = sorted(set(map(int, nodes))), sorted(set(map(float, degrees)))
@@ -76,17 +74,37 @@ def _scenario(protocol: Any, overrides: Mapping[str, Any]) -> Scenario:
     return scenario
 
 
-def _settled(scenario: Scenario) -> Scenario:
-    """With the keys that the user left open: whether to count flops, and how long to run."""
+def _measure_all(
+    scenarios: list[Scenario], progress: Callable[[int, int], None]
+) -> tuple[Scenario, list[Measurement]]:
+    """Runs are short if the costs settle at once, in a long trial and then on every network."""
+    trial, first = _trial(scenarios[0])
+
+    def runs(steps: int | None) -> Iterator[Measurement]:
+        for done, scenario in enumerate(scenarios, 1):
+            yield measure(with_keys(scenario, steps=steps, count_flops=trial.run.count_flops))
+            progress(done, len(scenarios))
+
+    if not scenarios[0].run.steps and first.steady_from(FEW_STEPS // 2):
+        short = list(takewhile(lambda run: run.steady_from(FEW_STEPS // 2), runs(FEW_STEPS)))
+        if len(short) == len(scenarios):
+            return with_keys(trial, steps=FEW_STEPS), short
+    return trial, list(runs(trial.run.steps))
+
+
+def _trial(scenario: Scenario) -> tuple[Scenario, Measurement]:
+    """Flops are counted if the nodes report none, unless the user has decided."""
     keys = scenario.run
     scenario = with_keys(scenario, steps=keys.steps or MANY_STEPS)
-    trial = measure(scenario)
-    may_count = "count_flops" not in keys.model_fields_set and keys.engine != "compiled"
-    if may_count and not trial.by_step["flops"].any():
-        scenario = with_keys(scenario, count_flops=True)
-        trial = measure(scenario)
-    quick = not keys.steps and trial.steady_from(FEW_STEPS // STEADY_SHARE)
-    return with_keys(scenario, steps=FEW_STEPS) if quick else scenario
+    run = measure(scenario)
+    if run.by_step["flops"].any() or "count_flops" in keys.model_fields_set or keys.engine == "compiled":
+        return scenario, run
+    scenario = with_keys(scenario, count_flops=True)
+    try:
+        return scenario, measure(scenario)
+    except ProtocolError as error:
+        advice = "It fails only while flops are counted. Pass --set count_flops=false to do without."
+        raise ProtocolError(f"{error}\n{advice}") from error
 
 
 def _summary(scenario: Scenario, formulas: dict[str, Formula], sweeps: Sweeps) -> dict[str, Any]:

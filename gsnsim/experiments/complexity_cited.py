@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -63,7 +62,7 @@ def cited(scenario: Scenario, field: dict[str, Any], folder: Path) -> dict[str, 
         ) from error
     protocol = {"kind": scenario.protocol, **citation.parameters}
     tables = {"steps": citation.steps, "count_flops": True, "field": field, "protocol": protocol}
-    own = replace(check_scenario(tables, folder, place), protocol_name=scenario.protocol_name)
+    own = check_scenario(tables, folder, place)
     run = Simulation(on_network(own, citation.neighbours + 1, citation.neighbours, folder))
     meter, before = _KernelMeter(), sys.getprofile()
     sys.setprofile(meter)
@@ -71,8 +70,11 @@ def cited(scenario: Scenario, field: dict[str, Any], folder: Path) -> dict[str, 
         run.run()
     finally:
         sys.setprofile(before)
+    for part, (_, kernels) in citation.parts.items():
+        if not meter.most.keys() >= set(kernels):
+            raise ProtocolError(f"{place}: '{part}' names a kernel that {citation.steps} steps do not reach.")
     parts = [
-        {"part": part, "cited": figure, "measured": sum(meter.most.get(kernel, 0) for kernel in kernels)}
+        {"part": part, "cited": figure, "measured": sum(meter.most[kernel] for kernel in kernels)}
         for part, (figure, kernels) in citation.parts.items()
     ]
     return {"source": citation.source, "neighbours": citation.neighbours, "parts": parts}

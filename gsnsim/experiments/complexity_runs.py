@@ -1,11 +1,13 @@
 """One run's costs, split into what each step costs and what is paid once."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gsnsim.base.arrays import Ints
+from gsnsim.engine.ledger import MEASURES, Ledger
 from gsnsim.engine.rounds import Round, RoundProtocol
 from gsnsim.experiments.complexity_formulas import BUSIEST, COSTS, ONCE
 from gsnsim.experiments.complexity_worlds import with_keys
@@ -45,24 +47,39 @@ class Measurement:
 
 
 def measure(scenario: Scenario) -> Measurement:
-    """What is paid once is the set-up rounds, and whatever else the early steps cost beyond a steady one."""
+    """What is paid once is the set-up rounds, and what the early steps cost beyond a steady one.
+
+    Each type of message is taken by itself, so that one that starts late does not hide one that ends early.
+    """
     run = Simulation(scenario)
     steps, degree = run.world.steps, run.stage.links.degree
     steady_steps = steps // STEADY_SHARE
     for done in run.stepping():
         if done == steps - steady_steps:
-            early = {name: counts.copy() for name, counts in run.ledger.by_node().items()}
-    total, by_step, setup = run.ledger.by_node(), run.ledger.by_step(), _setup(scenario, run.nodes)
-    costs = {}
-    for name in COSTS:
-        steady = (total[name] - early[name]) / steady_steps
-        excess = total[name] - setup[name] - steps * steady
-        noise = 3 * by_step[name][-steady_steps:].std() * math.sqrt(steps * (STEADY_SHARE - 1))
-        once = setup[name] + excess * (excess.sum() > noise + 0.5)
-        for when, by_node in (("", steady), (ONCE, once)):
-            costs[when + name] = round(float(by_node.sum()), 6)
-            costs[when + BUSIEST + name] = round(float(by_node.max()), 6)
-    return Measurement(run.nodes, float(degree.mean()), int(degree.max()), costs, by_step)
+            early = {item: by_node.copy() for item, by_node, _ in _items(run.ledger)}
+    setup = _setup(scenario)
+    loads = {when + name: np.zeros(run.nodes) for when in ("", ONCE) for name in COSTS}
+    for item, by_node, by_step in _items(run.ledger):
+        steady = (by_node - early.get(item, 0)) / steady_steps
+        excess = by_node - setup.get(item, 0) - steps * steady
+        noise = 3 * by_step[-steady_steps:].std() * math.sqrt(steps * (STEADY_SHARE - 1))
+        loads[item[0]] += steady
+        loads[ONCE + item[0]] += setup.get(item, 0) + excess * (excess.sum() > noise + 0.5)
+    costs = {
+        when + who + name: round(float(over_nodes(loads[when + name])), 6)
+        for when in ("", ONCE)
+        for who, over_nodes in (("", np.sum), (BUSIEST, np.max))
+        for name in COSTS
+    }
+    return Measurement(run.nodes, float(degree.mean()), int(degree.max()), costs, run.ledger.by_step())
+
+
+def _items(ledger: Ledger) -> Iterator[tuple[tuple[str, str], Ints, Ints]]:
+    """Each cost and type of message, with its counts by node and by step."""
+    yield ("flops", ""), ledger.flops_by_node, ledger.flops_by_step
+    for kind, account in ledger.accounts.items():
+        for row, name in enumerate(MEASURES):
+            yield (name, kind), account.by_node[row], account.by_step[row]
 
 
 class _SetupAlone(RoundProtocol):
@@ -72,10 +89,12 @@ class _SetupAlone(RoundProtocol):
         return first[: len(first) - len(later)]
 
 
-def _setup(scenario: Scenario, nodes: int) -> dict[str, Ints]:
+def _setup(scenario: Scenario) -> dict[tuple[str, str], Ints]:
     """Each node's costs in the rounds that only the first step has."""
-    protocol = scenario.protocol
+    lowest = scenario.layers[-1]
+    protocol = lowest.protocol
     if not issubclass(protocol, RoundProtocol) or protocol._table != RoundProtocol._table:
-        return dict.fromkeys(COSTS, np.zeros(nodes, np.int64))
+        return {}
     alone = type(protocol.__name__, (_SetupAlone, protocol), {"__module__": protocol.__module__})
-    return Simulation(replace(with_keys(scenario, steps=1), protocol=alone)).run().ledger.by_node()
+    run = Simulation(replace(with_keys(scenario, steps=1), layers=(lowest._replace(protocol=alone),))).run()
+    return {item: by_node for item, by_node, _ in _items(run.ledger)}

@@ -26,7 +26,10 @@ def expected(formula: Formula, key: str, run: Measurement) -> float:
 def exponent(x: Sequence[float], y: Sequence[float] | Floats) -> float | None:
     """The power of x that fits y best, on logarithmic axes. None unless y is positive at two points."""
     points = [(a, b) for a, b in zip(x, y, strict=True) if b > 0]
-    return round(float(np.polyfit(*np.log(points).T, 1)[0]), 3) + 0.0 if len(points) > 1 else None
+    if len(points) < 2:
+        return None
+    logs = np.log(points)
+    return round(float(np.polyfit(logs[:, 0], logs[:, 1], 1)[0]), 3) + 0.0
 
 
 def judged(key: str, formula: Formula | None, sweeps: Sweeps) -> dict[str, Any]:
@@ -59,7 +62,8 @@ def _verdict(key: str, formula: Formula, sweeps: Sweeps) -> tuple[str, str]:
 
 
 def _order_verdict(key: str, formula: Formula, sweeps: Sweeps) -> tuple[str, str]:
-    faster, slower = [], []
+    faster: list[str] = []
+    slower: list[str] = []
     for axis, runs in sweeps.items():
         ratios = [run.costs[key] and run.costs[key] / expected(formula, key, run) for run in runs]
         excess = exponent([getattr(run, axis) for run in runs], ratios)

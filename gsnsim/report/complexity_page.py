@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, LogFormatter
 
 from gsnsim.experiments.complexity_formulas import BUSIEST, COSTS
 from gsnsim.report import complexity_wording as wording
@@ -39,6 +40,8 @@ def _growth(summary: dict[str, Any], phase: str, keys: list[str]) -> Figure:
         panel.set(title=wording.label(cost), xlabel=AXES[axis].format(**summary), xscale="log")
         if any(row[phase + cost] for row in rows):
             panel.set_yscale("log", nonpositive="mask")
+            panel.yaxis.set_major_formatter(EngFormatter(sep=""))
+            panel.yaxis.set_minor_formatter(LogFormatter())
         panel.set_xticks(x, [f"{value:.3g}" if value < 1000 else f"{value:,}" for value in x])
         panel.set_xticks([], minor=True)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)

@@ -149,3 +149,25 @@ def test_counting_changes_no_result_of_a_bundled_protocol():
 def test_the_compiled_engine_is_refused_with_the_reason():
     with pytest.raises(InputError, match="count_flops is set"):
         run("gradient-kalman", engine="compiled")
+
+
+def test_a_module_beside_the_protocol_counts_too(tmp_path):
+    (tmp_path / "counted_helper.py").write_text(
+        "import math, numba\n"
+        "@numba.njit\n"
+        "def squash(x):\n"
+        "    return math.tanh(x) / 2\n"
+        "class Mean:\n"
+        "    def of(self, values):\n"
+        "        return 1.0 / len(values) * math.fsum(values)\n"
+    )
+    (tmp_path / "mine.py").write_text(
+        "import counted_helper\n"
+        "from gsnsim import Protocol, Sample, State\n"
+        "class Mine(Protocol):\n"
+        "    ON = State(initial=True)\n"
+        "    @ON.whenever(Sample)\n"
+        "    def sense(self, sample):\n"
+        "        self.publish(a=counted_helper.squash(sample.value), b=counted_helper.Mean().of([1, 2, 3]))\n"
+    )
+    assert run(f"{tmp_path}/mine.py:Mine").nodes["flops"].tolist() == [2 * (2 + 4)] * 3

@@ -31,22 +31,26 @@ WORLDS = {
     "collinear": {"deployment.kind": "grid", "area.size_m": [1400, 10]},
     "sparse": {"radio.range_m": 330, "faults.crashed": 0.3},
 }
-LONGER = {"lag-correlation": {"steps": 40}}
-"""What a protocol needs to come to an estimate."""
-MOTION_PROTOCOLS = [
-    name for name, point in listed().items() if set(MOTION[:2]) <= set(point.load().publishes)
-]
+OWN_KEYS = {"frozen-field": {"steps": 4}, "lag-correlation": {"steps": 40}}
+"""What a protocol needs to come to an estimate, and no more."""
+
+
+def publishes_motion(name):
+    try:
+        return set(MOTION[:2]) <= set(listed()[name].load().publishes)
+    except ImportError:
+        return True  # so that it fails its own cases, and not the whole file
 
 
 def counted(protocol, world, **parameters):
-    changes = {"protocol": {"kind": protocol, **parameters}, **LONGER.get(protocol, {}), **WORLDS[world]}
+    changes = {"protocol": {"kind": protocol, **parameters}, **OWN_KEYS.get(protocol, {}), **WORLDS[world]}
     run = Simulation(read_draft(BASE, changes).checked()).run()
     assert run.engine.declared_flops.tolist() == run.ledger.flops_by_node.tolist()
     return run
 
 
 @pytest.mark.parametrize("world", WORLDS)
-@pytest.mark.parametrize("protocol", MOTION_PROTOCOLS)
+@pytest.mark.parametrize("protocol", [name for name in listed() if publishes_motion(name)])
 def test_declared_flops_are_the_measured_ones(protocol, world):
     run = counted(protocol, world)
     if world == "fixed":
