@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from gsnsim.api.listing import list_names
     from gsnsim.api.result import Result, load_result
     from gsnsim.api.run import run
+    from gsnsim.api.study import load_study, study
     from gsnsim.base.errors import InputError, ProtocolError
     from gsnsim.engine.counting_numbers import Counted
     from gsnsim.engine.kernels import NodeView, kernel
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from gsnsim.engine.restrictions import Restriction
     from gsnsim.engine.rounds import Plan, Round, RoundProtocol
     from gsnsim.engine.states import State
+    from gsnsim.engine.truth import Truth
     from gsnsim.formats.rasters import read_raster
     from gsnsim.formats.roads import read_roads
 
@@ -29,6 +31,7 @@ _HOMES = {
     "api.listing": ("list_names",),
     "api.result": ("Result", "load_result"),
     "api.run": ("run",),
+    "api.study": ("load_study", "study"),
     "base.errors": ("InputError", "ProtocolError"),
     "engine.counting_numbers": ("Counted",),
     "engine.kernels": ("NodeView", "kernel"),
@@ -37,6 +40,7 @@ _HOMES = {
     "engine.restrictions": ("Restriction",),
     "engine.rounds": ("Plan", "Round", "RoundProtocol"),
     "engine.states": ("State",),
+    "engine.truth": ("Truth",),
     "formats.rasters": ("read_raster",),
     "formats.roads": ("read_roads",),
 }
@@ -59,14 +63,17 @@ __all__ = [
     "Sample",
     "State",
     "Timer",
+    "Truth",
     "complexity",
     "estimate",
     "kernel",
     "list_names",
     "load_result",
+    "load_study",
     "read_raster",
     "read_roads",
     "run",
+    "study",
 ]
 
 

@@ -8,7 +8,7 @@ import typer
 
 from gsnsim import __version__
 from gsnsim.base.errors import InputError
-from gsnsim.cli import complexity, estimate, listing, run
+from gsnsim.cli import complexity, estimate, listing, run, study
 
 app = typer.Typer(
     help="Simulate geosensor networks that estimate how a field such as rain moves.",
@@ -18,6 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command("run")(run.command)
+app.command("study")(study.command)
 app.command("list")(listing.command)
 app.command("estimate")(estimate.command)
 app.command("complexity")(complexity.command)
