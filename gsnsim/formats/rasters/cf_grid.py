@@ -10,6 +10,7 @@ import numpy as np
 from gsnsim.base.arrays import Floats
 from gsnsim.base.errors import InputError
 from gsnsim.formats.rasters.grid import Grid, metric_crs
+from gsnsim.formats.rasters.source import Axis
 
 _LENGTHS_M = {r"m|met(er|re)s?": 1.0, r"km|kilomet(er|re)s?": 1000.0}
 _CRS_KEYS = ("crs_wkt", "spatial_ref", "proj4_params", "proj4", "proj4text", "proj4string", "proj_string")
@@ -76,6 +77,13 @@ def read_grid(file: Any, variable: Any, dimensions: tuple[str, str]) -> Grid:
     if unit_m is None:
         return Grid(x, y, lonlat=lonlat) if x_m else Grid(x, y, "degrees", wkt, lonlat)
     return Grid(x * (x_m or unit_m), y * (y_m or unit_m), "m", wkt, lonlat)
+
+
+def read_axis(file: Any, dimension: str) -> Axis:
+    """A dimension with its own name, numbers and unit."""
+    axis = _axis_variable(file, dimension)
+    attrs = {key: text(axis, key) for key in ("units", "standard_name", "long_name") if text(axis, key)}
+    return Axis(dimension, None if axis is None else numbers(axis[:]), attrs)
 
 
 def _axis_variable(file: Any, dimension: str) -> Any:

@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -75,6 +75,16 @@ class Grid:
         known = np.isfinite(lon) & (np.abs(lat) <= 90)
         lon = np.where(known, lon, np.nan)
         return np.where(np.abs(lon) > 180, (lon + 180) % 360 - 180, lon), np.where(known, lat, np.nan)
+
+    def coords(self) -> dict[str, Any]:
+        """The xarray coordinates `y` and `x`, with `lon` and `lat` if the grid has a place on Earth."""
+        axis = {"units": self.unit} if self.unit else {}
+        coords: dict[str, Any] = {"y": ("y", self.y.copy(), axis), "x": ("x", self.x.copy(), axis)}
+        if self.placed:
+            lon, lat = self.degrees()
+            coords["lon"] = (("y", "x"), lon, {"units": "degrees_east"})
+            coords["lat"] = (("y", "x"), lat, {"units": "degrees_north"})
+        return coords
 
     def matches(self, other: "Grid") -> bool:
         """Whether both have the same pixels, to within rounding."""

@@ -9,7 +9,7 @@ import numpy as np
 from gsnsim.base.arrays import Floats, Ints
 from gsnsim.base.errors import InputError
 from gsnsim.base.units import rain_unit
-from gsnsim.formats.rasters.cf_grid import map_dimensions, numbers, read_grid, role, text
+from gsnsim.formats.rasters.cf_grid import map_dimensions, numbers, read_axis, read_grid, role, text
 from gsnsim.formats.rasters.cf_time import read_intervals_s, read_times, time_dimensions, time_variable
 from gsnsim.formats.rasters.grid import Window
 from gsnsim.formats.rasters.source import Source, check_size, choose, content, first_time, time_in
@@ -49,6 +49,7 @@ def describe(path: Path, variable: str | None) -> Source:
             partial(_read, path, name, along, dimensions),
             read_intervals_s(file, time, times),
             text(data, "standard_name"),
+            (read_axis(file, dimensions[0]), read_axis(file, dimensions[1])),
         )
 
 

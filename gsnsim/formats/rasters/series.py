@@ -51,6 +51,8 @@ class RasterSeries:
         first = files[0].source
         self.name, self.units, self.standard_name = first.name, first.units, first.standard_name
         self.grid: Grid = first.grid
+        self.order, self.axes = files[0].order, first.axes
+        """How the first file lays out its pixels, for output that should look like it."""
         self.label = str(files[0].path) + (f" and {len(files) - 1} more" if len(files) > 1 else "")
         self._files = files
         counts = [len(file.source.times) for file in files]
@@ -109,10 +111,17 @@ def open_raster(
     if not paths:
         raise InputError("No raster file was given.")
     stamps = tuple(stamp(check_readable(path, limit_bytes=MAX_FILE_BYTES)) for path in paths)
-    return _open(stamps, variable, _place(site, "site"))
+    return _open(stamps, variable, check_place(site, "site"))
 
 
-def _place(point: Any, key: str) -> tuple[float, float] | None:
+def series_of(source: Source, label: str) -> RasterSeries:
+    """The series of frames that come from no file."""
+    order = _rising(source.grid.y, "y"), _rising(source.grid.x, "x")
+    return RasterSeries([_File(Path(label), replace(source, grid=source.grid.cut(order)), order)])
+
+
+def check_place(point: Any, key: str) -> tuple[float, float] | None:
+    """A [lon, lat] that the user gave as `key`, or None."""
     if point is None:
         return None
     if np.shape(point) != (2,) or not (abs(point[0]) <= 180 and abs(point[1]) <= 90):
@@ -179,11 +188,12 @@ def read_raster(
     default the raster's middle) limit what is read.
     """
     series = open_raster(files, variable=variable, site=site)
-    frames, window = _frames(series, start, end), _window(series, _place(centre, "centre"), radius_m)
-    return _as_array(series, frames, window)
+    frames = frames_between(series, start, end)
+    return _as_array(series, frames, _window(series, check_place(centre, "centre"), radius_m))
 
 
-def _frames(series: RasterSeries, start: Any, end: Any) -> Ints:
+def frames_between(series: RasterSeries, start: Any, end: Any) -> Ints:
+    """The numbers of the frames from `start` to `end`, either of which may be None."""
     wanted = np.ones(len(series.times), bool)
     if start is not None:
         wanted &= series.times >= utc(start)
@@ -215,16 +225,7 @@ def _as_array(series: RasterSeries, frames: Ints, window: Window) -> "xarray.Dat
     import xarray
 
     values, grid = series.read(frames, window), series.grid.cut(window)
-    axis = {"units": grid.unit} if grid.unit else {}
-    coords: dict[str, Any] = {
-        "time": series.times[frames].astype("datetime64[ns]"),
-        "y": ("y", grid.y.copy(), axis),
-        "x": ("x", grid.x.copy(), axis),
-    }
-    if grid.placed:
-        lon, lat = grid.degrees()
-        coords["lon"] = (("y", "x"), lon, {"units": "degrees_east"})
-        coords["lat"] = (("y", "x"), lat, {"units": "degrees_north"})
+    coords = {"time": series.times[frames].astype("datetime64[ns]"), **grid.coords()}
     if np.isfinite(series.interval_s[frames]).any():
         coords["interval_s"] = ("time", series.interval_s[frames])
     attrs = {"units": series.units, "standard_name": series.standard_name, "crs": grid.crs}

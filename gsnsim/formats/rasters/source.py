@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,6 +37,14 @@ _STAMPS = {
 }
 
 
+class Axis(NamedTuple):
+    """A dimension as its file has it. `values` is None if nothing labels it."""
+
+    name: str
+    values: Floats | None
+    attrs: dict[str, str]
+
+
 @dataclass(frozen=True, eq=False)
 class Source:
     """One variable of one file, described but not yet read. The grid is in the file's own order."""
@@ -49,6 +57,8 @@ class Source:
     interval_s: Floats | float = np.nan
     """The time over which each frame was summed."""
     standard_name: str = ""
+    axes: tuple[Axis, Axis] | None = None
+    """Those of y and x, where the format names them."""
 
 
 @contextmanager
