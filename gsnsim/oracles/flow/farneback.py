@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from gsnsim.base.arrays import Bools, Floats
-from gsnsim.oracles.flow.images import fill_nearest, scale_together
+from gsnsim.base.arrays import Floats
+from gsnsim.oracles.flow.frames import Flow, Frames
+from gsnsim.oracles.flow.images import fill_nearest, scale_together, textured
 
 WINDOW_PX = 50
 LEVELS = 4
@@ -14,29 +15,19 @@ NEAR_PX = 6
 FAR_PX = 32
 FAR_SHARE = 0.25
 """The weight of the motion within about `FAR_PX` against that of a pixel, at equal texture."""
-SIGHT_PX = 12
-LEAST_TEXTURE = 0.02
-"""Motion is known where this share of the pixels within `SIGHT_PX` lie on a slope, in both frames."""
 
 
-def farneback(previous: Floats, following: Floats, *, rain: bool) -> Floats:
-    """The flow in pixels, coarse to fine. The cost is linear in the pixels."""
+def farneback(frames: Frames) -> Flow:
+    """Farnebäck's polynomial expansion: the thesis's reference motion."""
+    previous, following = frames.images[-2:]
     known = np.isfinite(previous) & np.isfinite(following)
     # Filled as dry, the edge of coverage would be a strong feature that stands still.
-    frames = scale_together(np.array([fill_nearest(f, known) for f in (previous, following)]), rain=rain)
-    seen = known & _textured(frames[0], known) & _textured(frames[1], known)
+    pair = scale_together(np.array([fill_nearest(f, known) for f in (previous, following)]), rain=frames.rain)
+    seen = known & textured(pair[0], known) & textured(pair[1], known)
     if not seen.any():
-        return np.full((*known.shape, 2), np.nan, np.float32)
-    first, second = (np.asarray(frame * CONTRAST, np.float32) for frame in frames)
-    return np.where(seen[..., None], _coarse_to_fine(first, second, LEVELS), np.nan)
-
-
-def _textured(image: Floats, known: Bools) -> Bools:
-    from scipy import ndimage
-
-    spread = ndimage.maximum_filter(image, 3) - ndimage.minimum_filter(image, 3)
-    share = ndimage.uniform_filter((known & (spread > 1e-4)).astype(np.float32), 2 * SIGHT_PX + 1)
-    return np.asarray(share >= LEAST_TEXTURE)
+        return Flow.unknown(known.shape)
+    first, second = (np.asarray(frame * CONTRAST, np.float32) for frame in pair)
+    return Flow(np.where(seen[..., None], _coarse_to_fine(first, second, LEVELS), np.nan))
 
 
 def _coarse_to_fine(first: Floats, second: Floats, levels: int) -> Floats:

@@ -6,6 +6,9 @@ from gsnsim.base.arrays import Bools, Floats
 
 LOG_KNEE = 0.2
 """Rain below this share of the mean wet value is scaled about linearly, and above it logarithmically."""
+SIGHT_PX = 12
+LEAST_TEXTURE = 0.02
+"""Motion is known where this share of the pixels within `SIGHT_PX` lie on a slope, in both frames."""
 
 
 def fill_nearest(image: Floats, known: Bools) -> Floats:
@@ -27,6 +30,15 @@ def scale_together(frames: Floats, *, rain: bool) -> Floats:
         frames = np.log1p(np.maximum(frames, 0) / (LOG_KNEE * frames[frames > 0].mean()))
     low, high = frames.min(), frames.max()
     return np.asarray((frames - low) / ((high - low) or 1.0))
+
+
+def textured(image: Floats, known: Bools) -> Bools:
+    """Where an image on the scale of `scale_together` has enough slopes nearby to show its motion."""
+    from scipy import ndimage
+
+    spread = ndimage.maximum_filter(image, 3) - ndimage.minimum_filter(image, 3)
+    share = ndimage.uniform_filter((known & (spread > 1e-4)).astype(np.float32), 2 * SIGHT_PX + 1)
+    return np.asarray(share >= LEAST_TEXTURE)
 
 
 def mean_filter(image: Floats, size: int) -> Floats:

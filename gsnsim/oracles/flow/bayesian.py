@@ -1,0 +1,62 @@
+"""Bayesian Horn–Schunck and integrated continuity equation flow (dust paper, §3.2, §4.5 and A.2)."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from gsnsim.base.arrays import Floats
+from gsnsim.oracles.flow.frames import Flow, Frames
+from gsnsim.oracles.flow.horn_schunck import refine
+from gsnsim.oracles.flow.markov import Model
+from gsnsim.oracles.flow.posterior import SMOOTHNESS_RANGE, Posterior, integrate
+from gsnsim.oracles.flow.pyramid import Level, finer, on_pyramid
+from gsnsim.oracles.flow.sampling import enlarge
+
+INFERRED_PIXELS = 4000
+"""Smoothness and variances come from the finest level that has no more pixels than this."""
+
+
+def bayesian_hs(frames: Frames) -> Flow:
+    """Horn–Schunck flow with smoothness and noise integrated out, and a variance for each vector."""
+    return on_pyramid(frames, partial(_infer, mass=False, weighted=frames.precision_weighted))
+
+
+def bayesian_ice(frames: Frames) -> Flow:
+    """As bayesian-hs, but it conserves mass, which suits plumes that spread or gather."""
+    return on_pyramid(frames, partial(_infer, mass=True, weighted=frames.precision_weighted))
+
+
+def _infer(levels: list[Level], shift: Floats, *, mass: bool, weighted: bool) -> Flow:
+    while math.prod(levels[0].shape) > INFERRED_PIXELS and min(levels[0].shape) > 2:
+        levels, shift = [levels[0].halved(), *levels], shift[::2, ::2] / 2
+    coarse = [level for level in levels if math.prod(level.shape) <= INFERRED_PIXELS] or levels[:1]
+    level = coarse[-1]
+    constraints = level.constraints(refine(coarse, shift, mass), mass=mass)
+    posterior = integrate(Model.of(constraints))
+    shift, trust = posterior.mean, np.ones(level.shape, np.float32)
+    if weighted:
+        trust = _trust(posterior)
+        shift = Model.of(constraints, trust).best(posterior.smoothness)
+    for fine in levels[len(coarse) :]:
+        trust = enlarge(trust, fine.shape)
+        constraints = fine.constraints(finer(shift, fine), mass=mass)
+        model = Model.of(constraints)
+        smoothness = _smoothness(model, posterior)
+        shift = (Model.of(constraints, trust) if weighted else model).best(smoothness)
+    factor = 2**level.depth
+    return Flow(shift, factor**2 * enlarge(posterior.covariance, shift.shape, factor))
+
+
+def _trust(posterior: Posterior) -> Floats:
+    """The weight of §4.5: the square of both components' summed precisions, scaled to at most 1."""
+    precision = 1 / posterior.covariance[..., 0] + 1 / posterior.covariance[..., 2]
+    return np.asarray(np.square(precision / precision.max()))
+
+
+def _smoothness(model: Model, posterior: Posterior) -> float:
+    """A smooth flow's neighbours differ alike in every level's own pixels, but each level has its own noise."""
+    noise_variance = model.misfit @ model.misfit / max(len(model.misfit), 1)
+    return float(
+        np.clip(posterior.precision * noise_variance, *np.multiply(SMOOTHNESS_RANGE, model.contrast))
+    )

@@ -1,0 +1,52 @@
+"""Tracing a plume back to where it came from (dust paper, §4.6)."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from gsnsim.base.arrays import Floats
+from gsnsim.oracles.flow.advection import step_back
+from gsnsim.oracles.flow.sampling import blur, fill_smoothly, pixel_centres, sample_known
+
+SMOOTHING_PX = 1.0
+
+
+def source_strength(last: Floats, earlier: Iterable[tuple[Floats, Floats]]) -> Floats:
+    """How much of the last frame's amount each pixel gave off. Amounts run from zero up.
+
+    `earlier` holds the frames before it, latest first, each with the flow from it to the frame after it.
+    Each pixel's amount travels back along these. Where the plume around it was fainter than at any later
+    time, that share of it is laid down, so sources may start at any time. What the first frame already held
+    is laid down where it was then, and what came from beyond the grid is left out.
+    """
+    amount = np.nan_to_num(np.maximum(last, 0))
+    places, level = pixel_centres(last.shape), _smoothed(last)
+    held, strength = np.ones(last.shape), np.zeros(last.shape)
+    ever_known = np.isfinite(last)
+    for frame, shift in earlier:
+        halfway, places = step_back(places, fill_smoothly(shift))
+        share = sample_known(_smoothed(frame), places) / np.where(level > 0, level, np.nan)
+        kept = np.fmin(held, share)
+        strength += _laid_down(amount * (held - kept), halfway)
+        held, ever_known = kept, ever_known | np.isfinite(frame)
+    return np.where(ever_known, strength + _laid_down(amount * held, places), np.nan).astype(np.float32)
+
+
+def _smoothed(frame: Floats) -> Floats:
+    known = np.isfinite(frame)
+    total = blur(np.where(known, np.maximum(frame, 0), 0).astype(np.float32), SMOOTHING_PX)
+    return np.asarray(total / np.where(known, blur(known.astype(np.float32), SMOOTHING_PX), np.nan))
+
+
+def _laid_down(amount: Floats, places: Floats) -> Floats:
+    """Each amount shared bilinearly among the pixels around its place."""
+    rows, columns = amount.shape
+    points, amounts = places[amount > 0], amount[amount > 0]
+    total = np.zeros(amount.size)
+    for corner in np.ndindex(2, 2):
+        nearest = np.floor(points) + corner
+        shares = amounts * np.prod(1 - np.abs(points - nearest), axis=1)
+        column, row = nearest.astype(int).T
+        inside = (column >= 0) & (column < columns) & (row >= 0) & (row < rows)
+        total += np.bincount((row * columns + column)[inside], shares[inside], amount.size)
+    return total.reshape(amount.shape)
