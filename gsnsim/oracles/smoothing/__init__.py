@@ -1,0 +1,1 @@
+"""Smoothing splines on grids."""
