@@ -51,20 +51,14 @@ class Result:
 
     def graph(self, step: int = -1) -> "nx.Graph":
         """The communication graph of the live nodes at a step. Each node has `x_m` and `y_m`."""
-        import networkx as nx
-
         steps = self.summary["steps"]
         if not -steps <= step < steps:
             raise InputError(f"The run has steps 0 to {steps - 1}, not {step}.")
         step %= steps
         xy, alive = self._places(step)
         radio = Radio(RadioSettings(**self.scenario["radio"]), self.summary["seed"])
-        links = radio.links(xy, step if self.dataset.attrs["moving"] else 0).among(alive)
-        names, graph = self.dataset["node"].values, nx.Graph(step=step)
-        places = ({"x_m": x, "y_m": y} for x, y in xy[alive].tolist())
-        graph.add_nodes_from(zip(names[alive].tolist(), places, strict=True))
-        graph.add_edges_from(names[links.pairs()].tolist())
-        return graph
+        links = radio.links(xy, step if self.dataset.attrs["moving"] else 0)
+        return links.graph(alive, self.dataset["node"].values, x_m=xy[:, 0], y_m=xy[:, 1])
 
     def save(self, out: PathLike, *, overwrite: bool = False) -> None:
         """Write the result files and the report to a folder: all of them, or none."""

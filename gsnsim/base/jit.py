@@ -29,7 +29,7 @@ def _unowned(typing_context: Any, array: Any) -> Any:
     return array(array), generate
 
 
-unowned: Callable[[Any], Any] = intrinsic(_unowned)
+unowned: Callable[[Any], Any] = cast(Any, intrinsic(_unowned))
 """In compiled code, an array without its reference count; something else must keep it alive.
 
 Every slice of an ordinary array changes that count atomically, and threads would queue up to do so.

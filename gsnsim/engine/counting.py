@@ -13,7 +13,7 @@ from gsnsim.engine.events import EventEngine
 from gsnsim.engine.kernels import Kernel, NodeView
 from gsnsim.engine.ledger import Ledger
 from gsnsim.engine.messages import NodeId, Timer
-from gsnsim.engine.parameters import RESERVED
+from gsnsim.engine.parameters import RESERVED, layers
 from gsnsim.engine.protocol import Protocol
 from gsnsim.engine.radio import Radio
 from gsnsim.engine.rounds import RoundProtocol
@@ -35,13 +35,14 @@ class CountingEngine(EventEngine):
     def __init__(self, protocol: type[Protocol], radio: Radio, ledger: Ledger, **options: Any) -> None:
         self.declared_flops = np.zeros(ledger.nodes, np.int64)
         """What each node says that it did."""
-        self._swaps = Swaps.of_code(_code_of(protocol))
-        _lift_attributes(protocol)
-        protocol._table = {
-            state: {event: self._metered(action) for event, action in actions.items()}
-            for state, actions in protocol._table.items()
-        }
-        protocol.__init__ = self._metered(protocol.__init__)  # type: ignore[method-assign]
+        self._swaps = Swaps.of_code(code for layer in layers(protocol) for code in _code_of(layer))
+        for layer in layers(protocol):
+            _lift_attributes(layer)
+            layer._table = {
+                state: {event: self._metered(action) for event, action in actions.items()}
+                for state, actions in layer._table.items()
+            }
+            layer.__init__ = self._metered(layer.__init__)  # type: ignore[method-assign]
         super().__init__(protocol, radio, ledger, **options)
         self._interval_s = float(self._interval_s)
 

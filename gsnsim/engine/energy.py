@@ -1,4 +1,4 @@
-"""Energy, from the ledger. The default currents are those of Nordic's nRF52840 at 3 V; see docs/network.md."""
+"""Energy, from the ledger. The defaults are those of Nordic's nRF52840 at 3 V; see docs/network.md."""
 
 from pydantic import Field
 

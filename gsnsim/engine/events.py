@@ -1,7 +1,6 @@
 """The event engine: any protocol, any radio, on SimPy."""
 
-import copy
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from itertools import repeat
 from typing import Any
@@ -15,27 +14,15 @@ from gsnsim.engine.agenda import Agenda, Turn
 from gsnsim.engine.air import SENDER, Air, Batch
 from gsnsim.engine.clocks import Clocks
 from gsnsim.engine.failures import failure
-from gsnsim.engine.kernels import Kernel, NodeView, compiled_around, refusal
+from gsnsim.engine.kernels import Kernel, NodeView, call_compiled
 from gsnsim.engine.ledger import Ledger
 from gsnsim.engine.messages import Message, NodeId, RoundEnd, Sample, Start, Timer
-from gsnsim.engine.parameters import RESERVED
+from gsnsim.engine.nodes import new_nodes
+from gsnsim.engine.parameters import layers
 from gsnsim.engine.protocol import Protocol
 from gsnsim.engine.radio import Radio
 from gsnsim.engine.stage import Engine, Stage
 from gsnsim.engine.watchdog import Watchdog
-
-KERNEL: Kernel
-
-
-def _call(
-    id: int, step: int, time_s: float, x_m: float, y_m: float, value: float, constants: Any,
-    memory: Floats, table: Floats, published: Floats, inbox: Floats, senders: Ints, outbox: Floats,
-) -> tuple[int, int]:  # fmt: skip
-    view = NodeView(
-        id, step, time_s, x_m, y_m, value, constants[0], memory, table, published, inbox, senders, outbox
-    )
-    sent, flops = KERNEL(view)  # noqa: F821
-    return int(sent), int(flops)
 
 
 class EventEngine(Engine):
@@ -45,40 +32,37 @@ class EventEngine(Engine):
 
     def __init__(
         self, protocol: type[Protocol], radio: Radio, ledger: Ledger, *,
-        seed: int, clocks: Clocks | None = None, sink: int | None = None,
+        seed: int, clocks: Clocks | None, roles: Mapping[NodeId, str],
     ) -> None:  # fmt: skip
-        self.sink = sink
+        self.roles = roles
         self.outbox: list[Any] = []
         self._protocol, self._ledger, self._seed, self._clocks = protocol, ledger, seed, clocks
         self._interval_s = protocol.network.interval_s
         self._agenda = Agenda()
         self._air = Air(radio, self._agenda, ledger, self._deliver)
         self._watchdog = Watchdog(protocol.__name__, ledger.nodes)
-        self._initial = next(state for state in protocol._table if state.initial)
-        self._own = [  # a list or the like in the class body would be a channel between all nodes
-            name
-            for name in dir(protocol)
-            if name not in RESERVED
-            and not name.startswith("__")
-            and isinstance(getattr(protocol, name), list | dict | set | np.ndarray)
-        ]
-        self._nodes: list[Any] = [None] * ledger.nodes
+        self._layers: dict[type[Protocol], list[Any]] = {
+            layer: [None] * ledger.nodes for layer in layers(protocol)
+        }
+        self._nodes = self._layers[protocol]
         self._started = np.zeros(ledger.nodes, bool)
         self._next_tick = np.zeros(ledger.nodes, np.int64)
         self._timers: dict[NodeId, dict[object, Timer]] = {}
         self._overdue: list[tuple[Protocol, object]] = []
-        self._deferred: dict[NodeId, list[tuple[Message, NodeId]]] = {}
+        self._deferred: dict[Protocol, list[tuple[Message, NodeId]]] = {}
         self._streams: dict[NodeId, np.random.Generator] = {}
-        self._names = dict.fromkeys(protocol.publishes)
+        self._names = dict.fromkeys(name for layer in self._layers for name in layer.publishes)
 
     def advance(self, stage: Stage) -> None:
         self._stage, self._alive = stage, stage.alive.tolist()
         self._air.begin(stage)
         self._watchdog.begin_step()
         for node in stage.wiped.tolist():
-            self._nodes[node], self._started[node] = None, False
+            self._started[node] = False
             self._timers.pop(node, None)
-            self._deferred.pop(node, None)
+            for nodes in self._layers.values():
+                self._deferred.pop(nodes[node], None)
+                nodes[node] = None
         self._start(np.flatnonzero(stage.alive & ~self._started).tolist())
         overdue, self._overdue = self._overdue, []
         for entry in overdue:
@@ -92,7 +76,7 @@ class EventEngine(Engine):
         self._agenda.run_until(end_s)
 
     def published(self) -> dict[str, Floats]:
-        values = [node._published if node else {} for node in self._nodes]
+        values: list[Any] = [node._published if node else {} for node in self._nodes]
         self._names.update(dict.fromkeys(sorted(set().union(*values))))
         columns = {}
         for name in self._names:
@@ -103,6 +87,9 @@ class EventEngine(Engine):
                     f"{self._protocol.__name__} published a '{name}' that is no number."
                 ) from None
         return columns
+
+    def nodes(self, layer: type[Protocol]) -> dict[NodeId, Protocol]:
+        return {index: node for index, node in enumerate(self._layers[layer]) if self._alive[index]}
 
     # What a node may ask for, through the methods of Protocol.
 
@@ -120,17 +107,16 @@ class EventEngine(Engine):
         return int(self._stage.links.degree[node])
 
     def stream_of(self, node: NodeId) -> np.random.Generator:
-        return self._streams.setdefault(node, stream(self._seed, "node", node))
+        if node not in self._streams:
+            self._streams[node] = stream(self._seed, "node", node)
+        return self._streams[node]
 
     def count_flops(self, node: NodeId, flops: int) -> None:
         self._ledger.flops_by_node[node] += flops
         self._ledger.flops_by_step[self._stage.step] += flops
 
     def call_kernel(self, function: Kernel, view: NodeView) -> tuple[int, int]:
-        try:
-            return compiled_around(_call, function)(*view)  # type: ignore[no-any-return]
-        except Exception as error:
-            raise refusal(function, error) or error from None
+        return call_compiled(function, view)
 
     def set_timer(self, node: Protocol, delay_s: float, timer: Timer) -> None:
         stretch = float(self._clocks.stretch[node.id]) if self._clocks else 1.0
@@ -143,46 +129,59 @@ class EventEngine(Engine):
         self._timers[node.id] = {key: timer for key, timer in pending.items() if not isinstance(timer, kind)}
 
     def defer(self, node: Protocol, message: Message, sender: NodeId) -> None:
-        self._deferred.setdefault(node.id, []).append((message, sender))
+        self._deferred.setdefault(node, []).append((message, sender))
 
     def release_deferred(self, node: Protocol) -> None:
-        for message, sender in self._deferred.pop(node.id, ()):
+        for message, sender in self._deferred.pop(node, ()):
             self._agenda.add(self._agenda.now, Turn.DEFERRED, self._redeliver, (node, message, sender))
 
     # What happens to nodes.
 
     def _start(self, ids: list[NodeId]) -> None:
-        for index in ids:
-            node = self._nodes[index] = object.__new__(self._protocol)
-            node.id, node._engine, node._published = index, self, {}
-            node.state, node._actions = self._initial, self._protocol._table[self._initial]
-            for name in self._own:
-                setattr(node, name, copy.deepcopy(getattr(node, name)))
+        if not ids:
+            return
+        below = None
+        for layer, nodes in self._layers.items():
+            for index, node in zip(ids, new_nodes(layer, self, ids, below), strict=True):
+                nodes[index] = node
+            below = nodes
         self._started[ids] = True
-        for index in ids:
-            self._act(self._nodes[index], Start, own=type(self._nodes[index]).__init__)
-            self._act(self._nodes[index], Start)
+        for layer, nodes in self._layers.items():
+            for index in ids:
+                self._act(nodes[index], Start, own=layer.__init__)
+                self._act(nodes[index], Start)
         self._flush()
 
     def _sample_all(self, _: list[None]) -> None:
-        stage = self._stage
-        readings = zip(stage.values.tolist(), repeat(stage.time_s), repeat(stage.step))
-        self._tell_all(Sample, map(partial(tuple.__new__, Sample), readings))
+        values, times, steps = (
+            self._stage.values.tolist(),
+            repeat(self._stage.time_s),
+            repeat(self._stage.step),
+        )
+        self._tell_all(
+            Sample, lambda: map(partial(tuple.__new__, Sample), zip(values, times, steps, strict=False))
+        )
 
     def _end_all(self, _: list[None]) -> None:
-        self._tell_all(RoundEnd, repeat(RoundEnd(self._stage.step)))
+        self._tell_all(RoundEnd, lambda: repeat(RoundEnd(self._stage.step)))
 
-    def _tell_all(self, kind: type, events: Iterable[Any]) -> None:
-        if not any(kind in actions for actions in self._protocol._table.values()):
-            return
-        for node, alive, event in zip(self._nodes, self._alive, events, strict=False):
-            if alive and (action := node._actions.get(kind)):
-                state = node.state
-                try:
-                    action(node, event)
-                except Exception as error:
-                    raise self._failure(node, state, kind, error) from error
+    def _tell_all(self, kind: type, events: Callable[[], Iterable[Any]]) -> None:
+        for nodes in self._handling(kind):
+            for node, alive, event in zip(nodes, self._alive, events(), strict=False):
+                if alive and (action := node._actions.get(kind)):
+                    state = node.state
+                    try:
+                        action(node, event)
+                    except Exception as error:
+                        raise self._failure(node, state, kind, error) from error
         self._flush()
+
+    def _handling(self, kind: type) -> list[list[Any]]:
+        return [
+            nodes
+            for layer, nodes in self._layers.items()
+            if any(kind in row for row in layer._table.values())
+        ]
 
     def _schedule_ticks(self, clocks: Clocks, end_s: float) -> None:
         for node in range(len(self._nodes)):
@@ -195,10 +194,10 @@ class EventEngine(Engine):
         """The end of a round and the next sample, at nodes whose clocks are off."""
         for index, tick in ticks:
             if self._alive[index]:
-                if tick:
-                    self._act(self._nodes[index], RoundEnd, RoundEnd(tick - 1))
-                value = self._stage.read(index, self._agenda.now)
-                self._act(self._nodes[index], Sample, Sample(value, tick * self._interval_s, tick))
+                sample = Sample(self._stage.read(index, self._agenda.now), tick * self._interval_s, tick)
+                for event in (RoundEnd(tick - 1), sample) if tick else (sample,):
+                    for nodes in self._layers.values():
+                        self._act(nodes[index], type(event), event)
         self._flush()
 
     def _ring(self, timers: list[tuple[Protocol, object]]) -> None:
@@ -223,15 +222,16 @@ class EventEngine(Engine):
         self._flush()
 
     def _deliver(self, receivers: Ints, rows: Ints, batch: Batch) -> None:
-        nodes, messages, senders = self._nodes, batch.messages, batch.heads[:, SENDER].tolist()
-        for receiver, row in zip(receivers.data, rows.data, strict=True):
-            node, message = nodes[receiver], messages[row]
-            if action := node._actions.get(type(message)):
-                state = node.state
-                try:
-                    action(node, message, senders[row])
-                except Exception as error:
-                    raise self._failure(node, state, type(message), error) from error
+        messages, senders = batch.messages, batch.heads[:, SENDER].tolist()
+        for nodes in self._layers.values():
+            for receiver, row in zip(receivers.data, rows.data, strict=True):
+                node, message = nodes[receiver], messages[row]
+                if action := node._actions.get(type(message)):
+                    state = node.state
+                    try:
+                        action(node, message, senders[row])
+                    except Exception as error:
+                        raise self._failure(node, state, type(message), error) from error
         self._flush()
 
     def _act(self, node: Protocol, kind: type, *arguments: Any, own: Any = None) -> None:
@@ -245,7 +245,11 @@ class EventEngine(Engine):
     def _flush(self) -> None:
         if self.outbox:
             outbox, self.outbox = self.outbox, []
-            self._watch(self._nodes[outbox[0]], outbox[2], len(outbox) // 3)
+            node, count = self._nodes[outbox[0]], len(outbox) // 3
+            self._watch(node, outbox[2], count)
+            if count > len(self._nodes):
+                fan_out = self._stage.links.degree[outbox[::3]] @ (np.array(outbox[1::3]) < 0)
+                self._watchdog.foresee(int(fan_out), len(self._stage.links.ids), node, outbox[2])
             self._air.send(outbox)
 
     def _watch(self, node: Protocol, event: object, count: int) -> None:
@@ -254,4 +258,4 @@ class EventEngine(Engine):
     def _failure(self, node: Protocol, state: object, kind: type, error: Exception) -> ProtocolError:
         verb = "Receiving" if issubclass(kind, Message) else "Whenever"
         event = "Spontaneously" if kind is Start else f"{verb} {kind.__name__}"
-        return failure(self._protocol, node.id, state, event, self._agenda.now, error)
+        return failure(type(node), node.id, state, event, self._agenda.now, error)

@@ -108,7 +108,7 @@ def compiled_around(loop: Any, function: Kernel, **constants: int) -> Callable[.
         digest.update(f"{_code_text(member.__code__)}{values}{_options(member)}".encode())
     copy = FunctionType(loop.__code__, {**loop.__globals__, "KERNEL": function, **constants}, loop.__name__)
     copy.__qualname__ = f"{loop.__name__}_{function.__name__.strip('<>')}_{digest.hexdigest()[:16]}"
-    return numba.njit(cache=True, nogil=True, error_model="numpy")(copy)  # type: ignore[no-any-return]
+    return numba.njit(cache=True, nogil=True, error_model="numpy")(copy)
 
 
 def refusal(function: Kernel, error: Exception) -> ProtocolError | None:
@@ -122,3 +122,25 @@ def refusal(function: Kernel, error: Exception) -> ProtocolError | None:
         f"(numbers to send, flops) and calls only math, NumPy and other @kernel functions. Numba says:"
         f"\n{error}"
     )
+
+
+KERNEL: Kernel
+
+
+def _call(
+    id: int, step: int, time_s: float, x_m: float, y_m: float, value: float, constants: Any,
+    memory: Floats, table: Floats, published: Floats, inbox: Floats, senders: Ints, outbox: Floats,
+) -> tuple[int, int]:  # fmt: skip
+    view = NodeView(
+        id, step, time_s, x_m, y_m, value, constants[0], memory, table, published, inbox, senders, outbox
+    )
+    sent, flops = KERNEL(view)  # noqa: F821
+    return int(sent), int(flops)
+
+
+def call_compiled(function: Kernel, view: NodeView) -> tuple[int, int]:
+    """Run a kernel for one node, compiled."""
+    try:
+        return compiled_around(_call, function)(*view)  # type: ignore[no-any-return]
+    except Exception as error:
+        raise refusal(function, error) or error from None

@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gsnsim.base.arrays import Bools, Floats, Ints
 from gsnsim.base.errors import InputError
 from gsnsim.base.jit import in_parts, jit
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 MAX_LINKS = 200_000_000
 """Counted in both directions."""
@@ -59,6 +63,17 @@ class Links:
         )
         return np.asarray(csgraph.connected_components(matrix, directed=False)[1])
 
+    def graph(self, alive: Bools, names: np.ndarray, **attributes: Floats) -> "nx.Graph":
+        """The live nodes under their names, with an attribute from each array, and their links."""
+        import networkx as nx
+
+        graph = nx.Graph()
+        rows = zip(*(values[alive].tolist() for values in attributes.values()), strict=True)
+        described = (dict(zip(attributes, row, strict=True)) for row in rows)
+        graph.add_nodes_from(zip(names[alive].tolist(), described, strict=True))
+        graph.add_edges_from(names[self.among(alive).pairs()].tolist())
+        return graph
+
     def pairs(self) -> Ints:
         """Each link once, as (links, 2) with the lower id first."""
         owners = self.owners()
@@ -79,7 +94,7 @@ def within(xy: Floats, range_m: float) -> Links:
     first = np.cumsum(degree)
     if max(crowded, first[-1]) > MAX_LINKS:
         raise InputError(
-            f"{len(xy):,} nodes at a range of {range_m:g} m have more than {MAX_LINKS // 2:,} links, which is "
+            f"{len(xy):,} nodes at a range of {range_m:g} m have more than {MAX_LINKS // 2:,} links, "
             "the limit. Lower radio.range_m or the number of nodes, or enlarge the area."
         )
     ids = np.empty(first[-1], np.int32)

@@ -20,6 +20,9 @@ KERNEL: Kernel
 WIDTH: int
 SIZE: int
 """The sizes of the messages heard and sent. As constants they let the compiler unroll the copies."""
+integer: Any = np.int64
+index32: Any = np.uint32
+"""Numba checks a signed index for being negative at each use; an unsigned one is free."""
 THREAD_WORTH_S = 1e-4
 """The least work for which waking a thread pays."""
 
@@ -46,7 +49,7 @@ def _sweep(
         count = heard = 0
         if width:
             for link in range(low, high):
-                sender = np.uint32(ids[link])
+                sender = index32(ids[link])
                 length = lengths[sender]
                 if length == 0 or (loss > 0 and uniform(key, step, sender, node, numbers[sender]) < loss):
                     continue
@@ -64,11 +67,11 @@ def _sweep(
         for column in range(size):
             outbox[column] = 0.0
         view = NodeView(
-            np.int64(node), step, time_s, xy[node, 0], xy[node, 1], values[node], constants[0],
+            integer(node), step, time_s, xy[node, 0], xy[node, 1], values[node], constants[0],
             memory[node], table[low:high], published[node], inbox[:count], senders[:count], outbox,
         )  # fmt: skip
         result = KERNEL(view)  # noqa: F821
-        length, done = np.int64(result[0]), np.int64(result[1])
+        length, done = integer(result[0]), integer(result[1])
         flops[node] += done
         work += done
         if length:

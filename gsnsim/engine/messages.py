@@ -1,6 +1,6 @@
 """What can happen to a node: a sample, a message, a timer, the end of a round."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from functools import cache
 from numbers import Number
@@ -72,17 +72,19 @@ class Packet(Message):
     numbers: np.ndarray
 
 
-@cache
-def fixed_size(kind: type) -> int | None:
+def _fixed_size(kind: type) -> int | None:
     """The bytes of every message of this class, if all its fields are plain numbers."""
     if not issubclass(kind, Message):
         raise ProtocolError(
             f"it sent a {kind.__name__}, but a message must be an instance of a Message subclass"
         )
-    names = [getattr(field.type, "__name__", str(field.type)) for field in fields(kind)]  # type: ignore[arg-type]
+    names = [getattr(field.type, "__name__", str(field.type)) for field in fields(kind)]
     if not all(name in _FIXED_BYTES for name in names):
         return None
     return HEADER_BYTES + sum(_FIXED_BYTES[name] for name in names)
+
+
+fixed_size: Callable[[type], int | None] = cache(_fixed_size)
 
 
 def describe(message: Message) -> tuple[str, int]:
@@ -127,5 +129,5 @@ def frozen(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return getattr(value, "_make", tuple)(map(frozen, value))
     raise ProtocolError(
-        f"a {type(value).__name__} cannot travel in a message; send numbers, text, arrays or collections of them"
+        f"a {type(value).__name__} cannot be sent; send numbers, text, arrays or collections of them"
     )

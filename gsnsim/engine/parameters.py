@@ -1,7 +1,6 @@
 """A protocol's parameters: finding them, checking a scenario's values, and building them in."""
 
 import inspect
-from functools import cache
 from typing import Any, ClassVar, get_origin, get_type_hints
 
 from pydantic import ConfigDict, create_model
@@ -19,9 +18,14 @@ class _Parameters(Settings):
     model_config = ConfigDict(arbitrary_types_allowed=True, protected_namespaces=())
 
 
-@cache
 def parameter_model(protocol: type[Protocol]) -> type[Settings]:
     """The `[protocol]` table of this protocol: its annotated class attributes that have a default."""
+    if "_parameter_model" not in vars(protocol):
+        type.__setattr__(protocol, "_parameter_model", _model_of(protocol))
+    return vars(protocol)["_parameter_model"]  # type: ignore[no-any-return]
+
+
+def _model_of(protocol: type[Protocol]) -> type[Settings]:
     found: dict[str, Any] = {}
     for base in reversed(protocol.__mro__[: protocol.__mro__.index(Protocol)]):
         for name, annotation in inspect.get_annotations(base).items():
@@ -32,7 +36,7 @@ def parameter_model(protocol: type[Protocol]) -> type[Settings]:
             ):
                 continue
             hint = _evaluated(annotation, base)
-            if get_origin(hint) is ClassVar or name in ("restrictions", "publishes", "complexity"):
+            if get_origin(hint) is ClassVar or name in ("restrictions", "publishes", "complexity", "runs_on"):
                 continue
             if name in RESERVED:
                 raise ProtocolError(
@@ -50,12 +54,19 @@ def _evaluated(annotation: Any, owner: type) -> Any:
         return Any
 
 
-def configured(protocol: type[Protocol], parameters: dict[str, Any], network: Network) -> type[Protocol]:
+def configured(
+    protocol: type[Protocol], parameters: dict[str, Any], network: Network, below: type[Protocol] | None
+) -> type[Protocol]:
     """A subclass that has the parameters and the network as class attributes, shared by all its nodes."""
     initial = [state for state in protocol._table if state.initial]
     if len(initial) != 1:
         raise ProtocolError(
             f"{protocol.__name__} needs exactly one State(initial=True); it has {len(initial)}."
         )
-    namespace = {**parameters, "network": network, "__module__": protocol.__module__}
+    namespace = {**parameters, "network": network, "runs_on": below, "__module__": protocol.__module__}
     return type(protocol.__name__, (protocol,), namespace)
+
+
+def layers(protocol: type[Protocol]) -> list[type[Protocol]]:
+    """The protocol and all that it runs on, from the bottom up."""
+    return [*(layers(protocol.runs_on) if protocol.runs_on else ()), protocol]

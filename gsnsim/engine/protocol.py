@@ -1,7 +1,9 @@
 """A node protocol in Duckham's model: states, events and atomic actions, with a strictly local view."""
 
+from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from gsnsim.engine.states import Action, State, action_table
 
 if TYPE_CHECKING:
     from gsnsim.engine.events import EventEngine
+    from gsnsim.engine.truth import Truth
 
 EVERYONE = -1
 MOTION = ("vx_mps", "vy_mps", "vx_sd_mps", "vy_sd_mps", "v_corr")
@@ -31,12 +34,18 @@ class Protocol:
     complexity: ClassVar[dict[str, str]] = {}
     """The declared cost of a step in the whole network, as formulas in n nodes of degree d."""
 
+    runs_on: ClassVar["type[Protocol] | None"] = None
+    """The protocol that runs underneath on each node, unless the scenario's `[protocol.below]` says else."""
+
     network: ClassVar[Network]
+    below: Any
+    """This node's object of the protocol underneath."""
     id: NodeId
     state: State
 
     _table: ClassVar[dict[State, dict[type, Action]]]
     _actions: dict[type, Action]
+    _above: "Protocol | None" = None
     _engine: "EventEngine"
     _published: dict[str, float]
 
@@ -55,8 +64,13 @@ class Protocol:
 
     @property
     def role(self) -> str:
-        """`"sink"` for the node that collects, else `"sensor"`."""
-        return "sink" if self.id == self._engine.sink else "sensor"
+        """`"sensor"`, or a special role such as `"sink"`."""
+        return self._engine.roles.get(self.id, "sensor")
+
+    @property
+    def published(self) -> Mapping[str, float]:
+        """What this node has published, from any of its layers."""
+        return MappingProxyType(self._published)
 
     @property
     def neighbours(self) -> tuple[NodeId, ...]:
@@ -103,6 +117,11 @@ class Protocol:
         """Drop this node's pending timers of one class."""
         self._engine.cancel_timers(self, kind)
 
+    def notify(self, event: Timer) -> None:
+        """Have `event` happen at once to the protocol that runs on top of this one, if there is one."""
+        if self._above:
+            self._above.set_timer(0, event)
+
     def publish(self, **values: float) -> None:
         """Make named numbers known to the results. Each stands until it is published again."""
         self._published.update(values)
@@ -110,3 +129,8 @@ class Protocol:
     def count_flops(self, flops: int) -> None:
         """Add floating-point operations to this node's ledger."""
         self._engine.count_flops(self.id, flops)
+
+    @classmethod
+    def score(cls, truth: "Truth") -> Mapping[str, float]:
+        """Override it to judge the finished run. Each number enters the summary as `score_NAME`."""
+        return {}

@@ -49,7 +49,7 @@ class Radio:
         self._shadowing_key = stream_key(seed, "shadowing")
 
     def links(self, xy: Floats, step: int) -> Links:
-        """The links at a step. Shadowing is the same in both directions, and drawn anew at each call's step."""
+        """The links at a step. Shadowing is drawn for that step, and is the same in both directions."""
         range_m = self.settings.range_m
         if not self.settings.shadowing_db:
             return within(xy, range_m)
@@ -79,7 +79,7 @@ def route(heads: Ints, first: Ints, ids: Ints, alive: Bools, loss: float, key: i
     """
     most = 0
     for row in range(len(heads)):
-        most += first[heads[row, 0] + 1] - first[heads[row, 0]]
+        most += first[heads[row, 0] + 1] - first[heads[row, 0]] if heads[row, 1] < 0 else 1
     receivers, rows, count = np.empty(most, np.int32), np.empty(most, np.int32), 0
     for row in range(len(heads)):
         sender, to, step, number = heads[row, 0], heads[row, 1], heads[row, 2], heads[row, 3]

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from gsnsim.base.arrays import Bools, Floats, Ints
 from gsnsim.engine.links import Links
@@ -38,3 +39,7 @@ class Engine(ABC):
     @abstractmethod
     def published(self) -> dict[str, Floats]:
         """What the nodes have published, by name. The arrays are good until the next step."""
+
+    def nodes(self, layer: type[Any]) -> dict[int, Any]:
+        """The live nodes' objects of one protocol, if the engine has such."""
+        return {}

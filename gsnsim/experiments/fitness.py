@@ -39,7 +39,7 @@ def _pieces(stage: Stage) -> list[str]:
 
 def check_restrictions(scenario: Scenario, world: World, first: Stage) -> None:
     """Refuse a scenario that breaks one of the protocol's declared restrictions."""
-    for restriction in scenario.protocol.restrictions:
+    for name, restriction in scenario.restrictions():
         match restriction:
             case Restriction.FIXED_NODES:
                 reasons = [
@@ -56,12 +56,10 @@ def check_restrictions(scenario: Scenario, world: World, first: Stage) -> None:
             case Restriction.SINK | Restriction.KNOWN_NEIGHBOURS:
                 reasons = []  # the run provides these
             case _:
-                raise InputError(
-                    f"{scenario.protocol.__name__}: {restriction!r} is not a gsnsim.Restriction."
-                )
+                raise InputError(f"{name}: {restriction!r} is not a gsnsim.Restriction.")
         if reasons:
             raise InputError(
-                f"{scenario.protocol_name} has the restriction {restriction.name} ({restriction.value}), "
+                f"{name} has the restriction {restriction.name} ({restriction.value}), "
                 f"but {' and '.join(reasons)}."
             )
 
@@ -71,13 +69,13 @@ def runs_compiled(scenario: Scenario) -> bool:
     protocol, reasons = scenario.protocol, _delays(scenario)
     if not issubclass(protocol, RoundProtocol):
         reasons = [f"{scenario.protocol_name} is not a RoundProtocol"]
-    elif protocol._table != RoundProtocol._table:
-        reasons = [f"{scenario.protocol_name} has actions of its own beside its kernels"]
+    elif protocol._table != RoundProtocol._table or protocol.runs_on:
+        reasons = [f"{scenario.protocol_name} has more than kernels"]
     if scenario.run.count_flops:
         reasons = [*reasons, "count_flops is set, which runs kernels uncompiled"]
     if reasons and scenario.run.engine == "compiled":
         raise InputError(
-            "The compiled engine runs kernels in lock step, with messages that arrive at once and clocks that "
-            f'agree, but {" and ".join(reasons)}. Set engine = "auto" or "events".'
+            "The compiled engine runs kernels in lock step, with messages that arrive at once and clocks "
+            f'that agree, but {" and ".join(reasons)}. Set engine = "auto" or "events".'
         )
     return not reasons and scenario.run.engine != "events"

@@ -1,14 +1,19 @@
 """Finding a protocol by its listed name, or in someone's file."""
 
+from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gsnsim.base import user_code
 from gsnsim.base.errors import InputError
 from gsnsim.base.names import lookup
+from gsnsim.base.settings import Settings
+from gsnsim.engine.parameters import parameter_model
 from gsnsim.engine.protocol import Protocol
+from gsnsim.engine.rounds import RoundProtocol
+from gsnsim.experiments.keys import checked
 
 DEFAULT_PROTOCOL = "gradient-kalman"
 
@@ -35,3 +40,37 @@ def find_protocol(kind: Any, folder: Path) -> tuple[str, type[Protocol]]:
     if not (isinstance(found, type) and issubclass(found, Protocol)):
         raise InputError(f"protocol.kind: {name} is not a subclass of gsnsim.Protocol.")
     return name, found
+
+
+class Layer(NamedTuple):
+    """One protocol of those that a node runs, as a scenario chose it."""
+
+    name: str
+    protocol: type[Protocol]
+    parameters: Settings
+
+
+def check_layers(
+    table: Any, folder: Path, key: str = "protocol", default: Any = DEFAULT_PROTOCOL
+) -> list[Layer]:
+    """The `[protocol]` table with those nested in it as `below`, from the top down."""
+    if not isinstance(table, Mapping):
+        if key == "protocol":
+            raise InputError(
+                f'protocol should be a table, as in [protocol] with kind = "{DEFAULT_PROTOCOL}".'
+            )
+        table = {"kind": table}
+    name, protocol = find_protocol(table.get("kind", default), folder)
+    own = {k: v for k, v in table.items() if k != "kind" and not (k == "below" and protocol.runs_on)}
+    top = Layer(name, protocol, checked(parameter_model(protocol), own, key, folder))
+    if not protocol.runs_on:
+        return [top]
+    below = check_layers(table.get("below", {}), folder, f"{key}.below", protocol.runs_on)
+    offered = {column for layer in below for column in layer.protocol.publishes}
+    if lacking := [column for column in protocol.runs_on.publishes if column not in offered]:
+        raise InputError(
+            f"{key}.below: {name} needs {', '.join(lacking)}, which {below[0].name} does not publish."
+        )
+    if sum(issubclass(layer.protocol, RoundProtocol) for layer in (top, *below)) > 1:
+        raise InputError(f"{key}.below: only one of a node's protocols can be a RoundProtocol.")
+    return [top, *below]

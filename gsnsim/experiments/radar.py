@@ -113,6 +113,7 @@ def _build(series: RasterSeries, settings_json: str, area: Area, duration_s: flo
         unit="mm/h" if rain else units,
         dry_value=0.0 if rain else None,
         start=series.times[0] if settings.start is None else utc(settings.start),
+        end_s=float(times_s[frames[-1]]),
     )
     if not _has_data(field, area, frame, len(frames)):
         raise _outside(series, area, "has no data over")

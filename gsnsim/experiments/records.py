@@ -71,7 +71,7 @@ def _dataset(run: Simulation) -> xr.Dataset:
     steps = np.array(run.history.steps)
     seconds = steps * world.interval_s
     time: Any = ("time", seconds, {"units": "s", "long_name": "time since the start"})
-    if world.field.start is not None and not np.isnat(world.field.start):
+    if world.field.start is not None:
         time = world.field.start + np.round(seconds * 1e6).astype("timedelta64[us]")
     variables = {name: (("node", "time"), values.T, _units(name)) for name, values in columns.items()}
     dataset = xr.Dataset(
@@ -84,8 +84,5 @@ def _dataset(run: Simulation) -> xr.Dataset:
 
 
 def _units(name: str) -> dict[str, str]:
-    return {
-        "units": unit
-        for ending, unit in UNITS.items()
-        if name == ending or (ending[0] == "_" and name.endswith(ending))
-    }
+    unit = UNITS.get(name if name in ("lon", "lat") else name[name.rfind("_") :])
+    return {"units": unit} if unit else {}

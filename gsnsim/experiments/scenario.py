@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any, Literal
 
@@ -16,12 +17,13 @@ from gsnsim.engine.faults import FaultSettings
 from gsnsim.engine.parameters import parameter_model
 from gsnsim.engine.protocol import Protocol
 from gsnsim.engine.radio import RadioSettings
+from gsnsim.engine.restrictions import Restriction
 from gsnsim.experiments.areas import AreaSettings
 from gsnsim.experiments.deployments import DEPLOYMENTS, DeploymentSettings
 from gsnsim.experiments.fields import FIELDS, FieldSettings
 from gsnsim.experiments.keys import checked
 from gsnsim.experiments.logs import LogSettings
-from gsnsim.experiments.protocols import DEFAULT_PROTOCOL, find_protocol
+from gsnsim.experiments.protocols import DEFAULT_PROTOCOL, Layer, check_layers, find_protocol
 from gsnsim.world.sensors import SensorSettings
 
 DEFAULT_STEPS, DEFAULT_INTERVAL_S = 100, 60.0
@@ -82,9 +84,24 @@ class Scenario:
     faults: FaultSettings
     energy: EnergySettings
     output: OutputSettings
-    protocol_name: str
-    protocol: type[Protocol]
-    parameters: Settings
+    layers: tuple[Layer, ...]
+    """The protocol, then those that it runs on."""
+
+    @property
+    def protocol_name(self) -> str:
+        return self.layers[0].name
+
+    @property
+    def protocol(self) -> type[Protocol]:
+        return self.layers[0].protocol
+
+    @property
+    def parameters(self) -> Settings:
+        return self.layers[0].parameters
+
+    def restrictions(self) -> list[tuple[str, Restriction]]:
+        """Each restriction of any layer, after that layer's name."""
+        return [(layer.name, rule) for layer in self.layers for rule in layer.protocol.restrictions]
 
     def as_tables(self) -> dict[str, Any]:
         """The scenario as TOML can hold it, with every default filled in."""
@@ -92,7 +109,7 @@ class Scenario:
         return {
             **_stored(self.run),
             **{name: _stored(table) for name, table in tables.items() if table is not None},
-            "protocol": {"kind": self.protocol_name, **_stored(self.parameters)},
+            "protocol": _stored_layers(*self.layers),
         }
 
 
@@ -114,30 +131,41 @@ def check_scenario(tables: Mapping[str, Any], folder: Path, source: str) -> Scen
 def _check(tables: Mapping[str, Any], folder: Path, source: str) -> Scenario:
     known = [*RunSettings.model_fields, *TABLES, *DEFAULT_KINDS]
     for key in sorted(tables.keys() - known, key=str):
-        advice = (
-            "It belongs to a study: use gsnsim study."
-            if key in ("sweep", "repeats")
-            else hint(str(key), known)
-        )
-        raise InputError(f"Unknown key '{key}'. {advice}")
+        raise InputError(f"Unknown key '{key}'. {_advice(str(key), known)}")
     top = {key: value for key, value in tables.items() if key in RunSettings.model_fields}
     parts: dict[str, Any] = {
         name: checked(TABLES[name], tables.get(name, {}), name, folder) for name in TABLES
     }
-    for name, default in DEFAULT_KINDS.items():
-        table = tables.get(name, {})
+    for name in ("deployment", "field"):
+        table, default = tables.get(name, {}), DEFAULT_KINDS[name]
         kind = table.get("kind", default) if isinstance(table, Mapping) else default
-        keys = {k: v for k, v in table.items() if k != "kind"} if isinstance(table, Mapping) else table
-        keys = {**keys, "kind": kind} if name != "protocol" and isinstance(keys, dict) else keys
-        parts[name] = checked(model_of(name, kind, folder), keys, name, folder)
+        parts[name] = checked(model_of(name, kind, folder), table, name, folder)
     if isinstance(parts["deployment"], LogSettings):
         if "field" in tables:
             raise InputError("A log brings its own readings. Leave out the [field] table.")
         parts["field"] = None
-    parameters = parts.pop("protocol")
-    name, protocol = find_protocol(tables.get("protocol", {}).get("kind", DEFAULT_PROTOCOL), folder)
-    run = checked(RunSettings, top, "", folder)
-    return Scenario(source, run, protocol_name=name, protocol=protocol, parameters=parameters, **parts)
+    layers = tuple(check_layers(tables.get("protocol", {}), folder))
+    return Scenario(source, checked(RunSettings, top, "", folder), layers=layers, **parts)
+
+
+def _advice(key: str, known: list[str]) -> str:
+    if key in ("sweep", "repeats"):
+        return "It belongs to a study: use gsnsim study."
+    models = [
+        *TABLES.items(),
+        *product(["deployment"], DEPLOYMENTS.values()),
+        *product(["field"], FIELDS.values()),
+    ]
+    homes = dict.fromkeys(f"[{name}]" for name, model in models if key in model.model_fields)
+    return f"It belongs in {' or '.join(homes)}." if homes else hint(key, known)
+
+
+def _stored_layers(top: Layer, *below: Layer) -> dict[str, Any]:
+    return {
+        "kind": top.name,
+        **_stored(top.parameters),
+        **({"below": _stored_layers(*below)} if below else {}),
+    }
 
 
 def _stored(value: Any) -> Any:

@@ -41,7 +41,7 @@ class Draft:
             else:
                 if key == "kind" and name in DEFAULT_KINDS:
                     self._drop_foreign_keys(name, table, value)
-                table[key] = value
+                _set_nested(table, key, value)
         return Draft(tables, self.folder, self.source)
 
     def checked(self) -> Scenario:
@@ -56,6 +56,18 @@ class Draft:
             return  # the check of the whole scenario reports it
         for key in old.model_fields.keys() - new.model_fields.keys():
             table.pop(key, None)
+        if name == "protocol" and kind != table.get("kind"):
+            table.pop("below", None)
+
+
+def _set_nested(table: dict[str, Any], key: str, value: Any) -> None:
+    """Only `below` nests further; as a plain name it stands for its `kind`."""
+    if not key.startswith("below."):
+        table[key] = value
+        return
+    below = table.get("below", {})
+    table["below"] = dict(below) if isinstance(below, Mapping) else {"kind": below}
+    _set_nested(table["below"], key.removeprefix("below."), value)
 
 
 def flattened(changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -37,7 +37,12 @@ def _sum_blocks(
     for block in range(start, stop):
         first, count = np.uint64(block * BLOCK), np.uint64(min(BLOCK, len(vx) - block * BLOCK))
         for i in range(count):
-            x[i], y[i], true_x[i], true_y[i] = vx[first + i], vy[first + i], truth[first + i, 0], truth[first + i, 1]
+            x[i], y[i], true_x[i], true_y[i] = (
+                vx[first + i],
+                vy[first + i],
+                truth[first + i, 0],
+                truth[first + i, 1],
+            )
         for i in range(count):
             speed, true_speed = math.sqrt(x[i] ** 2 + y[i] ** 2), math.sqrt(true_x[i] ** 2 + true_y[i] ** 2)
             miss = math.sqrt((x[i] - true_x[i]) ** 2 + (y[i] - true_y[i]) ** 2) / true_speed

@@ -3,21 +3,25 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from gsnsim.base.arrays import Bools, Floats
 from gsnsim.base.errors import ProtocolError
+from gsnsim.base.user_code import cause
 from gsnsim.engine.counting import CountingEngine
 from gsnsim.engine.events import EventEngine
 from gsnsim.engine.faults import Crashes
 from gsnsim.engine.ledger import MEASURES, Ledger
 from gsnsim.engine.lockstep import CompiledEngine
-from gsnsim.engine.parameters import configured
+from gsnsim.engine.parameters import configured, layers
+from gsnsim.engine.protocol import Protocol
 from gsnsim.engine.radio import Radio
 from gsnsim.engine.restrictions import Network, Restriction
 from gsnsim.engine.rounds import RoundProtocol
 from gsnsim.engine.stage import Engine, Stage
+from gsnsim.engine.truth import Truth
 from gsnsim.experiments.fitness import check_restrictions, losses, runs_compiled
 from gsnsim.experiments.history import History
 from gsnsim.experiments.scenario import Scenario
@@ -55,6 +59,7 @@ class Simulation:
         self._positions = world.deployment.positions()
         xy = next(self._positions)
         self.sink = self._find_sink(xy)
+        self.roles = {**world.deployment.roles, **({} if self.sink is None else {self.sink: "sink"})}
         size = {"nodes": self.nodes, "steps": world.steps, "seed": seed}
         self._crashes = Crashes(scenario.faults, interval_s=world.interval_s, sink=self.sink, **size)
         needs_spread = scenario.sensor.relative_noise or scenario.sensor.spikes
@@ -86,6 +91,21 @@ class Simulation:
         alive_s = self.steps_alive * self.world.interval_s
         return self.scenario.energy.joules(self.ledger.by_node(), alive_s, self.scenario.radio.bitrate_bps)
 
+    def protocol_scores(self) -> dict[str, float]:
+        """What the scorers of the protocol and of those below it make of the finished run."""
+        scores: dict[str, float] = {}
+        times_s = np.array(self.history.steps) * self.world.interval_s
+        world = self.roles, self.world.area.polygon, self.world.field.values
+        for layer in layers(self._protocol):
+            if layer.score.__code__ is Protocol.score.__code__:
+                continue
+            truth = Truth(self.engine.nodes(layer), *world, times_s, self.history.columns, self.stage)
+            try:
+                scores |= {f"score_{name}": float(value) for name, value in layer.score(truth).items()}
+            except Exception as error:
+                raise ProtocolError(f"{layer.__name__}.score failed: {cause(error)}") from error
+        return scores
+
     def places_at(self, step: int) -> tuple[Floats, Bools]:
         """Where the nodes were at any step that has run, and which were alive."""
         xy = next(islice(self.world.deployment.positions(), step, None))
@@ -94,7 +114,7 @@ class Simulation:
     def _find_sink(self, xy: Floats) -> int | None:
         """The deployment's own, else the node nearest the middle if the protocol asks for one."""
         sink = self.world.deployment.sink
-        if sink is None and Restriction.SINK in self.scenario.protocol.restrictions:
+        if sink is None and any(rule is Restriction.SINK for _, rule in self.scenario.restrictions()):
             distance = np.hypot(*(xy - self.world.area.middle_m).T)
             return int(np.nan_to_num(distance, nan=np.inf).argmin())
         return sink
@@ -108,14 +128,17 @@ class Simulation:
             reliable=not losses(scenario, world),
             dry_value=world.field.dry_value,
         )
-        protocol = configured(scenario.protocol, dict(scenario.parameters), network)
-        if issubclass(protocol, RoundProtocol):
-            protocol._planned()
-            if compiled:
-                return CompiledEngine(protocol, self.radio, self.ledger)
+        protocol: Any = None
+        for layer in reversed(scenario.layers):
+            protocol = configured(layer.protocol, dict(layer.parameters), network, protocol)
+            if issubclass(protocol, RoundProtocol):
+                protocol._planned()
+        self._protocol = protocol
+        if compiled:
+            return CompiledEngine(protocol, self.radio, self.ledger)
         clocks = scenario.faults.clocks(self.nodes, scenario.run.seed)
         return (CountingEngine if scenario.run.count_flops else EventEngine)(
-            protocol, self.radio, self.ledger, seed=scenario.run.seed, clocks=clocks, sink=self.sink
+            protocol, self.radio, self.ledger, seed=scenario.run.seed, clocks=clocks, roles=self.roles
         )
 
     def _alive(self, step: int, xy: Floats) -> Bools:

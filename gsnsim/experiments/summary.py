@@ -32,6 +32,7 @@ def summarise(run: Simulation) -> dict[str, Any]:
         "alive": live,
         "mean_degree": stage.links.live_degree(stage.alive).sum() / live if live else None,
         **(_motion(run) if is_motion(run) else {}),
+        **run.protocol_scores(),
         **{name: values.sum() for name, values in by_node.items()},
         "collisions": ledger.collisions,
         "energy_j": energy.sum(),

@@ -53,7 +53,7 @@ def _motion(record: Record) -> Iterator[Html]:
     estimates = run_charts.estimates_over_time(record.dataset, record.summary["interval_s"])
     yield picture(estimates, "The nodes' estimates over time.")
     scores = [name for name in reversed(SCORES) if record.steps[name].notna().any()]
-    caption = "Errors are means over the live nodes with two or more neighbours; no estimate counts as a relative error of 1."
+    caption = "Means over the nodes with two or more neighbours. No estimate counts as a relative error of 1."
     unknown = "The true motion is unknown, so there are no errors to show."
     yield picture(run_charts.over_time(record.steps, scores), caption if len(scores) > 1 else unknown)
 

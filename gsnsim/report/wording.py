@@ -43,6 +43,8 @@ def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
                 ("Speed bias", number(summary["speed_bias_mps"], " m/s")),
             ]
         rows.append(("Nodes with an estimate", number(100 * (summary["coverage"] or 0), "%")))
+    scores = {key.removeprefix("score_"): value for key, value in summary.items() if key.startswith("score_")}
+    rows += [(f"Score: {name.replace('_', ' ')}", number(value)) for name, value in scores.items()]
     rows.append(("Neighbours of a node", number(summary["mean_degree"])))
     costs = {
         "Messages sent": ("messages_sent", ""),

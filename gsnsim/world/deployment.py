@@ -1,8 +1,9 @@
 """What every deployment gives a run: where each node is, step by step."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import repeat
+from types import MappingProxyType
 
 from gsnsim.base.arrays import Floats
 
@@ -16,6 +17,8 @@ class Deployment(ABC):
     """The nodes' names in the user's file."""
     sink: int | None = None
     """The node that collects, where the deployment has one."""
+    roles: Mapping[int, str] = MappingProxyType({})
+    """The further nodes that are no ordinary sensors."""
 
     @abstractmethod
     def positions(self) -> Iterator[Floats]:

@@ -22,7 +22,7 @@ class SensorSettings(Settings):
 
 
 def strike(share: float, nodes: int, steps: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
-    """The nodes that a fault strikes, and when: at a uniform step in the first half of the run, never at 0."""
+    """The nodes that a fault strikes, and when: at a uniform step from 1 to the middle of the run."""
     struck = rng.permutation(nodes)[: round(share * nodes)] if share else np.zeros(0, int)
     return struck, rng.integers(1, max(steps // 2, 1) + 1, len(struck))
 

@@ -12,7 +12,7 @@ from gsnsim.world.fields.field import Field
 
 
 class FunctionField(Field):
-    """`function(x_m, y_m, time_s)` takes two arrays and a number. One written for numbers alone serves too."""
+    """`function(x_m, y_m, time_s)` takes two arrays and a number. One for plain numbers serves too."""
 
     def __init__(
         self, function: Callable[..., Any], velocity_mps: tuple[float, float] | None, dry_value: float | None

@@ -104,8 +104,8 @@ def _weights(t: float) -> tuple[float, float, float, float, float, float]:
 
 @jit
 def _sample(
-    start: int, stop: int, xy: Floats, values: Floats, turn: complex, shift: complex, width: float, height: float,
-    table: Floats, narrow: Floats, reach: float, dry_below: float,
+    start: int, stop: int, xy: Floats, values: Floats, turn: complex, shift: complex,
+    width: float, height: float, table: Floats, narrow: Floats, reach: float, dry_below: float,
 ) -> None:  # fmt: skip
     stride, flat = np.uint64(table.shape[1]), table.ravel()
     for node in range(start, stop):

@@ -40,10 +40,10 @@ class RasterField(Field):
         unit: str = "",
         dry_value: float | None = None,
         start: np.datetime64 | None = None,
+        end_s: float = math.inf,
     ) -> None:
         self.name, self.unit, self.dry_value = name, unit, dry_value
-        self.start = np.datetime64("NaT") if start is None else start
-        """The time of step 0 in UTC. NaT if the images have no date."""
+        self.start, self.end_s = None if start is None or np.isnat(start) else start, end_s
         self._images = images
         self._x_m, self._y_m = np.ascontiguousarray(x_m, float), np.ascontiguousarray(y_m, float)
         self._guess = _affine_fit(self._x_m, self._y_m)
