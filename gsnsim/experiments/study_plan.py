@@ -11,6 +11,7 @@ from typing import Any
 from pydantic import Field
 
 from gsnsim.base.errors import InputError
+from gsnsim.base.names import hint
 from gsnsim.base.settings import Settings
 from gsnsim.experiments.fitness import runs_compiled
 from gsnsim.experiments.keys import checked
@@ -18,7 +19,9 @@ from gsnsim.experiments.scenario import DEFAULT_KINDS, RunSettings, Scenario, mo
 from gsnsim.experiments.scenario_files import Draft, Source, flattened, read_draft
 from gsnsim.experiments.study_inputs import InputReader, Inputs
 from gsnsim.experiments.study_outline import Configuration, Dimension, Outline
-from gsnsim.experiments.study_sweep import MAX_RUNS, Axis, cell, key_axis, read_axes
+from gsnsim.experiments.study_sweep import MAX_RUNS, TABLE_NAMES, Axis, cell, key_axis, read_axes
+
+TOP_KEYS = frozenset({*RunSettings.model_fields, *TABLE_NAMES, "repeats", "sweep"})
 
 
 class StudySettings(Settings):
@@ -49,6 +52,8 @@ def plan_study(source: Source, overrides: Mapping[str, Any] | None = None) -> Pl
     draft = read_draft(source, overrides)
     base = replace(draft, tables={k: v for k, v in draft.tables.items() if k not in ("sweep", "repeats")})
     try:
+        for key in sorted(base.tables.keys() - TOP_KEYS, key=str):
+            raise InputError(f"Unknown key '{key}'. {hint(str(key), TOP_KEYS)}")
         overridden = flattened(overrides or {})
         axes = read_axes(draft.tables.get("sweep", {}), overridden)
         axes = [_pinned(axis, overridden, base) for axis in axes]
@@ -144,9 +149,8 @@ def _checked(draft: Draft, axes: list[Axis], choice: list[int | None]) -> Scenar
     except InputError as error:
         pairs = zip(axes, choice, strict=True)
         place = ", ".join(f"{axis.name} = {axis.labels[at]}" for axis, at in pairs if at is not None)
-        raise type(error)(
-            f"{error}\n  In the configuration {place}." if place else error
-        ) from error.__cause__
+        message = f"{draft.source}: {str(error).removeprefix(f'{draft.source}: ')}"
+        raise type(error)(message + f"\n  In the configuration {place}." * bool(place)) from error.__cause__
     return scenario
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from gsnsim.base.arrays import Floats
 from gsnsim.report.run_charts import LABELS, _time_axis
@@ -16,6 +17,7 @@ from gsnsim.report.study_stats import COSTS, Group, Interval, Pair, Results
 from gsnsim.report.style import COLOURS, GREY, INK, panels
 
 MARKERS = "osD^vP*X<>ph"
+PREFIXES = (1e9, "G"), (1e6, "M"), (1e3, "k")
 
 
 class Line(NamedTuple):
@@ -42,6 +44,24 @@ def _short(text: str, width: int = 60) -> str:
     return text if len(text) <= width else f"{text[: width // 2 - 1]}…{text[-width // 2 :]}"
 
 
+def _tick(value: float, _: int) -> str:
+    size, letter = next((unit for unit in PREFIXES if abs(value) >= unit[0]), (1, ""))
+    return f"{value / size:g}{letter}"
+
+
+def _mark(axis: Any, values: Floats, log: bool) -> None:
+    """Few and short tick labels, with no maths text, since the style has that off."""
+    if log:
+        axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+        axis.set_major_locator(
+            LogLocator(subs=(1, 3) if values.max() < 300 * values.min() else (1,), numticks=7)
+        )
+        axis.set_minor_formatter(NullFormatter())
+    else:
+        axis.axes.locator_params(axis.axis_name, nbins=5)
+    axis.set_major_formatter(FuncFormatter(_tick))
+
+
 def _legend(figure: Figure, handles: dict[str, Any]) -> None:
     """Below the panels, with the figure made taller by as much."""
     labels = [_short(label) for label in handles]
@@ -62,7 +82,9 @@ def _grid(rows: list[Row], names: list[str], finish: Callable[[Any], None], mark
                 dot = marker or ("." if np.isfinite(mean).sum() < 30 else None)
                 (handles[label],) = axes.plot(x, mean, color=colours[label], marker=dot, ms=4, linewidth=1.3)
                 axes.fill_between(x, mean - half, mean + half, color=colours[label], alpha=0.16, linewidth=0)
-        _frame(axes, name, np.concatenate([line.y[name].mean for line in row.lines] or [[]]))
+        # A filter's first guesses are wild, and would squeeze the rest of a curve flat.
+        settled = [y[name].mean[0 if marker else len(x) // 20 :] for _, x, y in row.lines]
+        _frame(axes, name, np.concatenate(settled))
         if index % len(names) == 0:
             axes.set_ylabel(textwrap.fill(_short(row.title, 90), 32), fontweight="bold")
         finish(axes)
@@ -77,8 +99,10 @@ def _frame(axes: Any, name: str, means: Floats) -> None:
     if not len(means):
         return
     if name in ("relative_error", "angular_error_deg") and 0 < 50 * means.min() < means.max():
-        axes.set(yscale="log", ylim=(means.min() / 1.5, means.max() * 1.5))
+        _mark(axes.yaxis, means, log=True)
+        axes.set_ylim(means.min() / 1.5, means.max() * 1.5)
         return
+    _mark(axes.yaxis, means, log=False)
     axes.axhline(0, color=INK, linewidth=0.4)
     low, high = min(means.min(), 0), max(means.max(), 0)
     bottom, top = axes.get_ylim()
@@ -100,8 +124,9 @@ def over_number(rows: list[Row], names: list[str], key: str) -> Figure:
     x = np.unique(np.concatenate([line.x for row in rows for line in row.lines]))
 
     def finish(axes: Any) -> None:
-        axes.set(xlabel=key, xscale="log" if 0 < 20 * x[0] <= x[-1] else "linear")
-        if len(x) <= 5 and axes.get_xscale() == "linear":
+        axes.set_xlabel(key)
+        _mark(axes.xaxis, x, log=0 < 20 * x[0] <= x[-1])
+        if len(x) <= 3:
             axes.set_xticks(x)
 
     return _grid(rows, names, finish, "o")
@@ -118,7 +143,8 @@ def paired(results: Results, pairs: list[Pair], names: list[str]) -> Figure:
         axes.scatter(mean, places, c=colours, s=18)
         axes.axvline(0, color=INK, linewidth=0.6)
         axes.set(title=LABELS[name], ylim=(len(pairs) - 0.5, -0.5), yticks=[])
-        axes.locator_params("x", nbins=4)
+        _mark(axes.xaxis, mean, log=False)
+        axes.locator_params("x", nbins=3)
     all_axes[0].set_yticks(places, [_short(pair.title, 70) for pair in pairs])
     return figure
 
@@ -136,10 +162,8 @@ def accuracy_against_cost(results: Results, colours: list[Group], shapes: list[G
                     axes.errorbar(*point, marker, color=palette[title], ms=5, elinewidth=0.7)
         _frame(axes, "relative_error", error.mean)
         shown = cost.mean[np.isfinite(error.mean)]
-        wide = 0 < 10 * shown.min() < shown.max()
-        axes.set(title="", xlabel=LABELS[name], xscale="log" if wide else "linear")
-        if not wide:
-            axes.locator_params("x", nbins=4)
+        _mark(axes.xaxis, shown, log=0 < 10 * shown.min() < shown.max())
+        axes.set(title="", xlabel=LABELS[name])
     all_axes[0].set_ylabel(LABELS["relative_error"])
     scored = [title for title, members in colours if np.isfinite(error.mean[members]).any()]
     keys = [(title, "o", palette[title]) for title in scored]

@@ -108,8 +108,8 @@ def _trend(line: Group, x: np.ndarray, values: dict[str, np.ndarray]) -> Line:
 
 def paired(results: Results) -> Iterator[Chart]:
     pairs = results.pairs()
-    ordered = [*ERRORS[:2], *COSTS]
-    names = [name for name in ordered if pairs and np.isfinite(results.differences(pairs, name)).any()]
+    ordered = [*ERRORS[:2], *COSTS, ERRORS[2]]
+    names = [name for name in ordered if np.nan_to_num(results.differences(pairs, name)).any()]
     if names:
         caption = "Blue where the interval leaves out zero." + THINNED * (len(pairs) > MOST_PAIRS)
         yield Chart("paired", study_charts.paired(results, _some(pairs, MOST_PAIRS), names[:3]), caption)

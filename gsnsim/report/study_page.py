@@ -30,15 +30,18 @@ def study_report(plan: Plan, results: Results, steps: Steps) -> dict[str, bytes]
         with styled(), mpl.rc_context({"pdf.fonttype": 42}):
             parts += _section("Over time", study_figures.over_time(results, steps), files)
             parts += _section("Over the swept numbers", study_figures.over_numbers(results), files)
-            parts += _section("Paired differences", study_figures.paired(results), files)
-            parts += _differences(results)
+            parts += _section(
+                "Paired differences", study_figures.paired(results), files, _differences(results)
+            )
             parts += _section("Accuracy against cost", study_figures.accuracy_against_cost(results), files)
     title = f"gsnsim study: {Path(plan.source).name}"
     files["report.html"] = page(title, [*parts, *_definition(plan)]).encode(errors="replace")
     return files
 
 
-def _section(title: str, charts: Iterable[Chart], files: dict[str, bytes]) -> list[Html]:
+def _section(
+    title: str, charts: Iterable[Chart], files: dict[str, bytes], tables: Iterable[Html] = ()
+) -> list[Html]:
     parts = []
     for name, figure, caption in charts:
         parts.append(picture(figure, f"{caption} (figures/{name}.svg and .pdf)"))
@@ -46,11 +49,12 @@ def _section(title: str, charts: Iterable[Chart], files: dict[str, bytes]) -> li
         for kind, metadata in UNDATED.items():
             figure.savefig(drawn := io.BytesIO(), format=kind, metadata=metadata)
             files[f"figures/{name}.{kind}"] = drawn.getvalue()
+    parts += tables
     return [heading(title), *parts] if parts else []
 
 
 def _overview(results: Results) -> Iterator[Html]:
-    outline, names = results.outline, results.known(*ERRORS, *COSTS)
+    outline = results.outline
     count, repeats = len(outline.configurations), len(outline.seeds)
     spread = (
         "Figures are means over the repeats. Bands, bars and ± are 95% confidence intervals (Student's t)."
@@ -58,8 +62,11 @@ def _overview(results: Results) -> Iterator[Html]:
         else "One repeat gives no confidence intervals: set repeats to get them."
     )
     yield paragraph(f"Runs: {count * repeats:,}. Configurations: {count:,}. Repeats: {repeats:,}. {spread}")
-    rows = [[f"{index}. {row[0]}", *row[1:]] for index, row in enumerate(results.table(names, MOST_LISTED))]
-    yield table(rows, ["Configuration", "Runs", *(LABELS[name] for name in names)])
+    for names in filter(None, (results.known(*ERRORS), results.known(*COSTS))):
+        rows = [
+            [f"{index}. {row[0]}", *row[1:]] for index, row in enumerate(results.table(names, MOST_LISTED))
+        ]
+        yield table(rows, ["Configuration", "Runs", *(LABELS[name] for name in names)])
     more = f" These are the first {MOST_LISTED}; runs.csv has all." * (count > MOST_LISTED)
     yield paragraph(f"Errors are those of the last step, and costs those of the whole network and run.{more}")
 
@@ -76,16 +83,19 @@ def _failures(results: Results) -> Iterator[Html]:
 
 
 def _differences(results: Results) -> Iterator[Html]:
-    pairs, names = results.pairs()[:MOST_LISTED], results.known(*ERRORS, *COSTS)
-    counts = np.isfinite(results.differences(pairs, "messages_sent")).sum(1)
-    if counts.any():
-        means = [Interval.of(results.differences(pairs, name)) for name in names]
+    pairs = results.pairs()[:MOST_LISTED]
+    for family in (ERRORS, COSTS):
+        values = {name: results.differences(pairs, name) for name in family}
+        counts = np.max([np.isfinite(differences).sum(1) for differences in values.values()], axis=0)
         rows = [
-            [pair.title, counts[index], *(Interval(mean[index], half[index]) for mean, half in means)]
+            [pair.title, counts[index], *(Interval.of(values[name][index]) for name in family)]
             for index, pair in enumerate(pairs)
+            if counts[index]
         ]
-        yield table(rows, ["Difference", "Pairs", *(LABELS[name] for name in names)])
-        yield paragraph("Each difference is taken between two runs with one seed, and then averaged.")
+        if rows:
+            yield table(
+                rows, ["Difference between runs of one seed", "Pairs", *map(LABELS.__getitem__, family)]
+            )
 
 
 def _definition(plan: Plan) -> Iterator[Html]:

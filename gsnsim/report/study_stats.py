@@ -1,5 +1,6 @@
 """The statistics of a study: means with confidence intervals, and differences between paired runs."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
@@ -38,8 +39,10 @@ class Interval(NamedTuple):
     def __str__(self) -> str:
         if not np.isfinite(self.mean):
             return "–"
-        spread = np.isfinite(self.half) and self.half > 1e-9 * abs(self.mean)
-        return number(float(self.mean)) + (f" ± {number(float(f'{self.half:.2g}'))}" if spread else "")
+        if not self.half > 1e-9 * abs(self.mean):
+            return number(float(self.mean))
+        digits = 1 - math.floor(math.log10(self.half))  # the mean has no more than its interval supports
+        return " ± ".join(f"{round(float(value), digits):z,.{max(digits, 0)}f}" for value in self)
 
 
 class Group(NamedTuple):
