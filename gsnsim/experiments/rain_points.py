@@ -1,0 +1,50 @@
+"""Any rain method's estimate at given places and times."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gsnsim.base.arrays import Floats
+from gsnsim.base.errors import InputError
+from gsnsim.experiments.rain_inputs import RainInputs
+from gsnsim.experiments.rain_scene import load, open_network
+from gsnsim.oracles.rain import at_points, fit_method
+
+
+class PointRain(NamedTuple):
+    """One value for each point. Only kriging has a variance, and only when asked."""
+
+    rain_mm_h: Floats
+    variance: Floats | None
+    notes: list[str]
+
+
+def rain_at(
+    inputs: RainInputs,
+    xy: Floats,
+    times: ArrayLike,
+    *,
+    lonlat: bool,
+    method: str = "auto",
+    variance: bool = False,
+) -> PointRain:
+    """The rain at each of `xy`, (points, 2), at its own time, which is a `datetime64` in UTC.
+
+    A time takes the step that holds it, and a step ends at its time. A point without a place, a time or
+    data gets NaN. If no point's time has data, that is an `InputError`.
+    """
+    (method,) = inputs.methods([method])
+    network = open_network(inputs)
+    places = network.frame.metres(np.asarray(xy, float).reshape(-1, 2), lonlat)
+    instants = np.asarray(times, "datetime64[us]")
+    known = np.isfinite(places).all(axis=1) & ~np.isnat(instants)
+    if not known.any():
+        raise InputError("No point has both a place and a time.")
+    micros = instants.astype(np.int64)
+    span = int(micros[known].min()), int(micros[known].max())
+    loaded = load(network, [method], places=places[known], span=span)
+    steps = loaded.steps.holding(np.where(known, micros, span[0]))
+    steps[~known | (steps < loaded.asked[0]) | (steps > loaded.asked[-1])] = -1
+    rain, spread = at_points(fit_method(method, loaded.scene), loaded.scene, places, steps, variance=variance)
+    return PointRain(rain, spread, network.notes)

@@ -1,0 +1,163 @@
+"""Radar files as rain at the gauges' steps, around the places that matter."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from gsnsim.base.arrays import Floats, Ints
+from gsnsim.base.errors import InputError
+from gsnsim.base.units import RainUnit, rain_unit, to_mm_h
+from gsnsim.experiments.rain_frame import Frame
+from gsnsim.experiments.rain_gauges import Steps
+from gsnsim.experiments.rain_inputs import RainInputs
+from gsnsim.formats.rasters import RasterSeries, open_raster
+from gsnsim.formats.rasters.arrays import array_series
+from gsnsim.formats.rasters.grid import Window
+from gsnsim.formats.rasters.series import VALUES_AT_ONCE
+from gsnsim.formats.tables.times import SECOND
+from gsnsim.oracles.flow import Upsampled
+from gsnsim.oracles.rain.radar import Radar
+from gsnsim.oracles.rain.radar_steps import Film, Frames
+from gsnsim.world.fields.raster import RasterField
+
+MARGIN_M = 40_000.0
+MARGIN_PX = (24, 160)
+"""Flow and variograms see this much around the places: `MARGIN_M`, but no fewer and no more pixels than these."""
+MAX_VALUES = 1_000_000_000
+LONE_FRAME_S = 300.0
+
+
+@dataclass(frozen=True)
+class RadarFiles:
+    """Frames with their unit. `micros` are their times, and `usual` the usual time between them."""
+
+    series: RasterSeries
+    unit: RainUnit
+    micros: Ints
+    usual: int
+
+    @property
+    def span(self) -> tuple[int, int, int]:
+        return int(self.micros[0]), int(self.micros[-1]), self.usual
+
+
+def open_radar(inputs: RainInputs, notes: list[str]) -> RadarFiles:
+    """The radar, of which no pixel is read yet."""
+    series = _series(inputs)
+    if np.isnat(series.times).any():
+        raise InputError(f"{series.label}: it holds no time. Put one in its name, as in rain_201008260300.")
+    if min(series.grid.shape) < 2:
+        raise InputError(f"{series.label}: radar needs at least 2 × 2 pixels.")
+    text = inputs.radar_units or series.units
+    unit = rain_unit(text, "rain" if inputs.radar_units else series.standard_name)
+    if unit is None:
+        fault = f"is in '{text}', which is no unit of rain" if text else "has no unit"
+        raise InputError(
+            f"{series.label}: '{series.name}' {fault}. Pass --radar-units with mm/h, mm (in each frame),"
+            " mm/5min or dBZ, or choose another --variable."
+        )
+    micros = series.times.astype("datetime64[us]").astype(np.int64)
+    pauses = np.sort(np.diff(micros)) / SECOND
+    usual_s = float(pauses[(len(pauses) - 1) // 2] if len(pauses) else series.interval_s[0])
+    if unit.is_depth and math.isnan(usual_s):
+        raise InputError(
+            f"{series.label}: the file does not say over what time its rain fell. Pass --radar-units with a rate,"
+            " such as mm/5min."
+        )
+    usual_s = LONE_FRAME_S if math.isnan(usual_s) else usual_s
+    notes.append(
+        f"{series.label}: '{series.name}' in {text}, {len(micros):,} frames, one every {usual_s:g} s."
+    )
+    return RadarFiles(series, unit, micros, round(usual_s * SECOND))
+
+
+def _series(inputs: RainInputs) -> RasterSeries:
+    if hasattr(inputs.radar, "coords"):
+        return array_series(inputs.radar, variable=inputs.variable, site=inputs.site)  # type: ignore[arg-type]
+    try:
+        return open_raster(inputs.radar, variable=inputs.variable, site=inputs.site)  # type: ignore[arg-type]
+    except InputError:
+        with suppress(InputError):  # a file that has its own place needs the site for Eq. 4.3 alone
+            series = open_raster(inputs.radar, variable=inputs.variable)  # type: ignore[arg-type]
+            if (
+                series.grid.placed
+                and inputs.site
+                and abs(inputs.site[0]) <= 180
+                and abs(inputs.site[1]) <= 90
+            ):
+                return series
+        raise
+
+
+class RadarView:
+    """The part of the radar around some places."""
+
+    def __init__(self, files: RadarFiles, frame: Frame, places: Floats | None) -> None:
+        self.files = files
+        x_m, y_m = frame.pixel_places(files.series.grid)
+        sides = [np.nanmedian(np.hypot(np.diff(x_m, axis=axis), np.diff(y_m, axis=axis))) for axis in (0, 1)]
+        self.pixel_m = float(np.sqrt(sides[0] * sides[1]))
+        self.window: Window = (slice(0, x_m.shape[0]), slice(0, x_m.shape[1]))
+        if places is not None:
+            pixels = _locator(x_m, y_m)(places)
+            pixels = pixels[np.isfinite(pixels[:, 0])].astype(int)
+            if len(pixels):
+                (left, top), (right, bottom) = pixels.min(axis=0).tolist(), (pixels.max(axis=0) + 1).tolist()
+                margin = int(np.clip(MARGIN_M / self.pixel_m, *MARGIN_PX))
+                self.window = files.series.grid.widen((slice(top, bottom), slice(left, right)), margin)
+        self.x_m, self.y_m = x_m[self.window], y_m[self.window]
+        self.pixels = _locator(self.x_m, self.y_m)
+
+    def at_steps(self, steps: Steps, xy: Floats, *, live: bool, with_motion: bool) -> tuple[Radar, Floats]:
+        """The rain, and for each step the mean motion over the gauges at `xy` as `Scene` takes it."""
+        if steps.count * self.x_m.size > MAX_VALUES:
+            raise InputError(
+                f"{self.files.series.label}: {steps.count:,} steps of {self.x_m.size:,} pixels are over the limit"
+                f" of {MAX_VALUES:,} values. Pass --start and --end, or a larger --interval-s."
+            )
+        frames = Frames((self.files.micros - steps.first) / SECOND, self._reader(), self.files.usual / SECOND)
+        film, step_s = Film(frames, live=live), steps.length / SECOND
+        radar = Radar(np.zeros((steps.count, *self.x_m.shape), np.float32), self.pixels, self.pixel_m)
+        pixels = radar.nearest(xy)
+        pixels = pixels[np.isfinite(pixels[:, 0])]
+        motion = np.zeros((steps.count, 3))
+        for step in range(steps.count):
+            image = film.mean(step * step_s, step_s)
+            if image is None or image.any():  # pages of zeros that are never written take no memory
+                radar.rain[step] = np.nan if image is None else image
+            if with_motion and image is not None and len(pixels):
+                motion[step, :2], motion[step, 2] = film.motion(step * step_s, pixels)
+        motion[:, :2] = motion[:, :2] @ self._metres_a_pixel(pixels)
+        return radar, motion
+
+    def _metres_a_pixel(self, pixels: Floats) -> Floats:
+        """The steps east and north of one column and of one row, in the middle of the pixels."""
+        column, row = np.minimum(
+            np.median(pixels, axis=0) if len(pixels) else 0, np.array(self.x_m.shape[::-1]) - 2
+        )
+        xy = np.stack(
+            [m[int(row) : int(row) + 2, int(column) : int(column) + 2] for m in (self.x_m, self.y_m)], -1
+        )
+        return np.array([xy[0, 1] - xy[0, 0], xy[1, 0] - xy[0, 0]])
+
+    def _reader(self) -> Callable[[int], Floats]:
+        series, at_once = self.files.series, max(VALUES_AT_ONCE // 4 // self.x_m.size, 1)
+        intervals_s = np.where(np.isnan(series.interval_s), self.files.usual / SECOND, series.interval_s)
+
+        @lru_cache(maxsize=2)
+        def batch(number: int) -> Floats:
+            frames = np.arange(number * at_once, min((number + 1) * at_once, len(series.times)))
+            values = series.read(frames, self.window)
+            return to_mm_h(values, self.files.unit, interval_s=intervals_s[frames, None, None]).astype(
+                np.float32
+            )
+
+        return lambda frame: batch(frame // at_once)[frame % at_once]
+
+
+def _locator(x_m: Floats, y_m: Floats) -> Callable[[Floats], Floats]:
+    return RasterField(Upsampled([0.0], lambda _: x_m, rain=False), x_m, y_m).pixels

@@ -1,0 +1,41 @@
+"""A method's estimates at gauges that it has not seen, and at any places and steps."""
+
+import numpy as np
+
+from gsnsim.base.arrays import Floats, Ints
+from gsnsim.oracles.rain.methods import fit_method
+from gsnsim.oracles.rain.scene import Estimate, Predictor, Query, Scene
+from gsnsim.oracles.rain.tiles import groups
+
+MOST_FITS = 12
+PLACES_AT_ONCE = 20_000
+
+
+def leave_one_out(name: str, scene: Scene, steps: Ints) -> Floats:
+    """Each gauge's rain from the others, as (steps, gauges). Its own values reach nothing that serves it.
+
+    A large network shares `MOST_FITS` fits: each leaves out a whole group of gauges, and serves that group.
+    """
+    everyone = np.arange(len(scene.xy))
+    rain = np.empty((len(steps), len(everyone)))
+    for group in groups(everyone % MOST_FITS):
+        predict = fit_method(name, scene, np.delete(everyone, group))
+        for gauge in group:
+            rain[:, gauge] = predict(Query(scene.xy[[gauge]], steps, np.delete(everyone, gauge))).rain[:, 0]
+    return rain
+
+
+def at_points(predict: Predictor, scene: Scene, xy: Floats, steps: Ints, *, variance: bool) -> Estimate:
+    """One estimate for each place at its own step. NaN for a place with NaN, and outside the scene's steps."""
+    rain, spread = np.full(len(xy), np.nan), None
+    asked = np.flatnonzero(np.isfinite(xy).all(axis=1) & (steps >= 0) & (steps < len(scene.rates)))
+    for members in groups(steps[asked] // scene.block):
+        for rows in np.array_split(asked[members], len(members) // PLACES_AT_ONCE + 1):
+            places, place = np.unique(xy[rows], axis=0, return_inverse=True)
+            wanted, step = np.unique(steps[rows], return_inverse=True)
+            estimate = predict(Query(places, wanted, np.arange(len(scene.xy)), variance))
+            rain[rows] = estimate.rain[step, place.ravel()]
+            if estimate.variance is not None:
+                spread = np.full(len(xy), np.nan) if spread is None else spread
+                spread[rows] = estimate.variance[step, place.ravel()]
+    return Estimate(rain, spread)
