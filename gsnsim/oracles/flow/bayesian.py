@@ -55,7 +55,7 @@ def _trust(posterior: Posterior) -> Floats:
 
 
 def _smoothness(model: Model, posterior: Posterior) -> float:
-    """A smooth flow's neighbours differ alike in every level's own pixels, but each level has its own noise."""
+    """A smooth flow's neighbours differ alike in every level's own pixels, but the noise differs."""
     noise_variance = model.misfit @ model.misfit / max(len(model.misfit), 1)
     return float(
         np.clip(posterior.precision * noise_variance, *np.multiply(SMOOTHNESS_RANGE, model.contrast))

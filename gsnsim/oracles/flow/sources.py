@@ -6,9 +6,13 @@ import numpy as np
 
 from gsnsim.base.arrays import Floats
 from gsnsim.oracles.flow.advection import step_back
-from gsnsim.oracles.flow.sampling import blur, fill_smoothly, pixel_centres, sample_known
+from gsnsim.oracles.flow.sampling import blur, fill_smoothly, pixel_centres, sample, sample_known
 
 SMOOTHING_PX = 1.0
+UPHILL_STEPS = 4
+UPHILL_PX = 1.0
+FAINT = 0.03
+"""Below this share of the last frame's peak, a slope may be noise and is not followed."""
 
 
 def source_strength(last: Floats, earlier: Iterable[tuple[Floats, Floats]]) -> Floats:
@@ -22,14 +26,31 @@ def source_strength(last: Floats, earlier: Iterable[tuple[Floats, Floats]]) -> F
     amount = np.nan_to_num(np.maximum(last, 0))
     places, level = pixel_centres(last.shape), _smoothed(last)
     held, strength = np.ones(last.shape), np.zeros(last.shape)
-    ever_known = np.isfinite(last)
+    ever_known, faint = np.isfinite(last), FAINT * float(np.nan_to_num(level).max())
     for frame, shift in earlier:
-        halfway, places = step_back(places, fill_smoothly(shift))
-        share = sample_known(_smoothed(frame), places) / np.where(level > 0, level, np.nan)
+        plume, last_seen = _smoothed(frame), places
+        places = _into(plume, step_back(places, fill_smoothly(shift))[1], level * held, faint)
+        share = sample_known(plume, places) / np.where(level > 0, level, np.nan)
         kept = np.fmin(held, share)
-        strength += _laid_down(amount * (held - kept), halfway)
+        strength += _laid_down(amount * (held - kept), last_seen)
         held, ever_known = kept, ever_known | np.isfinite(frame)
-    return np.where(ever_known, strength + _laid_down(amount * held, places), np.nan).astype(np.float32)
+    strength = blur(strength + _laid_down(amount * held, places), SMOOTHING_PX)
+    return np.where(ever_known, strength, np.nan).astype(np.float32)
+
+
+def _into(plume: Floats, places: Floats, level: Floats, faint: float) -> Floats:
+    """The places, moved uphill where the plume has drawn back from them.
+
+    A plume that is being fed seems to stand still behind its front, so any flow is too slow there.
+    """
+    slope = np.nan_to_num(np.dstack(np.gradient(plume)[::-1]))
+    for _ in range(UPHILL_STEPS):
+        here, uphill = sample_known(plume, places), sample(slope, places)
+        lack = np.where(here > faint, np.fmax(level - here, 0), 0)
+        steepness = np.linalg.norm(uphill, axis=-1) + np.float32(1e-30)
+        stride = np.minimum(lack, UPHILL_PX * steepness) / steepness
+        places = places + stride[..., None] * (uphill / steepness[..., None])
+    return places
 
 
 def _smoothed(frame: Floats) -> Floats:
