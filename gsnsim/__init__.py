@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from gsnsim.api.listing import list_names
     from gsnsim.api.result import Result, load_result
     from gsnsim.api.run import run
+    from gsnsim.api.show import show
+    from gsnsim.api.smooth import smooth
     from gsnsim.api.study import load_study, study
     from gsnsim.base.errors import InputError, ProtocolError
     from gsnsim.engine.counting_numbers import Counted
@@ -31,6 +33,8 @@ _HOMES = {
     "api.listing": ("list_names",),
     "api.result": ("Result", "load_result"),
     "api.run": ("run",),
+    "api.show": ("show",),
+    "api.smooth": ("smooth",),
     "api.study": ("load_study", "study"),
     "base.errors": ("InputError", "ProtocolError"),
     "engine.counting_numbers": ("Counted",),
@@ -73,6 +77,8 @@ __all__ = [
     "read_raster",
     "read_roads",
     "run",
+    "show",
+    "smooth",
     "study",
 ]
 

@@ -8,7 +8,7 @@ import typer
 
 from gsnsim import __version__
 from gsnsim.base.errors import InputError
-from gsnsim.cli import complexity, estimate, listing, run, study
+from gsnsim.cli import complexity, estimate, listing, run, show, smooth, study
 
 app = typer.Typer(
     help="Simulate geosensor networks that estimate how a field such as rain moves.",
@@ -20,8 +20,10 @@ app = typer.Typer(
 app.command("run")(run.command)
 app.command("study")(study.command)
 app.command("list")(listing.command)
+app.command("show")(show.command)
 app.command("estimate")(estimate.command)
 app.command("complexity")(complexity.command)
+app.command("smooth")(smooth.command)
 
 
 def _print_version(wanted: bool) -> None:
