@@ -56,7 +56,11 @@ def against_products():
 
 
 def a_million(small_s):
-    show("A node-step at 1,000,000 nodes over one at 10,000", node_step_s(build(10**6, 100)) / small_s, at_most=2)
+    show(
+        "A node-step at 1,000,000 nodes over one at 10,000",
+        node_step_s(build(10**6, 100)) / small_s,
+        at_most=2,
+    )
     program = "import gsnsim, json, sys; gsnsim.run(json.loads(sys.argv[1]))"
     subprocess.run([sys.executable, "-c", program, json.dumps(scenario(10**6, 100))], check=True)
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
@@ -65,7 +69,9 @@ def a_million(small_s):
 
 def cars():
     show("Mean degree of 100,000 cars", build(10**5, 1, kind="cars").stage.links.degree.mean())
-    fixed, moving = quickest(*(lambda kind=kind: node_step_s(build(10**5, 100, kind=kind)) for kind in ("random", "cars")))
+    fixed, moving = quickest(
+        *(lambda kind=kind: node_step_s(build(10**5, 100, kind=kind)) for kind in ("random", "cars"))
+    )
     show("A step of 100,000 cars over one of as many fixed nodes", moving / fixed, at_most=5)
 
 

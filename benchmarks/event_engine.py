@@ -71,14 +71,21 @@ def growth(work):
 def main():
     world = beacons(400, 1)
     small, large, plain, other = quickest(
-        lambda: ours(400, 200), lambda: ours(40_000, 20), lambda: plain_simpy(world, 50), lambda: peer(world, 10)
+        lambda: ours(400, 200),
+        lambda: ours(40_000, 20),
+        lambda: plain_simpy(world, 50),
+        lambda: peer(world, 10),
     )
     show("Deliveries a second: gsnsim, 400 nodes", 1 / small)
     show("  over wsnsimpy's", other / small, at_least=30)
     show("  over plain SimPy's", plain / small, at_least=5)
     show("  at 40,000 nodes over that at 400", small / large, at_least=0.5)
     places = {nodes: beacons(nodes, 1).stage.xy for nodes in (4000, 400_000)}
-    show("Growth exponent of set-up, 4,000 to 400,000 nodes", growth(lambda n: beacons(n, 1).run()), at_most=1.2)
+    show(
+        "Growth exponent of set-up, 4,000 to 400,000 nodes",
+        growth(lambda n: beacons(n, 1).run()),
+        at_most=1.2,
+    )
     show("Growth exponent of the neighbour search", growth(lambda n: within(places[n], 500)), at_most=1.2)
 
 

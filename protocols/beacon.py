@@ -13,7 +13,7 @@ class Beacon(Protocol):
     RUNNING = State(initial=True)
 
     publishes = ("heard",)
-    complexity = {"messages_sent": "n", "bytes_sent": "n", "flops": "0"}
+    complexity = {"messages_sent": "n", "bytes_sent": "25 * n", "flops": "0"}
 
     @RUNNING.spontaneously
     def start(self) -> None:

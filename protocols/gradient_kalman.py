@@ -221,14 +221,23 @@ class GradientKalman(RoundProtocol):
     """The thesis's protocol: local gradient constraints, joined by a Kalman filter at each node."""
 
     states: Literal[2, 4] = 2
+    """The velocity alone, or its rate of change too."""
     distance_weights: bool = True
+    """Weigh each neighbour by range over distance (Eq. 6.7)."""
     fixed_error: Positive | Literal["off"] = "off"
+    """One variance for every constraint, in place of Eq. 6.12."""
     speed_bound_mps: Positive = 30.0
+    """The fastest motion to expect along each axis, for Eq. 6.12."""
     variance_factor: Positive = 1e-4
+    """The variance of a directional derivative of weight 1 (Eq. 6.9)."""
     dry_value: float | Literal["auto", "off"] = "auto"
+    """Samples up to this are dry; "auto" takes the field's own, which is 0 for rain."""
     velocity_noise_mps: NonNegative = 0.0
+    """How far the velocity may wander in a step."""
     acceleration_sd_mps2: NonNegative = 0.01
+    """With four states, the uncertainty of the acceleration at the start."""
     acceleration_noise_mps2: NonNegative = 0.0
+    """With four states, how far the acceleration may wander in a step."""
 
     publishes = MOTION
     complexity = {

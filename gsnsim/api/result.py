@@ -1,6 +1,7 @@
 """The result of a run."""
 
-from functools import cached_property
+import json
+import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,11 +12,14 @@ import xarray as xr
 from gsnsim.base.errors import InputError
 from gsnsim.base.files import PathLike, atomic, check_vacant
 from gsnsim.engine.radio import Radio, RadioSettings
+from gsnsim.experiments.geojson import network_features
 from gsnsim.experiments.records import Record
 from gsnsim.experiments.simulation import Simulation
 
 if TYPE_CHECKING:
     import networkx as nx
+
+OPTIONAL_FILES = ("network.geojson", "replay.gif", "trace.csv")
 
 
 class Result:
@@ -49,16 +53,27 @@ class Result:
         """Places, samples, published values and the true motion, over `node` and `time`."""
         return self._record.dataset
 
+    @property
+    def trace(self) -> pd.DataFrame:
+        """A row for each message sent or received, if the scenario asked for it with `output.trace`."""
+        if self._record.trace is None:
+            raise InputError("This run kept no trace. Run it with output.trace = true.")
+        return self._record.trace
+
     def graph(self, step: int = -1) -> "nx.Graph":
         """The communication graph of the live nodes at a step. Each node has `x_m` and `y_m`."""
-        steps = self.summary["steps"]
-        if not -steps <= step < steps:
-            raise InputError(f"The run has steps 0 to {steps - 1}, not {step}.")
-        step %= steps
+        step = self._step(step)
         xy, alive = self._places(step)
         radio = Radio(RadioSettings(**self.scenario["radio"]), self.summary["seed"])
         links = radio.links(xy, step if self.dataset.attrs["moving"] else 0)
         return links.graph(alive, self.dataset["node"].values, x_m=xy[:, 0], y_m=xy[:, 1])
+
+    def geojson(self, step: int = -1) -> dict[str, Any]:
+        """The live nodes and their links at a step that `dataset` holds, as a GeoJSON feature collection."""
+        step = self._step(step)
+        for row in np.flatnonzero(self.dataset["step"].values == step):
+            return network_features(self.dataset.isel(time=row), self.graph(step))
+        raise self._not_kept(step)
 
     def save(self, out: PathLike, *, overwrite: bool = False) -> None:
         """Write the result files and the report to a folder: all of them, or none."""
@@ -66,22 +81,46 @@ class Result:
         with atomic(out) as draft:
             draft.mkdir()
             self._record.write(draft)
-            (draft / "report.html").write_text(self._report, "utf-8")
+            self._write_pictures(draft)
+            if self.scenario["output"]["geojson"]:
+                (draft / "network.geojson").write_text(json.dumps(self.geojson()), "utf-8")
+            stale = [name for name in OPTIONAL_FILES if not (draft / name).exists()]
+        for name in stale:
+            Path(out, name).unlink(missing_ok=True)
 
     def __repr__(self) -> str:
         shown = ("protocol", "nodes", "steps", "relative_error", "messages_sent", "flops")
         return f"Result({', '.join(f'{key}={self.summary[key]!r}' for key in shown if key in self.summary)})"
 
-    @cached_property
-    def _report(self) -> str:
+    def _repr_html_(self) -> str:
+        from gsnsim.report.run_page import run_card
+
+        return run_card(self._origin if isinstance(self._origin, Simulation) else None, self._record)
+
+    def _write_pictures(self, folder: Path) -> None:
+        """They show the world, which a result folder does not hold, so a loaded result copies them."""
+        from gsnsim.report.gif import write_gif
         from gsnsim.report.run_page import run_page
 
-        if isinstance(self._origin, Simulation):
-            return run_page(self._origin, self._record)
-        try:
-            return (self._origin / "report.html").read_text("utf-8")
-        except OSError as error:
-            raise InputError(f"{error.filename}: cannot be read ({error.strerror}).") from None
+        animated = self.scenario["output"]["gif"]
+        if isinstance(self._origin, Path):
+            for name in ["report.html", *["replay.gif"] * animated]:
+                shutil.copyfile(self._origin / name, folder / name)
+            return
+        (folder / "report.html").write_text(run_page(self._origin, self._record), "utf-8")
+        if animated:
+            write_gif(self._origin, folder / "replay.gif")
+
+    def _step(self, step: int) -> int:
+        steps: int = self.summary["steps"]
+        if not -steps <= step < steps:
+            raise InputError(f"The run has steps 0 to {steps - 1}, not {step}.")
+        return step % steps
+
+    def _not_kept(self, step: int) -> InputError:
+        return InputError(
+            f"The result does not hold step {step}. Run again with a larger output.max_samples."
+        )
 
     def _places(self, step: int) -> tuple[Any, Any]:
         for row in np.flatnonzero(self.dataset["step"].values == step):
@@ -89,9 +128,7 @@ class Result:
             return np.column_stack([then["x_m"], then["y_m"]]), then["alive"].values
         if isinstance(self._origin, Simulation):
             return self._origin.places_at(step)
-        raise InputError(
-            f"{self._origin} does not hold step {step}. Run again with a larger output.max_samples."
-        )
+        raise self._not_kept(step)
 
 
 def load_result(folder: PathLike) -> Result:

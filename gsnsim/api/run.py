@@ -5,7 +5,9 @@ from typing import Any
 
 from gsnsim.api.progress import progress_bar
 from gsnsim.api.result import Result
+from gsnsim.base.errors import InputError
 from gsnsim.base.files import PathLike, check_vacant
+from gsnsim.experiments.geojson import NO_PLACE
 from gsnsim.experiments.records import Record
 from gsnsim.experiments.scenario_files import Draft, read_draft
 from gsnsim.experiments.simulation import Simulation
@@ -33,8 +35,10 @@ def run_draft(draft: Draft, *, out: PathLike | None, overwrite: bool, progress: 
         check_vacant(out, overwrite=overwrite, folder=True)
     checked = draft.checked()
     with progress_bar("Running", progress) as advance:
-        simulation = Simulation(checked).run(advance)
-        result = Result(Record.of(simulation), simulation)
+        simulation = Simulation(checked)
+        if checked.output.geojson and not simulation.world.area.projection:
+            raise InputError(NO_PLACE)
+        result = Result(Record.of(simulation.run(advance)), simulation)
         if out is not None:
             result.save(out, overwrite=overwrite)
     return result

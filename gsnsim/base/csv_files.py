@@ -37,7 +37,5 @@ def read_written_csv(path: Path, text_columns: tuple[str, ...] = ()) -> "pd.Data
     import pandas as pd
 
     types = dict.fromkeys(text_columns, str)
-    table = pd.read_csv(
-        path, dtype=types, keep_default_na=False, na_values=[""], float_precision="round_trip"
-    )
+    table = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""])
     return _mapped(table, _unguarded)

@@ -14,6 +14,7 @@ from gsnsim.engine.ledger import RECEIVED, SENT, Ledger
 from gsnsim.engine.messages import Message, describe, fixed_size
 from gsnsim.engine.radio import Radio, route
 from gsnsim.engine.stage import Stage
+from gsnsim.engine.tracing import MessageTrace
 
 SENDER, TO, STEP, NUMBER, TYPE, BYTES = range(6)
 MOST_BACKOFFS = 5
@@ -32,6 +33,7 @@ class Air:
     """Numbers, books, delays and routes messages, and hands each instant's deliveries to `deliver`."""
 
     stage: Stage
+    trace: MessageTrace | None = None
 
     def __init__(
         self, radio: Radio, agenda: Agenda, ledger: Ledger, deliver: Callable[[Ints, Ints, Batch], None]
@@ -56,7 +58,9 @@ class Air:
         described = map(describe, messages[:1] if alike else messages)
         heads[:, TYPE:] = [(self._types.setdefault(name, len(self._types)), size) for name, size in described]
         _number(heads, self._numbers)
-        self._book(SENT, heads[:, SENDER].astype(np.int32), np.arange(len(heads), dtype=np.int32), heads)
+        rows = np.arange(len(heads), dtype=np.int32)
+        self._book(SENT, heads[:, SENDER].astype(np.int32), rows, heads)
+        self._note("sent", heads[:, TO], rows, Batch(heads, messages))
         if self._channel or self._radio.settings.jitter_s:
             launch = self._channel.queue if self._channel else self.launch
             for row, message in enumerate(messages):
@@ -92,7 +96,13 @@ class Air:
             self._ledger.collisions += len(clear) - int(clear.sum())
             receivers, rows = receivers[clear], rows[clear]
         self._book(RECEIVED, receivers, rows, batch.heads)
+        self._note("received", receivers, rows, batch)
         self._deliver(receivers, rows, batch)
+
+    def _note(self, event: str, receivers: Ints, rows: Ints, batch: Batch) -> None:
+        if self.trace:
+            senders = batch.heads[rows, SENDER]
+            self.trace.add(self._agenda.now, self.stage.step, event, senders, receivers, rows, batch.messages)
 
     def _book(self, measure: int, nodes: Ints, rows: Ints, heads: Ints) -> None:
         for name, code in self._types.items():

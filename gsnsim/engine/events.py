@@ -22,6 +22,7 @@ from gsnsim.engine.parameters import layers
 from gsnsim.engine.protocol import Protocol
 from gsnsim.engine.radio import Radio
 from gsnsim.engine.stage import Engine, Stage
+from gsnsim.engine.tracing import MessageTrace
 from gsnsim.engine.watchdog import Watchdog
 
 
@@ -32,7 +33,7 @@ class EventEngine(Engine):
 
     def __init__(
         self, protocol: type[Protocol], radio: Radio, ledger: Ledger, *,
-        seed: int, clocks: Clocks | None, roles: Mapping[NodeId, str],
+        seed: int, clocks: Clocks | None, roles: Mapping[NodeId, str], trace: MessageTrace | None,
     ) -> None:  # fmt: skip
         self.roles = roles
         self.outbox: list[Any] = []
@@ -40,6 +41,7 @@ class EventEngine(Engine):
         self._interval_s = protocol.network.interval_s
         self._agenda = Agenda()
         self._air = Air(radio, self._agenda, ledger, self._deliver)
+        self._air.trace = trace
         self._watchdog = Watchdog(protocol.__name__, ledger.nodes)
         self._layers: dict[type[Protocol], list[Any]] = {
             layer: [None] * ledger.nodes for layer in layers(protocol)
@@ -87,6 +89,11 @@ class EventEngine(Engine):
                     f"{self._protocol.__name__} published a '{name}' that is no number."
                 ) from None
         return columns
+
+    def states(self) -> Floats:
+        """The number of each node's state, in the order in which its protocol declares them."""
+        numbers = {state: number for number, state in enumerate(self._protocol._table)}
+        return np.array([numbers[node.state] if node else np.nan for node in self._nodes], float)
 
     def nodes(self, layer: type[Protocol]) -> dict[NodeId, Protocol]:
         return {index: node for index, node in enumerate(self._layers[layer]) if self._alive[index]}

@@ -32,7 +32,7 @@ class Protocol:
     publishes: ClassVar[tuple[str, ...]] = ()
     """Names that are result columns even if no node ever publishes them."""
     complexity: ClassVar[dict[str, str]] = {}
-    """The declared cost of a step in the whole network, as formulas in n nodes of degree d."""
+    """The declared cost of a step in the whole network, in n nodes of degree d; see docs/costs.md."""
 
     runs_on: ClassVar["type[Protocol] | None"] = None
     """The protocol that runs underneath on each node, unless the scenario's `[protocol.below]` says else."""
@@ -78,6 +78,14 @@ class Protocol:
         if Restriction.KNOWN_NEIGHBOURS not in self.restrictions:
             raise ProtocolError("self.neighbours needs Restriction.KNOWN_NEIGHBOURS among the restrictions")
         return self._engine.neighbours_of(self.id)
+
+    @property
+    def sink_address(self) -> tuple[NodeId, tuple[float, float]]:
+        """The sink's id and position, as built in. Only with `Restriction.SINK` and `FIXED_NODES`."""
+        if not {Restriction.SINK, Restriction.FIXED_NODES}.issubset(self.restrictions):
+            raise ProtocolError("self.sink_address needs the restrictions SINK and FIXED_NODES")
+        sink = next(node for node, role in self._engine.roles.items() if role == "sink")
+        return sink, self._engine.position_of(sink)
 
     @cached_property
     def random(self) -> np.random.Generator:

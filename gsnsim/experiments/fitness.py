@@ -73,6 +73,8 @@ def runs_compiled(scenario: Scenario) -> bool:
         reasons = [f"{scenario.protocol_name} has more than kernels"]
     if scenario.run.count_flops:
         reasons = [*reasons, "count_flops is set, which runs kernels uncompiled"]
+    if scenario.output.traced:
+        reasons = [*reasons, "output.trace is set, which follows single messages"]
     if reasons and scenario.run.engine == "compiled":
         raise InputError(
             "The compiled engine runs kernels in lock step, with messages that arrive at once and clocks "

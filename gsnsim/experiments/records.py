@@ -13,6 +13,7 @@ import xarray as xr
 
 from gsnsim.base.csv_files import read_written_csv, write_csv
 from gsnsim.base.errors import InputError
+from gsnsim.engine.tracing import COLUMNS
 from gsnsim.experiments.simulation import Simulation
 from gsnsim.experiments.summary import FORMAT_VERSION, node_columns, node_names, step_columns, summarise
 
@@ -28,17 +29,21 @@ class Record:
     steps: pd.DataFrame
     nodes: pd.DataFrame
     dataset: xr.Dataset
+    trace: pd.DataFrame | None
 
     @classmethod
     def of(cls, run: Simulation) -> "Record":
         tables = (pd.DataFrame(columns(run), copy=False) for columns in (step_columns, node_columns))
-        return cls(summarise(run), run.scenario.as_tables(), next(tables), next(tables), _dataset(run))
+        trace = pd.DataFrame(run.trace.rows, columns=COLUMNS) if run.trace else None
+        return cls(summarise(run), run.scenario.as_tables(), next(tables), next(tables), _dataset(run), trace)
 
     def write(self, folder: Path) -> None:
         (folder / "summary.json").write_text(json.dumps(self.summary, indent=2) + "\n", "utf-8")
         (folder / "scenario.toml").write_text(tomli_w.dumps(self.scenario), "utf-8")
         write_csv(self.steps, folder / "steps.csv")
         write_csv(self.nodes, folder / "nodes.csv")
+        if self.trace is not None:
+            write_csv(self.trace, folder / "trace.csv")
         packed = {name: {"zlib": True, "complevel": 1} for name in self.dataset.data_vars}
         self.dataset.to_netcdf(folder / "result.nc", engine="netcdf4", encoding=packed)
 
@@ -52,11 +57,17 @@ class Record:
             dataset = xr.load_dataset(folder / "result.nc", engine="netcdf4", decode_timedelta=False)
             steps = read_written_csv(folder / "steps.csv")
             nodes = read_written_csv(folder / "nodes.csv", ("node",) * (dataset.node.dtype.kind != "i"))
+            traced = (folder / "trace.csv").exists()
+            trace = (
+                read_written_csv(folder / "trace.csv", ("content",)).fillna({"content": ""})
+                if traced
+                else None
+            )
         except InputError:
             raise
         except (OSError, ValueError, LookupError, TypeError) as error:
             raise InputError(f"{folder}: not a whole result folder of gsnsim ({error}).") from None
-        return cls(summary, scenario, steps, nodes, dataset)
+        return cls(summary, scenario, steps, nodes, dataset, trace)
 
 
 def _dataset(run: Simulation) -> xr.Dataset:
@@ -80,6 +91,11 @@ def _dataset(run: Simulation) -> xr.Dataset:
     dataset["value"].attrs = {"long_name": world.field.name} | (
         {"units": world.field.unit} if world.field.unit else {}
     )
+    if "state" in dataset:
+        dataset["state"].attrs = {
+            "flag_values": np.arange(len(run.states), dtype=float),
+            "flag_meanings": " ".join(run.states),
+        }
     return dataset
 
 

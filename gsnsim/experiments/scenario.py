@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, BeforeValidator, Field
 
 from gsnsim.base import user_code
 from gsnsim.base.errors import InputError
@@ -48,6 +48,10 @@ class RunSettings(Settings):
     )
 
 
+def _listed(value: Any) -> Any:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
 class OutputSettings(Settings):
     """The `[output]` table."""
 
@@ -57,6 +61,19 @@ class OutputSettings(Settings):
         le=10**9,
         description="result.nc keeps every k-th step, so that nodes × steps stay within this.",
     )
+    gif: bool = Field(False, description="Also write the run as replay.gif.")
+    geojson: bool = Field(False, description="Also write the last step's nodes and links as network.geojson.")
+    trace: bool = Field(False, description="Also keep every message sent and received, as trace.csv.")
+    trace_nodes: Annotated[list[int], BeforeValidator(_listed)] | None = Field(
+        None, description="Trace only what the nodes with these ids send and receive."
+    )
+    trace_types: Annotated[list[str], BeforeValidator(_listed)] | None = Field(
+        None, description="Trace only messages of these types."
+    )
+
+    @property
+    def traced(self) -> bool:
+        return self.trace or self.trace_nodes is not None or self.trace_types is not None
 
 
 TABLES: dict[str, type[Settings]] = {

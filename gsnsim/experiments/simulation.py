@@ -21,6 +21,7 @@ from gsnsim.engine.radio import Radio
 from gsnsim.engine.restrictions import Network, Restriction
 from gsnsim.engine.rounds import RoundProtocol
 from gsnsim.engine.stage import Engine, Stage
+from gsnsim.engine.tracing import MessageTrace
 from gsnsim.engine.truth import Truth
 from gsnsim.experiments.fitness import check_restrictions, losses, runs_compiled
 from gsnsim.experiments.history import History
@@ -31,7 +32,7 @@ from gsnsim.world.sensors import Sensors
 
 OWN_COLUMNS = frozenset(
     {*MEASURES, "alive", "energy_j", "flops", "lat", "lon", "neighbours", "node", "step", "time", "value"}
-    | {"true_vx_mps", "true_vy_mps", "x_m", "y_m"}
+    | {"state", "true_vx_mps", "true_vy_mps", "x_m", "y_m"}
 )
 NEVER = np.iinfo(np.int32).max
 
@@ -67,6 +68,9 @@ class Simulation:
         self._truths = TruthWindow(max(round(scenario.run.truth_window_s / world.interval_s), 1))
         self.stage = self._stage_at(0, xy)
         check_restrictions(scenario, world, self.stage)
+        output = scenario.output
+        self.trace = MessageTrace(output.trace_nodes, output.trace_types) if output.traced else None
+        self.states = [state.name for state in scenario.protocol._table]
         self.engine = self._build_engine(compiled)
 
     def run(self, progress: Callable[[int, int], None] | None = None) -> "Simulation":
@@ -138,7 +142,13 @@ class Simulation:
             return CompiledEngine(protocol, self.radio, self.ledger)
         clocks = scenario.faults.clocks(self.nodes, scenario.run.seed)
         return (CountingEngine if scenario.run.count_flops else EventEngine)(
-            protocol, self.radio, self.ledger, seed=scenario.run.seed, clocks=clocks, roles=self.roles
+            protocol,
+            self.radio,
+            self.ledger,
+            seed=scenario.run.seed,
+            clocks=clocks,
+            roles=self.roles,
+            trace=self.trace,
         )
 
     def _alive(self, step: int, xy: Floats) -> Bools:
@@ -167,10 +177,11 @@ class Simulation:
 
     def _record(self, stage: Stage) -> None:
         self.published = published = self.engine.published()
-        for name in OWN_COLUMNS.intersection(published):
-            raise ProtocolError(
-                f"{self.scenario.protocol.__name__} publishes '{name}', a name that results use."
+        for name in (name for name in published if name in OWN_COLUMNS or not name.isidentifier()):
+            fault = (
+                "a name that results use" if name in OWN_COLUMNS else "but a name must be a Python identifier"
             )
+            raise ProtocolError(f"{self.scenario.protocol.__name__} publishes '{name}', {fault}.")
         self.steps_alive += stage.alive
         self.alive_by_step[stage.step] = np.count_nonzero(stage.alive)
         self.truth = self._truths.mean(self.world.field.velocity(stage.xy, stage.time_s))
@@ -187,6 +198,10 @@ class Simulation:
             self.history.keep(stage.step, places)
         elif not self.history.columns:
             self.history.keep_constant(places)
+        # At the end of a step, every node of a round-based protocol is in the same state.
+        varied = len(self.states) > 1 and not issubclass(self._protocol, RoundProtocol)
+        if varied and isinstance(self.engine, EventEngine):
+            own["state"] = self.engine.states()
         if self.alive_by_step[stage.step] < self.nodes:
             own = {name: np.where(stage.alive, values, np.nan) for name, values in own.items()}
         truth = {"true_vx_mps": self.truth[:, 0], "true_vy_mps": self.truth[:, 1]}

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from gsnsim import __version__
+from gsnsim.base.names import hint
 from gsnsim.engine.ledger import MEASURES, RECEIVED, SENT
+from gsnsim.engine.tracing import MOST_ROWS
 from gsnsim.experiments.logs import LogSettings
 from gsnsim.experiments.scores import SCORES
 from gsnsim.experiments.simulation import NEVER, Simulation
@@ -43,9 +45,16 @@ def summarise(run: Simulation) -> dict[str, Any]:
             name: dict(zip(MEASURES, account.by_step.sum(1), strict=True))
             for name, account in ledger.used().items()
         },
-        "notes": run.world.notes,
+        "notes": [*run.world.notes, *_trace_notes(run)],
     }
     return as_json(summary)  # type: ignore[no-any-return]
+
+
+def _trace_notes(run: Simulation) -> list[str]:
+    if run.trace and run.trace.full:
+        return [f"The trace ends after {MOST_ROWS:,} rows. Narrow it with output.trace_nodes or trace_types."]
+    unknown = sorted(set(run.scenario.output.trace_types or ()) - run.ledger.used().keys())
+    return [f"No message of type '{name}' was sent. {hint(name, run.ledger.used())}" for name in unknown]
 
 
 def is_motion(run: Simulation) -> bool:
@@ -123,6 +132,8 @@ def node_names(run: Simulation) -> Any:
 def node_columns(run: Simulation) -> Columns:
     """What `nodes.csv` holds: each node at the last step, and its load over the run."""
     last = {name: column[-1] for name, column in run.history.columns.items()}
+    if "state" in last:
+        last["state"] = np.array([*run.states, None])[np.nan_to_num(last["state"], nan=-1).astype(int)]
     none = np.full(run.nodes, np.nan)
     return {
         "node": node_names(run),

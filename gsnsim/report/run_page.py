@@ -10,11 +10,12 @@ from gsnsim.experiments.records import Record
 from gsnsim.experiments.scores import SCORES
 from gsnsim.experiments.simulation import Simulation
 from gsnsim.report import run_charts
+from gsnsim.report.film import on_open_street_map
 from gsnsim.report.page import Html, code, heading, page, paragraph, picture, table
+from gsnsim.report.replay import replay
 from gsnsim.report.run_map import run_map
 from gsnsim.report.style import styled
 from gsnsim.report.wording import headline, number, summary_rows
-from gsnsim.world.roads.cars import Cars
 
 OSM_CREDIT = (
     "Roads © OpenStreetMap contributors, under the Open Database Licence (openstreetmap.org/copyright)."
@@ -25,18 +26,34 @@ BUSIEST_SHOWN = 5
 def run_page(run: Simulation, record: Record) -> str:
     """One HTML file that needs nothing else."""
     with styled():
-        parts = [*_overview(run, record), *_motion(record), *_costs(record)]
+        parts = [
+            *_overview(run, record),
+            heading("Replay"),
+            replay(run, record),
+            *_motion(record),
+            *_costs(record),
+        ]
     scenario = heading("Scenario"), code(tomli_w.dumps(record.scenario))
     return page(f"gsnsim: {Path(run.scenario.source).name}", [*parts, *scenario])
 
 
-def _overview(run: Simulation, record: Record) -> Iterator[Html]:
+def run_card(run: Simulation | None, record: Record) -> str:
+    """The summary and, where the run is at hand, its map: what a notebook shows."""
+    with styled():
+        parts = _overview(run, record) if run else _figures(record)
+        return f'<div style="max-width: 50rem">{"".join(parts)}</div>'
+
+
+def _figures(record: Record) -> Iterator[Html]:
     yield paragraph(headline(record.summary))
     yield table(summary_rows(record.summary))
     yield from map(paragraph, record.summary["notes"])
+
+
+def _overview(run: Simulation, record: Record) -> Iterator[Html]:
+    yield from _figures(record)
     yield heading("Map")
-    nodes = run.world.deployment
-    credit = f" {OSM_CREDIT}" if isinstance(nodes, Cars) and nodes.streets.from_osm else ""
+    credit = f" {OSM_CREDIT}" * on_open_street_map(run)
     thinning = " Where nodes crowd, one of them shows its arrows." * ("coverage" in record.summary)
     yield picture(run_map(run), f"The last step.{thinning}{credit}")
 

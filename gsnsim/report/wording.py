@@ -22,8 +22,13 @@ def velocity(vector: list[float] | None) -> str:
     return f"{math.hypot(east, north):.3g} m/s{towards} ({east:.2f} east, {north:.2f} north)"
 
 
+def short_name(protocol: str) -> str:
+    """A protocol's name without the folders of its file."""
+    return protocol.replace("\\", "/").rpartition("/")[2]
+
+
 def headline(summary: dict[str, Any]) -> str:
-    protocol = summary["protocol"].replace("\\", "/").rpartition("/")[2]
+    protocol = short_name(summary["protocol"])
     return (
         f"{protocol} on {summary['nodes']:,} nodes, {summary['steps']:,} steps of {summary['interval_s']:g} s"
         f" ({summary['engine']} engine)"

@@ -1,0 +1,170 @@
+
+// Drawing one frame. Each layer is one path for each colour, which keeps thousands of nodes smooth.
+
+const canvas = document.getElementById("replay-map");
+const pen = canvas.getContext("2d", { alpha: false });
+const view = { frame: 0, zoom: 1, x: size[0] / 2, y: size[1] / 2, colour: "", selected: -1, hidden: new Set() };
+const INK = "#1c2530";
+const RAMP = ["#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39", "#e8d51c"];
+const speed = typicalSpeed();
+const picture = Object.assign(document.createElement("canvas"), { width: film.field.pixels, height: film.field.pixels });
+const roadMap = document.createElement("canvas");
+const ranges = new Map();
+let roadsDrawnFor = "";
+
+function scale() {
+  return view.zoom * Math.min(canvas.clientWidth / size[0], canvas.clientHeight / size[1]);
+}
+
+function toScreen() {
+  const [k, left, top] = [scale(), canvas.clientWidth / 2, canvas.clientHeight / 2];
+  return [(x) => left + (x - view.x) * k, (y) => top - (y - view.y) * k];
+}
+
+function placesOnScreen() {
+  const [across, down] = toScreen();
+  return [column("x_m", view.frame).map(across), column("y_m", view.frame).map(down)];
+}
+
+function drawField() {
+  const pixels = film.field.pixels;
+  const shades = arrays.get("field").subarray(view.frame * pixels ** 2);
+  const image = new ImageData(pixels, pixels);
+  for (let i = 0; i < pixels ** 2; i++) {
+    const shade = shades[(pixels - 1 - Math.floor(i / pixels)) * pixels + (i % pixels)];
+    const t = shade / 254;
+    image.data.set(shade === 255 ? [236, 236, 236, 255] : [255 - 160 * t, 255 - 93 * t, 255 - 45 * t, 255], 4 * i);
+  }
+  picture.getContext("2d").putImageData(image, 0, 0);
+  const [across, down] = toScreen();
+  pen.drawImage(picture, across(0), down(size[1]), size[0] * scale(), size[1] * scale());
+}
+
+function drawRoads() {
+  const key = [view.zoom, view.x, view.y, canvas.width, canvas.height].join();
+  if (key !== roadsDrawnFor) {
+    roadsDrawnFor = key;
+    Object.assign(roadMap, { width: canvas.width, height: canvas.height });
+    const [own, points, [across, down]] = [roadMap.getContext("2d"), arrays.get("roads"), toScreen()];
+    own.setTransform(pen.getTransform());
+    for (let i = 0; i < points.length; i += 2) {
+      own[i && !Number.isNaN(points[i - 2]) ? "lineTo" : "moveTo"](across(points[i]), down(points[i + 1]));
+    }
+    Object.assign(own, { strokeStyle: "#aab2bc", lineWidth: 0.8 }).stroke();
+  }
+  pen.drawImage(roadMap, 0, 0, canvas.clientWidth, canvas.clientHeight);
+}
+
+function stroke(colour, width, trace) {
+  pen.beginPath();
+  trace((x, y, toX, toY) => (pen.moveTo(x, y), pen.lineTo(toX, toY)));
+  Object.assign(pen, { strokeStyle: colour, lineWidth: width }).stroke();
+}
+
+function drawLinks(xs, ys, alive) {
+  const pairs = linksAt(view.frame);
+  stroke(pairs.length > 6000 ? "#009e7340" : "#009e7390", 1 / devicePixelRatio, (line) => {
+    for (let i = 0; i < pairs.length; i += 2) {
+      const [a, b] = [pairs[i], pairs[i + 1]];
+      if (alive[a] && alive[b]) line(xs[a], ys[a], xs[b], ys[b]);
+    }
+  });
+}
+
+// A protocol that publishes `parent` has built a tree or a route.
+function drawParents(xs, ys) {
+  const slots = new Map(film.ids.map((id, slot) => [id, slot]));
+  stroke(INK, 1.5, (line) =>
+    column("parent", view.frame).forEach((id, a) => slots.has(id) && line(xs[a], ys[a], xs[slots.get(id)], ys[slots.get(id)])),
+  );
+}
+
+function drawArrows(xs, ys, shown, prefix, colour, width) {
+  const [east, north] = ["vx_mps", "vy_mps"].map((name) => column(prefix + name, view.frame));
+  stroke(colour, width, (line) => {
+    for (const node of shown) {
+      const k = 26 / Math.max(speed, Math.hypot(east[node], north[node]) / 3);
+      const [dx, dy] = [east[node] * k, -north[node] * k];
+      const [x, y, head] = [xs[node] + dx, ys[node] + dy, 5 / Math.max(Math.hypot(dx, dy), 5)];
+      line(xs[node], ys[node], x, y);
+      for (const side of [-0.5, 0.5]) line(x, y, x - head * (dx + side * dy), y - head * (dy - side * dx));
+    }
+  });
+}
+
+// One node in each small square of the screen shows its arrows, so zooming in shows more.
+function uncrowded(xs, ys, alive) {
+  const [cells, [across, down]] = [new Map(), toScreen()];
+  const [left, top, east] = [across(0), down(0), column("vx_mps", view.frame)];
+  for (let node = 0; node < count; node++) {
+    const cell = Math.floor((xs[node] - left) / 22) * 1e6 + Math.floor((ys[node] - top) / 22);
+    if (alive[node] && (!cells.has(cell) || Number.isNaN(east[cells.get(cell)]))) cells.set(cell, node);
+  }
+  return [...cells.values()];
+}
+
+function rangeOf(name) {
+  if (!ranges.has(name)) ranges.set(name, [0.01, 0.99].map((share) => quantile(arrays.get(`column ${name}`), share)));
+  return ranges.get(name);
+}
+
+function colourOf(value) {
+  if (Number.isNaN(value)) return "#b8bec6";
+  if (view.colour === "state") return film.colours[value % film.colours.length];
+  const [low, high] = rangeOf(view.colour);
+  return RAMP[Math.max(0, Math.min(Math.floor(((value - low) / (high - low || 1)) * RAMP.length), RAMP.length - 1))];
+}
+
+function drawNodes(xs, ys, alive) {
+  const [values, groups] = [column(view.colour, view.frame), new Map()];
+  const radius = Math.min(Math.max((values ? 70 : 45) / Math.sqrt(count), 1.6) * Math.sqrt(view.zoom), 6);
+  for (let node = 0; node < count; node++) {
+    const colour = alive[node] ? (values ? colourOf(values[node]) : INK) : "#d8dee6";
+    if (!groups.has(colour)) groups.set(colour, new Path2D());
+    const [path, r] = [groups.get(colour), film.ids[node] in film.roles ? radius + 2.5 : radius];
+    if (r < 2.2 || r > radius) path.rect(xs[node] - r, ys[node] - r, 2 * r, 2 * r);
+    else path.moveTo(xs[node] + r, ys[node]), path.arc(xs[node], ys[node], r, 0, 7);
+  }
+  for (const [colour, path] of groups) Object.assign(pen, { fillStyle: colour }).fill(path);
+  stroke("#d55e00", 2, () => pen.arc(xs[view.selected], ys[view.selected], radius + 5, 0, 7));
+}
+
+function drawScale() {
+  const metres = 10 ** Math.floor(Math.log10(200 / scale()));
+  const bottom = canvas.clientHeight - 8;
+  stroke(INK, 2, (line) => line(10, bottom, 10 + metres * scale(), bottom));
+  Object.assign(pen, { fillStyle: INK, font: "11px system-ui, sans-serif", textAlign: "left" });
+  pen.fillText(metres >= 1000 ? `${metres / 1000} km` : `${metres} m`, 10, bottom - 5);
+  Object.assign(pen, { textAlign: "right" }).fillText(film.credit, canvas.clientWidth - 6, bottom + 2);
+}
+
+const hasMotion = arrays.has("column vx_mps") && arrays.has("column vy_mps");
+const layers = Object.entries({
+  field: arrays.has("field"),
+  roads: arrays.get("roads").length,
+  links: true,
+  parents: arrays.has("column parent"),
+  truth: hasMotion && arrays.get("column true_vx_mps").some(Number.isFinite),
+  estimates: hasMotion,
+}).flatMap(([name, present]) => (present ? [name] : []));
+
+function draw() {
+  const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((side) => Math.round(side * devicePixelRatio));
+  if (!width || !height) return;
+  if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+  pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
+  Object.assign(pen, { fillStyle: "#fff" }).fillRect(0, 0, canvas.clientWidth, canvas.clientHeight);
+  const [[xs, ys], alive] = [placesOnScreen(), column("alive", view.frame)];
+  const shown = hasMotion ? uncrowded(xs, ys, alive) : [];
+  const painters = {
+    field: drawField,
+    roads: drawRoads,
+    links: () => drawLinks(xs, ys, alive),
+    parents: () => drawParents(xs, ys),
+    truth: () => drawArrows(xs, ys, shown, "true_", "#55616f", 1),
+    estimates: () => drawArrows(xs, ys, shown, "", "#d55e00", 1.5),
+  };
+  for (const name of layers) if (!view.hidden.has(name)) painters[name]();
+  drawNodes(xs, ys, alive);
+  drawScale();
+}

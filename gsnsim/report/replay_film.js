@@ -1,0 +1,48 @@
+// The replay's data, unpacked. Places are metres from the south-west corner of `film.bounds`.
+
+const film = JSON.parse(document.getElementById("replay-data").textContent);
+const arrays = await unpack(film.packed, film.layout);
+const count = film.names.length;
+const size = [film.bounds[2] - film.bounds[0], film.bounds[3] - film.bounds[1]];
+
+async function unpack(text, layout) {
+  const binary = atob(text);
+  const bytes = new Uint8Array(binary.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = binary.charCodeAt(i);
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
+  const buffer = await new Response(stream).arrayBuffer();
+  const types = { f4: Float32Array, u1: Uint8Array, u2: Uint16Array, u4: Uint32Array };
+  const entries = Object.entries(layout);
+  return new Map(entries.map(([name, [type, offset, length]]) => [name, new types[type](buffer, offset, length)]));
+}
+
+function column(name, frame) {
+  return arrays.get(`column ${name}`)?.subarray(frame * count, (frame + 1) * count);
+}
+
+function linksAt(frame) {
+  const ends = arrays.get("link ends");
+  const index = Math.min(frame, ends.length - 1);
+  return arrays.get("links").subarray(index ? ends[index - 1] : 0, ends[index]);
+}
+
+function quantile(values, share) {
+  const known = values.filter(Number.isFinite).sort();
+  return known[Math.round(share * (known.length - 1))];
+}
+
+function typicalSpeed() {
+  for (const prefix of ["true_", ""]) {
+    const [east, north] = ["vx_mps", "vy_mps"].map((name) => arrays.get(`column ${prefix}${name}`));
+    const speed = east && north && quantile(east.map((x, i) => Math.hypot(x, north[i])), 0.5);
+    if (speed) return speed;
+  }
+  return 1;
+}
+
+function short(value) {
+  if (!Number.isFinite(value)) return "none";
+  return Number.isInteger(value) || Math.abs(value) >= 1000
+    ? Math.round(value).toLocaleString("en")
+    : String(Number(value.toPrecision(3)));
+}

@@ -1,0 +1,118 @@
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from scenes import run
+
+import gsnsim
+from gsnsim import Protocol, Sample, State
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if not path:
+        pytest.skip("no Chromium on PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def visit(browser, tmp_path):
+    """Opens a result's report, and fails on any error, dialog or request beyond the file itself."""
+    page, faults = browser.new_page(viewport={"width": 1100, "height": 900}), []
+    expect.set_options(timeout=60_000)
+    page.on("console", lambda message: faults.append(message.text))
+    page.on("pageerror", faults.append)
+    page.on("dialog", faults.append)
+    page.on(
+        "request",
+        lambda r: r.url.startswith("data:") or r.url.endswith("report.html") or faults.append(r.url),
+    )
+
+    def open_report(result):
+        result.save(tmp_path / "out")
+        assert (tmp_path / "out" / "report.html").stat().st_size < 10e6
+        page.goto((tmp_path / "out" / "report.html").as_uri())
+        expect(page.locator("#replay-clock")).to_contain_text("step")
+        page.locator("#replay-map").scroll_into_view_if_needed()
+        return page
+
+    yield open_report
+    page.close()
+    assert faults == []
+
+
+def pixels(page):
+    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    return page.evaluate("document.getElementById('replay-map').toDataURL()")
+
+
+def click_at(page, x_m, y_m, side_m):
+    """The view holds a square area around the origin, and 4% more on each side."""
+    box = page.locator("#replay-map").bounding_box()
+    scale = (min(box["width"], box["height"]) - 2) / (1.08 * side_m)
+    page.mouse.click(box["x"] + box["width"] / 2 + x_m * scale, box["y"] + box["height"] / 2 - y_m * scale)
+
+
+def test_it_plays_scrubs_pans_zooms_and_selects(visit):
+    result = run("gradient-kalman", 40, deployment={"kind": "cars", "nodes": 30})
+    page = visit(result)
+    clock, end = page.locator("#replay-clock"), pixels(page)
+    page.locator("#replay-time").fill("7")
+    expect(clock).to_have_text("step 7, 420 s")
+    scrubbed = pixels(page)
+    assert scrubbed != end
+
+    then = result.dataset.isel(time=7, node=12)
+    click_at(page, float(then.x_m), float(then.y_m), 2500)
+    panel = page.locator("#replay-node")
+    expect(panel.locator("tr").first).to_have_text("Node12")
+    shown = dict(row.split("\t") for row in panel.inner_text().strip().split("\n"))
+    assert float(shown["value"]) == pytest.approx(float(then.value), rel=0.01)
+    assert (shown["State"], int(shown["Messages sent"])) == ("PROCESSING", result.nodes.messages_sent[12])
+
+    selected = pixels(page)
+    page.mouse.wheel(0, -400)
+    page.mouse.down(), page.mouse.move(300, 300), page.mouse.up()
+    assert pixels(page) != selected
+    page.locator("#replay-map").dblclick(position={"x": 2, "y": 2})
+    assert pixels(page) == scrubbed
+    page.get_by_label("links").uncheck()
+    assert pixels(page) != scrubbed
+
+    page.get_by_role("button", name="Play").click()
+    expect(clock).to_have_text("step 39, 2,340 s")
+    expect(page.locator("#replay-play")).to_have_text("Play")
+
+
+class Switch(Protocol):
+    OFF = State(initial=True)
+    ON = State()
+
+    @OFF.whenever(Sample)
+    def turn_on(self, sample):
+        self.publish(parent=0)
+        if self.id == sample.step:
+            self.become(self.ON)
+
+
+def test_states_show_and_names_stay_text(visit, tmp_path):
+    names = ["</script><script>alert(1)</script>", "=1+1"]
+    pd.DataFrame({"name": names, "x": [-900, 900], "y": [-900, 900]}).to_csv(tmp_path / "p.csv", index=False)
+    result = run(Switch, 2, deployment={"kind": "file", "positions": tmp_path / "p.csv"})
+    page = visit(result)
+    page.locator("#replay-time").fill("0")
+    for index, state in enumerate(("ON", "OFF")):
+        node = result.nodes.iloc[index]
+        click_at(page, node.x_m, node.y_m, 2500)
+        expect(page.locator("#replay-node")).to_contain_text(f"Node{node.node}State{state}")
+    assert result.nodes.state.tolist() == ["ON", "ON"]
+    np.testing.assert_equal(result.dataset.state.values, [[1, 1], [0, 1]])
+
+
+def test_a_large_run_shows_its_middle_and_stays_small(visit):
+    page = visit(gsnsim.run("cars", {"deployment.nodes": 4000, "area.size_m": [20_000, 20_000]}))
+    expect(page.locator("#replay-note")).to_contain_text("2,500 of 4,000 nodes")

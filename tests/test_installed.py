@@ -1,0 +1,105 @@
+"""gsnsim as a user gets it: installed outside the checkout."""
+
+import json
+import shutil
+import site
+import subprocess
+import sys
+import venv
+import zipfile
+from pathlib import Path
+
+import pytest
+from manual import blocks
+
+ROOT = Path(__file__).parents[1]
+SOURCES = {"gsnsim": "gsnsim", "protocols": "gsnsim/protocols", "scenarios": "gsnsim/scenarios"}
+
+
+def call(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, f"{command}\n{done.stdout}{done.stderr}"
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def clone(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("clone")
+    for name in SOURCES:
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, folder)
+    call("git", "init", "-q", cwd=folder)
+    call("git", "add", ".", cwd=folder)
+    call(
+        "git",
+        "-c",
+        "user.name=test",
+        "-c",
+        "user.email=test@example.org",
+        "commit",
+        "-qm",
+        "Copy",
+        cwd=folder,
+    )
+    return folder
+
+
+def installed(folder, requirement):
+    """A new environment's folder of commands. It borrows the dependencies, but not gsnsim, from this one."""
+    venv.create(folder, symlinks=True)
+    next(folder.glob("lib/*/site-packages")).joinpath("borrowed.pth").write_text(site.getsitepackages()[0])
+    options = "--no-deps", "--no-build-isolation", "--no-index", "--ignore-installed", "--no-compile"
+    call(folder / "bin/python", "-m", "pip", "install", *options, requirement)
+    assert str(folder) in call(
+        folder / "bin/python", "-c", "import gsnsim; print(gsnsim.__file__)", cwd=folder
+    )
+    return folder / "bin"
+
+
+@pytest.fixture(scope="module")
+def wheel(clone, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    call(
+        sys.executable,
+        "-m",
+        "pip",
+        "wheel",
+        "--no-deps",
+        "--no-build-isolation",
+        "--no-index",
+        "-w",
+        folder,
+        clone,
+    )
+    return next(folder.glob("*.whl"))
+
+
+def test_the_wheel_holds_every_file(clone, wheel):
+    files = {
+        f"{home}/{path.relative_to(clone / name)}"
+        for name, home in SOURCES.items()
+        for path in (clone / name).rglob("*")
+        if path.is_file()
+    }
+    assert files == {name for name in zipfile.ZipFile(wheel).namelist() if name.startswith("gsnsim/")}
+
+
+def test_the_tutorial_from_the_wheel_in_an_empty_folder(wheel, tmp_path):
+    commands, work = installed(tmp_path / "env", wheel), tmp_path / "work"
+    work.mkdir()
+    printed = "".join(block.run(work, commands) for block in blocks("docs/tutorial.md"))
+    assert len((work / "highest.py").read_text().splitlines()) <= 30
+    assert "Relative error" in printed
+    summary = json.loads((work / "results/highest/summary.json").read_text())
+    assert summary["messages_sent"] > 0 and summary["flops"] > 0
+    assert len((work / "results/sweep/runs.csv").read_text().splitlines()) > 4
+
+
+def test_a_bundled_scenario_from_a_git_url(clone, tmp_path):
+    commands = installed(tmp_path / "env", f"git+{clone.as_uri()}")
+    keys = "--set", "steps=2", "--set", "protocol.kind=beacon"
+    assert (
+        json.loads(call(commands / "gsnsim", "run", "grid", *keys, "--json", cwd=tmp_path))["messages_sent"]
+        == 800
+    )
