@@ -21,6 +21,7 @@ class Gabriel(Protocol):
     """Keep each link that has no other node in or on the circle whose diameter it is.
 
     Of several nodes on one spot, the lowest id takes the spot's links and the others link to it alone.
+    Each link is published once, by its end of higher id, as `link_1`, `link_2` and so on.
     """
 
     LISTENING = State(initial=True)
@@ -66,7 +67,8 @@ class Gabriel(Protocol):
         else:
             kept = {owner[self.spot]}
         self.links = {node: self.heard[node] for node in sorted(kept - {self.id})}
-        self.publish(planar_links=len(self.links))
+        lower = {f"link_{number}": node for number, node in enumerate(self.links, 1) if node < self.id}
+        self.publish(planar_links=len(self.links), **lower)
         self.become(self.PLANAR)
         self.notify(Planarised())
 

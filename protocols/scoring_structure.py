@@ -1,12 +1,17 @@
 """Centralised answers for the planar graphs and for localisation."""
 
+import math
+from bisect import insort
 from collections.abc import Callable
 
 import numpy as np
 
 from gsnsim import Truth
 
-from .spots import Spot, spot_of, squared
+from .spots import Point, Spot, spot_of, squared
+
+Nearest = dict[int, list[tuple[int, int]]]
+"""For each node, the hops to its nearest anchors with their ids, in order."""
 
 
 def in_circle(u: Spot, v: Spot, w: Spot) -> bool:
@@ -40,3 +45,54 @@ def planar(truth: Truth, inside: Callable[[Spot, Spot, Spot], bool]) -> dict[str
             links[a].add(b)
             links[b].add(a)
     return {"agreement": sum(set(truth.nodes[node].links) == links[node] for node in graph) / len(graph)}
+
+
+def places(truth: Truth, thinnest: float) -> dict[str, float]:
+    """The share of nodes within a millimetre of DV-hop done centrally, and the error from the true places."""
+    nodes = truth.nodes
+    true = {node: (data["x_m"], data["y_m"]) for node, data in truth.graph.nodes(data=True)}
+    nearest = _nearest_anchors(truth)
+    agreeing, errors = 0, []
+    for node, program in nodes.items():
+        found = [program.published.get(name, math.nan) for name in ("estimated_x_m", "estimated_y_m")]
+        wanted = true[node] if program.is_anchor else _located(node, nearest, true, thinnest)
+        agreeing += np.allclose(found, wanted, rtol=0, atol=1e-3, equal_nan=True)
+        if not program.is_anchor:
+            errors.append(math.dist(found, true[node]))
+    known = [error for error in errors if not math.isnan(error)]
+    return {
+        "agreement": agreeing / len(nodes),
+        "located": len(known) / len(errors) if errors else math.nan,
+        "median_error_m": float(np.median(known)) if known else math.nan,
+    }
+
+
+def _nearest_anchors(truth: Truth) -> Nearest:
+    import networkx as nx
+
+    nearest: Nearest = {node: [] for node in truth.nodes}
+    for anchor, program in truth.nodes.items():
+        if program.is_anchor:
+            for node, hops in nx.single_source_shortest_path_length(truth.graph, anchor).items():
+                insort(nearest[node], (hops, anchor))
+                del nearest[node][program.anchors :]
+    return nearest
+
+
+def _located(node: int, nearest: Nearest, true: dict[int, Point], thinnest: float) -> Point:
+    from scipy import linalg
+
+    if len(nearest[node]) < 3:
+        return math.nan, math.nan
+    hops, anchors = zip(*nearest[node], strict=True)
+    paths = [(math.dist(true[anchors[0]], true[other]), count) for count, other in nearest[anchors[0]]]
+    metres, all_hops = np.sum(paths, axis=0)
+    origin = np.array(true[anchors[0]])
+    xy = np.array([true[anchor] for anchor in anchors]) - origin
+    along, across = linalg.svdvals(xy - xy.mean(axis=0))
+    if along * across <= thinnest * (along**2 + across**2):
+        return math.nan, math.nan
+    # The unknowns are x, y and x² + y².
+    squares = (np.array(hops) * metres / all_hops) ** 2 - (xy**2).sum(axis=1)
+    x_m, y_m = origin + linalg.lstsq(np.column_stack([-2 * xy, np.ones(len(xy))]), squares)[0][:2]
+    return x_m, y_m
