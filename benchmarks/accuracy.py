@@ -107,7 +107,8 @@ def simulated():
             return "fixed nodes only"
         row = found[case, protocol] = measure(protocol, CASES[case][0])
         samples = 100 * CASES[case][0].get("deployment.nodes", 400)
-        return f"**{row['relative_error']:.3f}** / {row['messages_sent'] / samples:.1f} / {row['flops'] / samples:,.0f}"
+        messages, flops = row["messages_sent"] / samples, row["flops"] / samples
+        return f"**{row['relative_error']:.3f}** / {messages:.1f} / {flops:,.0f}"
 
     print_table("Error / messages / flops", CASES, error_and_cost)
     noise = [case for case in CASES if "noise" in case]

@@ -71,8 +71,8 @@ def growth(work):
 def main():
     world = beacons(400, 1)
     small, large, plain, other = quickest(
-        lambda: ours(400, 200),
-        lambda: ours(40_000, 20),
+        lambda: ours(400, 100),
+        lambda: ours(40_000, 100),
         lambda: plain_simpy(world, 50),
         lambda: peer(world, 10),
     )

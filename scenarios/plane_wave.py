@@ -1,4 +1,4 @@
-"""Your own field: a straight wave. Nodes can see its motion across the crests, and say that they see no more."""
+"""Your own field, a wave. Nodes see its motion across the crests, and know that they see no more."""
 
 import numpy as np
 from numpy.typing import NDArray
