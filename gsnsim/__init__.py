@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from gsnsim.api.show import show
     from gsnsim.api.smooth import smooth
     from gsnsim.api.study import load_study, study
+    from gsnsim.api.wipers import wipers_calibrate, wipers_predict
     from gsnsim.base.errors import InputError, ProtocolError
     from gsnsim.engine.counting_numbers import Counted
     from gsnsim.engine.kernels import NodeView, kernel
@@ -36,6 +37,7 @@ _HOMES = {
     "api.show": ("show",),
     "api.smooth": ("smooth",),
     "api.study": ("load_study", "study"),
+    "api.wipers": ("wipers_calibrate", "wipers_predict"),
     "base.errors": ("InputError", "ProtocolError"),
     "engine.counting_numbers": ("Counted",),
     "engine.kernels": ("NodeView", "kernel"),
@@ -80,6 +82,8 @@ __all__ = [
     "show",
     "smooth",
     "study",
+    "wipers_calibrate",
+    "wipers_predict",
 ]
 
 

@@ -1,0 +1,129 @@
+"""`gsnsim wipers calibrate` and `gsnsim wipers predict`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gsnsim.base.errors import InputError
+from gsnsim.cli.options import Json, Overwrite, with_table_flags
+from gsnsim.cli.printing import print_json, print_rows
+
+app = typer.Typer(help="Turn cars' wiper readings into rain.", no_args_is_help=True, rich_markup_mode=None)
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+Table = Annotated[list[Path], typer.Argument(help="Tables or NMEA logs: files, folders or patterns.")]
+Reading = Annotated[str | None, _option("COL", "Wipes a minute, a lever setting or an optical reading.")]
+Car = Annotated[str | None, _option("COL", "The column that names the car; for NMEA, the name itself.")]
+Speed = Annotated[str | None, _option("COL", "The car's speed; else it comes from places and times.")]
+SpeedUnits = Annotated[str | None, _option("UNIT", "m/s, km/h, mph or knots, if the header does not say.")]
+PerMinute = Annotated[str | None, _option("HOW", "Gather raw rows into minutes: count, sum or mean.")]
+
+
+@app.command("calibrate")
+@with_table_flags
+def calibrate(
+    table: Table,
+    out: Annotated[Path | None, _option("MODEL", "Write the model here, as JSON.")] = None,
+    reading: Reading = None,
+    reference: Annotated[str | None, _option("COL", "The true rain at the car.")] = None,
+    car: Car = None,
+    speed: Speed = None,
+    trip: Annotated[str | None, _option("COL", "The trip; else a pause of 10 minutes begins one.")] = None,
+    reference_units: Annotated[str | None, _option("UNIT", "Such as in/h or mm/min; else mm/h.")] = None,
+    speed_units: SpeedUnits = None,
+    per_minute: PerMinute = None,
+    law: Annotated[str, _option("NAME", "auto, linear, power or classes.")] = "auto",
+    speed_correction: Annotated[str, _option("NAME", "auto, regression, windscreen or none.")] = "auto",
+    windscreen_deg: Annotated[float | None, _option("DEG", "The pane's tilt from the horizontal.")] = None,
+    fall_speed_mps: Annotated[float, _option("M/S", "The drops' speed, for the windscreen ratio.")] = 5.0,
+    gauges: Annotated[list[Path] | None, _option("FILE", "Gauges for the reference. Repeatable.")] = None,
+    radar: Annotated[list[Path] | None, _option("FILE", "Radar for the reference. Repeatable.")] = None,
+    method: Annotated[str | None, _option("NAME", "The reference's rain method; auto by default.")] = None,
+    positions: Annotated[list[Path] | None, _option("FILE", "The gauges' places, if they lack them.")] = None,
+    variable: Annotated[str | None, _option("NAME", "The radar's variable.")] = None,
+    site: Annotated[str | None, _option("LON,LAT", "The radar's site, for polar scans.")] = None,
+    radar_units: Annotated[str | None, _option("UNIT", "If the radar files do not say.")] = None,
+    gauge_units: Annotated[str | None, _option("UNIT", "If the gauge files do not say.")] = None,
+    velocity_mps: Annotated[str | None, _option("EAST,NORTH", "The rain's motion, without radar.")] = None,
+    report: Annotated[Path | None, _option("FILE.html", "Write the plots and figures here.")] = None,
+    samples: Annotated[Path | None, _option("FILE.csv", "Write the fitted samples here.")] = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+    **options: Any,
+) -> None:
+    """Fit and validate a W-R law for each car."""
+    from gsnsim.api.wipers import wipers_calibrate
+    from gsnsim.report.wipers_wording import headline, law_rows, validation_rows
+
+    summary = wipers_calibrate(
+        table, reading=reading, reference=reference, car=car, speed=speed, trip=trip,
+        reference_units=reference_units, speed_units=speed_units, per_minute=per_minute,
+        law=law, speed_correction=speed_correction, windscreen_deg=windscreen_deg, fall_speed_mps=fall_speed_mps,
+        gauges=gauges or None, radar=radar or None, method=method, positions=positions or None, variable=variable,
+        site=_pair(site, "--site"), velocity_mps=_pair(velocity_mps, "--velocity-mps"),
+        radar_units=radar_units, gauge_units=gauge_units,
+        out=out, report=report, samples=samples, overwrite=overwrite, **options,
+    ).summary  # fmt: skip
+    _print_notes(summary["notes"], as_json)
+    if as_json:
+        print_json(summary)
+        return
+    print(headline(summary))
+    print_rows(law_rows(summary))
+    print()
+    print_rows(validation_rows(summary) or [["The samples are too few to leave any out."]])
+    print(f"Model: {out}" if out else "Add --out MODEL to save the model.")
+    print(f"Report: {report}" if report else "Add --report FILE.html for the plots.")
+
+
+@app.command("predict")
+@with_table_flags
+def predict(
+    table: Table,
+    model: Annotated[Path, typer.Option("--model", metavar="MODEL", help="The file that calibrate wrote.")],
+    out: Annotated[Path, _option("FILE.csv", "Write the table here, with the rain added.")],
+    reading: Reading = None,
+    car: Car = None,
+    speed: Speed = None,
+    speed_units: SpeedUnits = None,
+    per_minute: PerMinute = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+    **options: Any,
+) -> None:
+    """Add the rain and its 90% interval to each row."""
+    from gsnsim.api.wipers import wipers_predict
+    from gsnsim.experiments.wipers_model import FORMAT_VERSION
+
+    rows = wipers_predict(
+        table, model, reading=reading, car=car, speed=speed, speed_units=speed_units, per_minute=per_minute,
+        out=out, overwrite=overwrite, **options,
+    )  # fmt: skip
+    known, notes = int(rows["rain_mm_h"].count()), rows.attrs["notes"]
+    _print_notes(notes, as_json)
+    if as_json:
+        figures = {"rows": len(rows), "predicted": known, "out": str(out), "notes": notes}
+        print_json({"format_version": FORMAT_VERSION, **figures})
+    else:
+        print(f"Rain for {known:,} of {len(rows):,} rows: {out}")
+
+
+def _print_notes(notes: list[str], as_json: bool) -> None:
+    for note in notes:
+        print(note, file=sys.stderr if as_json else sys.stdout)
+
+
+def _pair(text: str | None, flag: str) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    try:
+        first, second = map(float, text.split(","))
+    except ValueError:
+        raise InputError(f"{flag} should be two numbers with a comma between them, not '{text}'.") from None
+    return first, second
