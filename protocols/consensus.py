@@ -34,6 +34,8 @@ class Consensus(Protocol):
 
     rounds: Annotated[int, Field(ge=1, le=100, description="The most rounds of averaging a step.")] = 5
 
+    first = math.nan
+
     @WAITING.whenever(Sample)
     def start(self, sample: Sample) -> None:
         """Start from the first sample. A node that has none takes part with a weight of 0."""
@@ -41,6 +43,7 @@ class Consensus(Protocol):
         self.own = Share(0, len(self.neighbours), sample.value if known else 0.0, float(known))
         self.heard: dict[int, list[Share]] = {}
         self.allowed = 0
+        self.publish(average=sample.value, rounds_done=0)
         self.become(self.AVERAGING)
         self.allow(sample)
 

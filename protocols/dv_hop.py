@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from gsnsim import Message, NodeId, Protocol, Restriction, RoundEnd, State, Truth
+from gsnsim import Message, NodeId, Protocol, Restriction, RoundEnd, State, Timer, Truth
 
 from . import scoring_structure
 
@@ -28,6 +28,10 @@ class HopLength(Message):
     length_m: float
 
 
+class Heard(Timer):
+    """All that arrives at this instant is in."""
+
+
 class DvHop(Protocol):
     """Estimate each node's position from its hop counts to a few anchors, which alone know theirs."""
 
@@ -35,7 +39,7 @@ class DvHop(Protocol):
 
     restrictions = (Restriction.FIXED_NODES, Restriction.RELIABLE)
     publishes = ("anchor", "hops", "estimated_x_m", "estimated_y_m")
-    complexity = {"once_messages_sent": "O(n * min(anchors, anchor_share * n))", "messages_sent": "0"}
+    complexity = {"once_messages_sent": "<= (anchors + 1) * n", "messages_sent": "0"}
 
     anchor_share: Annotated[float, Field(ge=0, le=1, description="The chance that a node is an anchor.")] = (
         0.1
@@ -47,6 +51,7 @@ class DvHop(Protocol):
         """Draw whether to be an anchor. An anchor announces its position."""
         self.is_anchor = self.random.random() < self.anchor_share
         self.nearest: list[Anchor] = []
+        self.passed: list[Anchor] = []
         self.lengths: dict[NodeId, HopLength] = {}
         self.length: HopLength | None = None
         self.changed = False
@@ -57,16 +62,22 @@ class DvHop(Protocol):
 
     @RUNNING.receiving(Anchor)
     def count_hops(self, anchor: Anchor, sender: NodeId) -> None:
-        """Keep and pass on a shorter path to one of the nearest anchors."""
-        if any(known.node == anchor.node and known.hops <= anchor.hops for known in self.nearest):
-            return
-        others = [known for known in self.nearest if known.node != anchor.node]
-        self.nearest = sorted([*others, anchor], key=lambda known: (known.hops, known.node))[: self.anchors]
-        if anchor in self.nearest:
-            self.broadcast(Anchor(anchor.node, anchor.hops + 1, anchor.x_m, anchor.y_m))
-            self.publish(hops=self.nearest[0].hops)
-            self.changed = True
-            self.adopt_length()
+        """Keep a shorter path to one of the nearest anchors."""
+        if all(known.node != anchor.node or known.hops > anchor.hops for known in self.nearest):
+            paths = [anchor, *(known for known in self.nearest if known.node != anchor.node)]
+            self.nearest = sorted(paths, key=lambda known: (known.hops, known.node))[: self.anchors]
+            if anchor in self.nearest:
+                self.set_timer(0, Heard())
+
+    @RUNNING.whenever(Heard)
+    def pass_on(self, timer: Heard) -> None:
+        """Pass on the new paths that are still among the best."""
+        for anchor in self.nearest:
+            if anchor not in self.passed:
+                self.broadcast(Anchor(anchor.node, anchor.hops + 1, anchor.x_m, anchor.y_m))
+        self.passed, self.changed = self.nearest, True
+        self.publish(hops=self.nearest[0].hops)
+        self.adopt_length()
 
     @RUNNING.receiving(HopLength)
     def note_length(self, length: HopLength, sender: NodeId) -> None:

@@ -17,4 +17,6 @@ class Gossip(Flooding):
     def start(self) -> None:
         """Draw whether to repeat the news. The sink always sends it."""
         self.relays = self.role == "sink" or self.random.random() < self.chance
-        super().start()
+        self.publish(told=False)
+        if self.role == "sink":
+            self.learn(hops=0)

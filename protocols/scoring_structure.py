@@ -1,8 +1,8 @@
 """Centralised answers for the planar graphs and for localisation."""
 
 import math
-from bisect import insort
 from collections.abc import Callable
+from itertools import count
 
 import numpy as np
 
@@ -70,12 +70,21 @@ def places(truth: Truth, thinnest: float) -> dict[str, float]:
 def _nearest_anchors(truth: Truth) -> Nearest:
     import networkx as nx
 
-    nearest: Nearest = {node: [] for node in truth.nodes}
-    for anchor, program in truth.nodes.items():
-        if program.is_anchor:
-            for node, hops in nx.single_source_shortest_path_length(truth.graph, anchor).items():
-                insort(nearest[node], (hops, anchor))
-                del nearest[node][program.anchors :]
+    nearest: Nearest = {}
+    for part in nx.connected_components(truth.graph):
+        anchors = [node for node in part if truth.nodes[node].is_anchor]
+        wanted = min(len(anchors), truth.nodes[min(part)].anchors)
+        # Searching the whole network from every anchor would take longer than the run.
+        for doublings in count(2):
+            paths: Nearest = {node: [] for node in part}
+            for anchor in anchors:
+                for node, hops in nx.single_source_shortest_path_length(
+                    truth.graph, anchor, 2**doublings
+                ).items():
+                    paths[node].append((hops, anchor))
+            if min(map(len, paths.values())) >= wanted:
+                break
+        nearest |= {node: sorted(found)[:wanted] for node, found in paths.items()}
     return nearest
 
 
@@ -85,7 +94,7 @@ def _located(node: int, nearest: Nearest, true: dict[int, Point], thinnest: floa
     if len(nearest[node]) < 3:
         return math.nan, math.nan
     hops, anchors = zip(*nearest[node], strict=True)
-    paths = [(math.dist(true[anchors[0]], true[other]), count) for count, other in nearest[anchors[0]]]
+    paths = [(math.dist(true[anchors[0]], true[other]), far) for far, other in nearest[anchors[0]]]
     metres, all_hops = np.sum(paths, axis=0)
     origin = np.array(true[anchors[0]])
     xy = np.array([true[anchor] for anchor in anchors]) - origin

@@ -23,7 +23,7 @@ class Tree(Protocol):
     ATTACHED = State()
 
     restrictions = (Restriction.SINK, Restriction.FIXED_NODES, Restriction.RELIABLE)
-    publishes = ("hops", "parent")
+    publishes = ("hops", "parent", "children")
     complexity = {"once_messages_sent": "n", "once_bytes_sent": "33 * n", "messages_sent": "0"}
 
     hops = math.inf
@@ -36,6 +36,7 @@ class Tree(Protocol):
     def start(self) -> None:
         """The sink makes the first offer."""
         self.offers = {}
+        self.publish(children=0)
         if self.role == "sink":
             self.attach(self.id, hops=0)
 
@@ -48,6 +49,7 @@ class Tree(Protocol):
         if offer.hops + 1 < self.hops:
             self.attach(sender, offer.hops + 1)
             self.publish(parent=sender)
+        self.publish(children=len(self.children))
 
     def attach(self, parent: NodeId, hops: int) -> None:
         self.parent, self.hops = parent, hops
