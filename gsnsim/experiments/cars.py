@@ -13,6 +13,7 @@ from gsnsim.base.seeds import stream
 from gsnsim.base.settings import InputPath, LonLat, NodeCount, Settings
 from gsnsim.formats.roads import LIMIT_BYTES, place_file, read_roads
 from gsnsim.world.area import Area
+from gsnsim.world.gauges import CarsAndGauges
 from gsnsim.world.roads.cars import Cars
 from gsnsim.world.roads.centre import city_centre, projected
 from gsnsim.world.roads.clip import clip
@@ -35,6 +36,9 @@ class CarSettings(Settings):
 
     kind: Literal["cars"] = "cars"
     nodes: NodeCount = Field(default=400, description="The number of cars.")
+    gauges: int = Field(
+        default=0, ge=0, le=100_000, description="Fixed gauges at random places, which read the true rain."
+    )
     roads: InputPath | None = Field(
         default=None, description="A road file: OSM XML, PBF, GraphML or a saved Overpass reply."
     )
@@ -73,13 +77,16 @@ def build_cars(settings: CarSettings, area: Area, *, seed: int, interval_s: floa
     streets = _city_streets(settings, area) if real else town(area, stream(seed, "town"))
     if not len(streets):
         raise InputError("The area is too small or too narrow for a generated town. Make it larger.")
-    return Cars(
+    cars = Cars(
         streets,
         settings.nodes,
         speed_mps=None if settings.speed_mps == "road" else settings.speed_mps,
         shortest=settings.routing == "shortest",
         seed=seed,
         interval_s=interval_s,
+    )
+    return (
+        CarsAndGauges(cars, area.draw(settings.gauges, stream(seed, "gauges"))) if settings.gauges else cars
     )
 
 

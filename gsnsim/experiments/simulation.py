@@ -28,7 +28,7 @@ from gsnsim.experiments.history import History
 from gsnsim.experiments.scenario import Scenario
 from gsnsim.experiments.scores import SCORES, TruthWindow, motion_scores
 from gsnsim.experiments.worlds import build_world, filled_in
-from gsnsim.world.sensors import Sensors
+from gsnsim.world.wipers import build_sensors
 
 OWN_COLUMNS = frozenset(
     {*MEASURES, "alive", "energy_j", "flops", "lat", "lon", "neighbours", "node", "step", "time", "value"}
@@ -64,7 +64,10 @@ class Simulation:
         size = {"nodes": self.nodes, "steps": world.steps, "seed": seed}
         self._crashes = Crashes(scenario.faults, interval_s=world.interval_s, sink=self.sink, **size)
         needs_spread = scenario.sensor.relative_noise or scenario.sensor.spikes
-        self._sensors = Sensors(scenario.sensor, spread=world.spread() if needs_spread else 0.0, **size)
+        spread = world.spread() if needs_spread else 0.0
+        self._sensors = build_sensors(
+            scenario.sensor, world.deployment, world.interval_s, spread=spread, **size
+        )
         self._truths = TruthWindow(max(round(scenario.run.truth_window_s / world.interval_s), 1))
         self.stage = self._stage_at(0, xy)
         check_restrictions(scenario, world, self.stage)
@@ -167,7 +170,7 @@ class Simulation:
     def _stage_at(self, step: int, xy: Floats) -> Stage:
         world, time_s = self.world, step * self.world.interval_s
         links = self.radio.links(xy, step) if world.deployment.moving or not step else self.stage.links
-        values = self._sensors.read(step, world.field.values(xy, time_s))
+        values = self._sensors.read(step, world.field.values(xy, time_s), xy)
         read = partial(self._read_late, xy)
         return Stage(step, time_s, xy, values, self._alive(step, xy), links, self._crashes.new(step), read)
 

@@ -6,7 +6,7 @@ from pydantic import Field
 from gsnsim.base.arrays import Floats, Ints
 from gsnsim.base.draws import node_normals, node_uniforms
 from gsnsim.base.seeds import stream, stream_key
-from gsnsim.base.settings import NonNegative, Settings, Share
+from gsnsim.base.settings import NonNegative, Positive, Settings, Share
 
 
 class SensorSettings(Settings):
@@ -19,6 +19,17 @@ class SensorSettings(Settings):
     stuck: Share = Field(0.0, description="The share of sensors that repeat one reading from some step on.")
     spikes: Share = Field(0.0, description="The chance that a sample is a spike.")
     spike_size: NonNegative = Field(5.0, description="A spike adds this many times the field's spread.")
+    gain: Positive = Field(1.0, description="Wipers: the median car's reading at 1 mm/h, standing.")
+    gain_sd: float = Field(0.0, ge=0, le=5, description="Wipers: the spread of the cars' log gains.")
+    exponent: float = Field(1.0, ge=0.1, le=5, description="Wipers: readings rise as this power of the rain.")
+    proportional_noise: float = Field(0.0, ge=0, le=5, description="Wipers: noise as a share of the reading.")
+    windscreen_deg: float = Field(
+        0.0, ge=0, le=89, description="Wipers: the pane's tilt, by which speed raises the reading."
+    )
+    fall_speed_mps: float = Field(5.0, ge=0.1, le=20, description="Wipers: the speed of the drops.")
+    classes: list[Positive] | None = Field(
+        None, max_length=100, description="Manual wipers: a standing car's reading in each class."
+    )
 
 
 def strike(share: float, nodes: int, steps: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
@@ -40,8 +51,8 @@ class Sensors:
         self._held = np.full(len(self._stuck), np.nan)
         self._errors: float | Floats = 0.0
 
-    def read(self, step: int, truth: Floats) -> Floats:
-        """All readings of a step. Call it for each step in turn."""
+    def read(self, step: int, truth: Floats, xy: Floats | None = None) -> Floats:
+        """All readings of a step, at which the nodes are at `xy`. Call it for each step in turn."""
         self._errors, self._step = self._offsets, step
         if self._noise_sd:
             self._errors = self._errors + self._noise_sd * node_normals(self._noise_key, step, self._nodes)
