@@ -6,7 +6,7 @@ import numpy as np
 
 from gsnsim.base.arrays import Floats, Ints
 from gsnsim.oracles.rain.idw import idw
-from gsnsim.oracles.rain.kriging import MOST_SAMPLES, krige
+from gsnsim.oracles.rain.kriging import MOST_SAMPLES, krige, krige_from_others
 from gsnsim.oracles.rain.scene import Estimate, Predictor, Query, Scene
 from gsnsim.oracles.rain.variograms import Variogram
 from gsnsim.oracles.rain.windows import NOW, Samples, over_windows
@@ -62,6 +62,20 @@ def kriging(scene: Scene, learners: Ints, series: Floats, form: Form) -> Predict
         return over_windows(scene, series, query, lags, interpolate)
 
     return predict
+
+
+def kriged_from_others(scene: Scene, gauges: Ints, series: Floats) -> Floats:
+    """`series` at each of `gauges`, kriged from the present values of the others. NaN for the rest."""
+    variograms = scene.spatial_variograms(gauges)
+
+    def interpolate(samples: Samples) -> tuple[Floats, None]:
+        found = np.full((len(scene.xy), samples.values.shape[1]), np.nan)
+        found[samples.gauges] = krige_from_others(
+            scene.xy[samples.gauges], samples.values, variograms[samples.block]
+        )
+        return found, None
+
+    return over_windows(scene, series, Query(scene.xy, np.arange(len(series)), gauges), NOW, interpolate).rain
 
 
 def _raised(variogram: Variogram, scene: Scene, series: Floats, gauges: Ints, block: int) -> Variogram:

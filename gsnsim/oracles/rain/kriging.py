@@ -40,6 +40,16 @@ def krige(
     return estimates, variogram.sill * np.maximum(shares, 0) if variance else None
 
 
+def krige_from_others(samples: Floats, values: Floats, variogram: Variogram) -> Floats:
+    """Each sample's values as the other samples give them. NaN for a sample that is alone."""
+    estimates = np.full(values.shape, np.nan)
+    for rows, near in tiles(samples, samples, MOST_SAMPLES) if len(samples) > 1 else ():
+        near = np.union1d(near, rows)
+        errors = _System(samples[near], values[near], variogram, None, True).errors()
+        estimates[rows] = values[rows] - errors[np.searchsorted(near, rows)]
+    return estimates
+
+
 def _decay(a: Floats, b: Floats, scale: float) -> Floats:
     from scipy.spatial.distance import cdist
 
@@ -99,3 +109,9 @@ class _System:
         white = blas.dtrmm(1.0, self._whitening, towards.T, lower=True, overwrite_b=True).T
         explained = np.einsum("ij,ij->i", white, white) - shortfall**2 / self._total
         return np.asarray(1 - (1 - self._nugget) * explained)
+
+    def errors(self) -> Floats:
+        """Each value less its estimate from the other samples, in closed form."""
+        assert self._whitening is not None
+        precision = (self._whitening**2).sum(axis=0) - self._ones**2 / self._total
+        return np.asarray(self.dual / precision[:, None])

@@ -9,6 +9,7 @@ from gsnsim.base.arrays import Ints
 from gsnsim.base.errors import InputError
 from gsnsim.base.names import lookup
 from gsnsim.oracles.rain import merging
+from gsnsim.oracles.rain.auto import Auto
 from gsnsim.oracles.rain.interpolators import kriging, weighting
 from gsnsim.oracles.rain.scene import Estimate, Predictor, Query, Scene
 
@@ -73,6 +74,7 @@ RAIN_METHODS: dict[str, RainMethod] = {
         merging.frozen_regression_kriging,
         radar=True,
     ),
+    "auto": RainMethod("A blend of aligned radar and gauges, with weights learned from the gauges.", Auto),
     "radar": _window(1),
     **{f"radar-{width}x{width}": _window(width) for width in (3, 5, 7, 9, 11)},
     **{f"radar-lag-{minutes}": _lagged(minutes) for minutes in range(1, 11)},
