@@ -10,7 +10,7 @@ from pathlib import Path
 from common import show
 
 LONG_RUNS = """
-repeats = 8
+repeats = 6
 steps = 4000
 area.size_m = [31000, 31000]
 deployment.nodes = 10000
@@ -37,7 +37,7 @@ def main() -> None:
         study = Path(folder, "long.toml")
         study.write_text(LONG_RUNS)
         (one_s, one_cpu_s), (two_s, two_cpu_s) = (timed(str(study), "--jobs", jobs) for jobs in "12")
-    show("8 runs of 10,000 nodes for 4,000 steps: seconds with one job", one_s)
+    show("6 runs of 10,000 nodes for 4,000 steps: seconds with one job", one_s)
     show("  CPU seconds with one job", one_cpu_s)
     show("  CPU seconds with two jobs", two_cpu_s)
     show("  speed with two jobs over that with one", one_s / two_s, at_least=1.7)

@@ -33,12 +33,14 @@ def cluster(address: str) -> Iterator[Callable[[Iterable[Task], Keep], None]]:
     """A function that does tasks on the cluster, and hands each outcome to `keep` as it comes."""
     try:
         from distributed import Client
+        from distributed.comm.addressing import get_address_host_port
     except ImportError:
         raise InputError('--scheduler needs Dask. Install it with: pip install "gsnsim[cluster]"') from None
     if not address.strip():
         raise InputError("--scheduler needs an address, such as tcp://127.0.0.1:8786.")
     with _quiet():
         try:
+            get_address_host_port(address)  # a client that fails on a malformed address hangs as it closes
             client = Client(address, timeout=CONNECT_S, set_as_default=False)
         except Exception as error:  # Dask has no one class for a bad address, a refusal and a stranger
             raise InputError(
@@ -54,15 +56,18 @@ def cluster(address: str) -> Iterator[Callable[[Iterable[Task], Keep], None]]:
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
+    levels = {
+        logger: logger.level for logger in map(logging.getLogger, ("distributed", "distributed.client"))
+    }
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="distributed")
             yield
     finally:
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 def _run_all(client: Any, address: str, tasks: Iterable[Task], keep: Keep) -> None:

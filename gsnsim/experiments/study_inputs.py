@@ -51,7 +51,7 @@ class InputReader:
             try:
                 inputs.keys[key] = self._describe(key, value, inputs)
             except InputError as error:
-                raise InputError(f"{scenario.source}: {key}: {error}") from None
+                raise InputError(f"{key}: {error}") from None
         del inputs.keys["seed"]
         return inputs
 

@@ -62,11 +62,15 @@ def plan_study(source: Source, overrides: Mapping[str, Any] | None = None) -> Pl
         kinds = {table: _Kinds(table, base, axes) for table in DEFAULT_KINDS}
     except InputError as error:
         raise InputError(f"{draft.source}: {error}") from error.__cause__
-    reader, configurations, setups = InputReader(base.folder), [], []
-    for choice, changed in _points(base, axes, kinds):
-        scenario = _checked(changed, axes, choice)
-        setups.append(Setup(changed, scenario, inputs := reader.read(scenario)))
-        configurations.append(Configuration(inputs.digest, choice, _cells(axes, choice, changed)))
+    points, reader = list(_points(base, axes, kinds)), InputReader(base.folder)
+    # Those nearest the first come first, so that a bad value anywhere in a long sweep is found at once.
+    order = sorted(range(len(points)), key=lambda index: sum(map(bool, points[index][0])))
+    ready = {index: _setup(*points[index], axes, reader) for index in order}
+    setups = [ready[index] for index in range(len(points))]
+    configurations = [
+        Configuration(setup.inputs.digest, choice, _cells(axes, choice, setup.draft))
+        for (choice, _), setup in zip(points, setups, strict=True)
+    ]
     dimensions = [Dimension(axis.name, axis.labels, axis.keys, axis.named) for axis in axes]
     return Plan(draft.source, Outline(dimensions, configurations, seeds, _key_digests(setups)), setups)
 
@@ -142,16 +146,16 @@ def _points(
         yield [None if skipped else at for at, skipped in zip(choice, idle, strict=True)], draft
 
 
-def _checked(draft: Draft, axes: list[Axis], choice: list[int | None]) -> Scenario:
+def _setup(choice: list[int | None], draft: Draft, axes: list[Axis], reader: InputReader) -> Setup:
     try:
         scenario = draft.checked()
         runs_compiled(scenario)
+        return Setup(draft, scenario, reader.read(scenario))
     except InputError as error:
         pairs = zip(axes, choice, strict=True)
         place = ", ".join(f"{axis.name} = {axis.labels[at]}" for axis, at in pairs if at is not None)
         message = f"{draft.source}: {str(error).removeprefix(f'{draft.source}: ')}"
         raise type(error)(message + f"\n  In the configuration {place}." * bool(place)) from error.__cause__
-    return scenario
 
 
 def _cells(axes: list[Axis], choice: list[int | None], draft: Draft) -> dict[str, Any]:

@@ -41,6 +41,9 @@ def read_runs(folder: StudyFolder, outline: Outline) -> pd.DataFrame:
             table = read_written_csv(path, text)
         except (OSError, ValueError) as error:
             raise InputError(f"{path} cannot be read ({error}). Run the study again to write it.") from None
+    for key in outline.configurations[0].cells.keys() & table.columns:
+        if {type(entry.cells[key]) for entry in outline.configurations} == {bool, type(None)}:
+            table[key] = table[key].astype(str).map({"True": True, "False": False})  # gaps made them text
     table.attrs = {"format_version": FORMAT_VERSION, "swept": [axis.name for axis in outline.axes]}
     return table
 

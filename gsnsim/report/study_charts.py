@@ -17,6 +17,8 @@ from gsnsim.report.study_stats import COSTS, Group, Interval, Pair, Results
 from gsnsim.report.style import COLOURS, GREY, INK, panels
 
 MARKERS = "osD^vP*X<>ph"
+DASHES = "-", "--", "-.", ":"
+"""They keep lines apart that coincide, or that are printed in grey."""
 PREFIXES = (1e9, "G"), (1e6, "M"), (1e3, "k")
 
 
@@ -78,15 +80,16 @@ def _grid(rows: list[Row], names: list[str], finish: Callable[[Any], None], mark
         row, name = rows[index // len(names)], names[index % len(names)]
         for label, x, y in row.lines:
             mean, half = y[name]
+            dashes = DASHES[list(colours).index(label) % len(DASHES)]
             if np.isfinite(mean).any():
                 dot = marker or ("." if np.isfinite(mean).sum() < 30 else None)
-                (handles[label],) = axes.plot(x, mean, color=colours[label], marker=dot, ms=4, linewidth=1.3)
+                (handles[label],) = axes.plot(x, mean, dashes, color=colours[label], marker=dot, ms=4)
                 axes.fill_between(x, mean - half, mean + half, color=colours[label], alpha=0.16, linewidth=0)
         # A filter's first guesses are wild, and would squeeze the rest of a curve flat.
         settled = [y[name].mean[0 if marker else len(x) // 20 :] for _, x, y in row.lines]
         _frame(axes, name, np.concatenate(settled))
         if index % len(names) == 0:
-            axes.set_ylabel(textwrap.fill(_short(row.title, 90), 32), fontweight="bold")
+            axes.set_ylabel(textwrap.fill(_short(row.title, 84), 28), fontweight="bold")
         finish(axes)
     _legend(figure, handles)
     return figure

@@ -197,6 +197,7 @@ def test_no_scheduler_or_no_dask_is_a_plain_error(cli, tmp_path, monkeypatch):
         )
         done = cli(*command)
         assert done.code == 2 and "No Dask scheduler answers" in done.err and "Traceback" not in done.err
+        assert "unknown address scheme" in cli(*command[:-1], f"bogus://{command[-1]}").err
         monkeypatch.setitem(sys.modules, "distributed", None)
         assert "gsnsim[cluster]" in cli(*command).err
     assert not (tmp_path / "out").exists()

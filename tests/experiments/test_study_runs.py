@@ -153,6 +153,12 @@ def test_cases_may_take_the_name_of_a_result():
     assert runs[["nodes", "result.nodes", "steps"]].values.tolist() == [["1e3", 5, 2], ["007", 6, 2]]
 
 
+def test_a_switch_that_one_kind_lacks_loads_as_a_switch():
+    sweep = {"protocol.kind": ["gradient-kalman", "beacon"], "protocol.distance_weights": [True, False]}
+    switches = gsnsim.study({**SMALL, "sweep": sweep})["protocol.distance_weights"]
+    assert switches[:2].tolist() == [True, False] and switches.isna().tolist() == [False, False, True]
+
+
 def test_a_worker_without_the_data_stops_the_study(tmp_path):
     (tmp_path / "places.csv").write_text("x,y\n0,0\n9,9\n")
     (setup,) = plan_study({"deployment": {"kind": "file", "positions": tmp_path / "places.csv"}}).setups
