@@ -14,6 +14,7 @@ from gsnsim.experiments.summary import as_json
 from gsnsim.report.film import FIELD_PIXELS, Film, film_of, on_open_street_map
 from gsnsim.report.page import Html
 from gsnsim.report.run_charts import LABELS
+from gsnsim.report.run_map import chosen_links
 from gsnsim.report.style import COLOURS
 
 MOST_ROAD_POINTS = 100_000
@@ -35,6 +36,7 @@ def replay(run: Simulation, record: Record) -> Html:
         "interval_s": run.world.interval_s,
         "bounds": film.bounds,
         "columns": list(film.columns),
+        "chosen": chosen_links(run),
         "states": run.states,
         "colours": COLOURS,
         "field": {"pixels": FIELD_PIXELS, "limits": film.limits, "name": field.name, "unit": field.unit},

@@ -9,6 +9,7 @@ const RAMP = ["#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", 
 const speed = typicalSpeed();
 const picture = Object.assign(document.createElement("canvas"), { width: film.field.pixels, height: film.field.pixels });
 const roadMap = document.createElement("canvas");
+const slots = new Map(film.ids.map((id, slot) => [id, slot]));
 const ranges = new Map();
 let roadsDrawnFor = "";
 
@@ -71,12 +72,12 @@ function drawLinks(xs, ys, alive) {
   });
 }
 
-// A protocol that publishes `parent` has built a tree or a route.
-function drawParents(xs, ys) {
-  const slots = new Map(film.ids.map((id, slot) => [id, slot]));
-  stroke(INK, 1.5, (line) =>
-    column("parent", view.frame).forEach((id, a) => slots.has(id) && line(xs[a], ys[a], xs[slots.get(id)], ys[slots.get(id)])),
-  );
+function drawChosen(xs, ys) {
+  stroke(INK, 1.5, (line) => {
+    for (const name of film.chosen) {
+      column(name, view.frame).forEach((id, a) => slots.has(id) && line(xs[a], ys[a], xs[slots.get(id)], ys[slots.get(id)]));
+    }
+  });
 }
 
 function drawArrows(xs, ys, shown, prefix, colour, width) {
@@ -143,7 +144,7 @@ const layers = Object.entries({
   field: arrays.has("field"),
   roads: arrays.get("roads").length,
   links: true,
-  parents: arrays.has("column parent"),
+  chosen: film.chosen.length,
   truth: hasMotion && arrays.get("column true_vx_mps").some(Number.isFinite),
   estimates: hasMotion,
 }).flatMap(([name, present]) => (present ? [name] : []));
@@ -160,7 +161,7 @@ function draw() {
     field: drawField,
     roads: drawRoads,
     links: () => drawLinks(xs, ys, alive),
-    parents: () => drawParents(xs, ys),
+    chosen: () => drawChosen(xs, ys),
     truth: () => drawArrows(xs, ys, shown, "true_", "#55616f", 1),
     estimates: () => drawArrows(xs, ys, shown, "", "#d55e00", 1.5),
   };

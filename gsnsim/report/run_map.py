@@ -1,5 +1,6 @@
 """The map of a run's last step: field, roads, links, and estimated beside true motion."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -74,6 +75,12 @@ def draw_credit(axes: Any) -> None:
     axes.text(0.995, 0.005, "© OpenStreetMap contributors", bbox=box, size=7, **place)
 
 
+def chosen_links(run: Simulation) -> list[str]:
+    """The published names that hold neighbours' ids: those of a tree or a route, else of a planar graph."""
+    planar = [name for name in run.published if re.fullmatch(r"link_\d+", name)]
+    return ["parent"] if "parent" in run.published else planar
+
+
 def _draw_links(axes: Any, run: Simulation) -> list[Line2D]:
     stage = run.stage
     if len(stage.links.ids) > 2 * MOST_LINKS:
@@ -82,11 +89,12 @@ def _draw_links(axes: Any, run: Simulation) -> list[Line2D]:
     faint = min(0.7, max(0.12, 900 / (len(pairs) + 1)))
     axes.add_collection(LineCollection(list(stage.xy[pairs]), colors=COLOURS[2], linewidths=0.6, alpha=faint))
     key = [Line2D([], [], color=COLOURS[2], label="link")]
-    if (parents := run.published.get("parent")) is not None:
-        children = np.flatnonzero((parents >= 0) & (parents < run.nodes))
-        pairs = np.column_stack([children, parents[children].astype(int)])
+    if chosen := [run.published[name] for name in chosen_links(run)]:
+        ends = np.array(chosen)
+        known = (ends >= 0) & (ends < run.nodes)
+        pairs = np.column_stack([known.nonzero()[1], ends[known].astype(int)])
         axes.add_collection(LineCollection(list(stage.xy[pairs]), colors=INK, linewidths=1.1))
-        key.append(Line2D([], [], color=INK, label="to the parent"))
+        key.append(Line2D([], [], color=INK, label="chosen link"))
     return key
 
 
