@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from gsnsim.api.complexity import complexity
     from gsnsim.api.estimate import estimate
     from gsnsim.api.listing import list_names
+    from gsnsim.api.rain import rain_crossval, rain_map
     from gsnsim.api.result import Result, load_result
     from gsnsim.api.run import run
     from gsnsim.api.show import show
@@ -32,6 +33,7 @@ _HOMES = {
     "api.complexity": ("complexity",),
     "api.estimate": ("estimate",),
     "api.listing": ("list_names",),
+    "api.rain": ("rain_crossval", "rain_map"),
     "api.result": ("Result", "load_result"),
     "api.run": ("run",),
     "api.show": ("show",),
@@ -76,6 +78,8 @@ __all__ = [
     "list_names",
     "load_result",
     "load_study",
+    "rain_crossval",
+    "rain_map",
     "read_raster",
     "read_roads",
     "run",

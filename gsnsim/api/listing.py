@@ -10,6 +10,7 @@ from gsnsim.experiments.fields import FIELDS
 from gsnsim.experiments.protocols import listed
 from gsnsim.experiments.scenario_files import bundled
 from gsnsim.oracles.flow import FLOW_METHODS
+from gsnsim.oracles.rain import RAIN_METHODS
 
 
 def list_names() -> dict[str, dict[str, str]]:
@@ -23,6 +24,7 @@ def list_names() -> dict[str, dict[str, str]]:
         "deployments": {name: _about(model) for name, model in DEPLOYMENTS.items()},
         "fields": {name: _about(model) for name, model in FIELDS.items()},
         "flow methods": {name: _about(method) for name, method in FLOW_METHODS.items()},
+        "rain methods": {name: method.about for name, method in RAIN_METHODS.items() if method.usual},
     }
 
 

@@ -36,6 +36,10 @@ class Steps:
     def times(self) -> np.ndarray:
         return self.ends.astype("datetime64[us]").astype("datetime64[ns]")
 
+    def part(self, first: int, last: int) -> "Steps":
+        """The steps from one number to another, both included."""
+        return Steps(self.first + first * self.length, self.length, last - first + 1)
+
     def holding(self, micros: Ints) -> Ints:
         """The step that holds each instant. It may lie before the first step or after the last."""
         return np.asarray(-((self.first - micros) // self.length))

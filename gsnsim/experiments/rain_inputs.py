@@ -87,6 +87,12 @@ class RainInputs:
             check_method(name, **given)
         return names
 
+    def method(self, asked: str) -> str:
+        """One method, once it can run on this input."""
+        name = asked.strip().lower()
+        check_method(name, radar=self.has_radar, velocity=self.velocity_mps is not None, live=self.live)
+        return name
+
 
 def numbers(given: Any, count: int) -> list[float]:
     """So many numbers, or as many NaN, which fail every check."""

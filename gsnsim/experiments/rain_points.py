@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from gsnsim.base.arrays import Floats
 from gsnsim.base.errors import InputError
 from gsnsim.experiments.rain_inputs import RainInputs
-from gsnsim.experiments.rain_scene import load, open_network
+from gsnsim.experiments.rain_scene import Network, load, open_network
 from gsnsim.oracles.rain import at_points, fit_method
+from gsnsim.oracles.rain.scene import Estimate
 
 
 class PointRain(NamedTuple):
@@ -34,8 +35,16 @@ def rain_at(
     A time takes the step that holds it, and a step ends at its time. A point without a place, a time or
     data gets NaN. If no point's time has data, that is an `InputError`.
     """
-    (method,) = inputs.methods([method])
-    network = open_network(inputs)
+    method, network = inputs.method(method), open_network(inputs)
+    return PointRain(
+        *estimate_at(network, method, xy, times, lonlat=lonlat, variance=variance), network.notes
+    )
+
+
+def estimate_at(
+    network: Network, method: str, xy: Floats, times: ArrayLike, *, lonlat: bool, variance: bool
+) -> Estimate:
+    """`rain_at` for input that is already open."""
     places = network.frame.metres(np.asarray(xy, float).reshape(-1, 2), lonlat)
     instants = np.asarray(times, "datetime64[us]")
     known = np.isfinite(places).all(axis=1) & ~np.isnat(instants)
@@ -46,5 +55,4 @@ def rain_at(
     loaded = load(network, [method], places=places[known], span=span)
     steps = loaded.steps.holding(np.where(known, micros, span[0]))
     steps[~known | (steps < loaded.asked[0]) | (steps > loaded.asked[-1])] = -1
-    rain, spread = at_points(fit_method(method, loaded.scene), loaded.scene, places, steps, variance=variance)
-    return PointRain(rain, spread, network.notes)
+    return at_points(fit_method(method, loaded.scene), loaded.scene, places, steps, variance=variance)

@@ -88,7 +88,7 @@ def load(
         _check_under_radar(network, view)
     everything = beat(network.gauges, inputs.interval_s)
     first, last = _asked(network, everything, span)
-    check(_part(everything, first, last))
+    check(everything.part(first, last))
     steps = _with_context(network, everything, first, last, view, learning="auto" in methods)
     radar, motion = None, None
     if view:
@@ -124,10 +124,6 @@ def _check_under_radar(network: Network, view: RadarView) -> None:
     if outside.any():
         labels = listed(gauge.label for gauge, out in zip(network.gauges, outside, strict=True) if out)
         network.notes.append(f"Outside the radar, so of use to the gauge methods alone: {labels}.")
-
-
-def _part(steps: Steps, first: int, last: int) -> Steps:
-    return Steps(steps.first + first * steps.length, steps.length, last - first + 1)
 
 
 def _asked(network: Network, steps: Steps, span: tuple[int, int] | None) -> tuple[int, int]:
@@ -173,7 +169,7 @@ def _with_context(
         more = max(more, min(int(LEARNING_S / step_s), room // 2))
     # Blocks keep their place on the clock, so that a shorter period changes no more than it must.
     block = max(round(RENEWAL_S / step_s), 1)
-    steps = _part(everything, max((first - more) // block * block, 0), min(last + more, everything.count - 1))
+    steps = everything.part(max((first - more) // block * block, 0), min(last + more, everything.count - 1))
     if steps.count > MAX_STEPS or steps.count * len(network.xy) > MAX_VALUES:
         raise InputError(
             f"{network.gauges[0].source}: {steps.count:,} steps of {len(network.xy):,} gauges, from"

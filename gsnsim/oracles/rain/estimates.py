@@ -1,5 +1,9 @@
 """A method's estimates at gauges that it has not seen, and at any places and steps."""
 
+import math
+from collections.abc import Callable
+from itertools import product
+
 import numpy as np
 
 from gsnsim.base.arrays import Floats, Ints
@@ -9,6 +13,7 @@ from gsnsim.oracles.rain.tiles import groups
 
 MOST_FITS = 12
 PLACES_AT_ONCE = 20_000
+VALUES_AT_ONCE = 300_000
 
 
 def leave_one_out(name: str, scene: Scene, steps: Ints) -> Floats:
@@ -38,4 +43,42 @@ def at_points(predict: Predictor, scene: Scene, xy: Floats, steps: Ints, *, vari
             if estimate.variance is not None:
                 spread = np.full(len(xy), np.nan) if spread is None else spread
                 spread[rows] = estimate.variance[step, place.ravel()]
+    return Estimate(rain, spread)
+
+
+def on_grid(
+    predict: Predictor,
+    scene: Scene,
+    places: Floats,
+    steps: Ints,
+    *,
+    variance: bool,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Estimate:
+    """The estimates at `places`, (rows, columns, 2), as (steps, rows, columns).
+
+    It works in patches, so that memory beside the result does not grow with the grid or the steps.
+    """
+    rows, columns = places.shape[:2]
+    rain, spread = np.full((len(steps), rows, columns), np.nan, np.float32), None
+    at_once = scene.block * max(VALUES_AT_ONCE // (scene.block * max(rows * columns, len(scene.xy))), 1)
+    pixels = max(VALUES_AT_ONCE // min(at_once, len(steps)), 1)
+    height = min(math.isqrt(pixels), rows)
+    width = pixels // height
+    patches = list(product(groups(steps // at_once), range(0, rows, height), range(0, columns, width)))
+    for done, (part, top, left) in enumerate(patches):
+        progress(done, len(patches))
+        patch = slice(part[0], part[-1] + 1), slice(top, top + height), slice(left, left + width)
+        xy = places[patch[1:]].reshape(-1, 2)
+        unknown = np.isnan(xy[:, 0] + xy[:, 1])
+        query = Query(
+            np.where(unknown[:, None], scene.xy[0], xy), steps[part], np.arange(len(scene.xy)), variance
+        )
+        estimate = predict(query)
+        if estimate.variance is not None and spread is None:
+            spread = np.full_like(rain, np.nan)
+        for result, found in zip((rain, spread), estimate, strict=True):
+            if result is not None and found is not None:
+                found[:, unknown] = np.nan
+                result[patch] = found.reshape(result[patch].shape)
     return Estimate(rain, spread)

@@ -90,6 +90,16 @@ class Radar:
         (left, top), (right, bottom) = np.maximum(pixels.min(axis=0) - margin, 0), pixels.max(axis=0) + margin
         return slice(top, bottom + 1), slice(left, right + 1)
 
+    def mean_around(self, xy: Floats, margin_m: float) -> Floats:
+        """Each step's mean over the known pixels of `around`."""
+        box = self.around(xy, margin_m)
+        means = np.where(np.isnan(self.peaks), np.nan, 0.0)
+        for step in np.flatnonzero(~self.dry):
+            image = self.rain[step][box]
+            known = image[np.isfinite(image)]
+            means[step] = known.mean() if len(known) else np.nan
+        return means
+
     def between_pixels(self, xy: Floats, every: int) -> tuple[Floats, Floats]:
         """Distances, and `half_squares` along rows and columns around the places, at every so many steps."""
         cube = self.rain[:, *self.around(xy, VARIOGRAM_REACH_M / 2)]
