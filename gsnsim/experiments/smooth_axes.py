@@ -20,6 +20,8 @@ _APART = re.compile(r"(?i)(member|ensemble|realization|number|band|channel|stati
 UNEVEN = 0.25
 """Steps in space that differ by less than this share count as even."""
 MOST_ASPECT = 8.0
+SPARE_CELLS = 5_000_000
+"""How far the finer division of a lone uneven axis may swell the grid."""
 
 
 @dataclass(frozen=True)
@@ -138,8 +140,8 @@ def _cells(array: xr.DataArray, dim: Hashable, axes: int, notes: list[str]) -> I
     falling = bool((order == index[::-1]).all())
     if not len(steps) or np.ptp(steps) <= UNEVEN * steps.max():
         return index if falling else np.argsort(order)
-    most = max(16 * len(places), 10_000) if axes == 1 else 4 * len(places)
-    counts = steps / max(steps.min(), steps.sum() / most)
+    finer = min(max(16, 10_000 / len(places)), max(SPARE_CELLS / array.size, 1)) if axes == 1 else 2
+    counts = steps / max(steps.min(), steps.sum() / (finer * len(places)))
     if axes > 1 and np.abs(counts - np.round(counts)).max() > UNEVEN / 2:
         notes.append(f"The steps of {dim} are uneven, and were taken as even.")
         return index if falling else np.argsort(order)

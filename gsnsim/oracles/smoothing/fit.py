@@ -55,7 +55,10 @@ def fit_spline(
     patches = patches_of(data) if chosen or sd else []
     trials = trials_on(patches) if sd or (chosen and free) else []
     gcv = Gcv(patches, trace, solver) if patches else None
-    penalty = Search(trials, gcv, solver, tick).best(start, free) if gcv and chosen else start
+    penalty = start
+    if gcv and chosen:
+        alone, tied = (lattice.reached(data.weights > 0, across_time=across) for across in (False, True))
+        penalty = Search(trials, gcv, solver, tick, bool((alone == tied).all())).best(start, free)
     if penalty.tension == 1 or penalty.order == 1:
         penalty = replace(penalty, order=1, tension=1.0)
     spline = Spline(data, penalty, solver)

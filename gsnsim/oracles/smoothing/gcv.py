@@ -41,7 +41,7 @@ class Gcv:
 
     def __init__(self, patches: list[Observations], trace: str = "auto", solver: str = "auto") -> None:
         self._patches, self._trace, self._solver = patches, trace, solver
-        self._probes = int(np.clip(200_000 // sum(patch.count for patch in patches), 2, 16))
+        self._probes = int(np.clip(60_000 // sum(patch.count for patch in patches), 2, 8))
         self._starts: dict[tuple[int, int], Floats] = {}
 
     def score(self, penalty: Penalty) -> Score:

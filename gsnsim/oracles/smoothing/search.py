@@ -14,7 +14,7 @@ from gsnsim.oracles.smoothing.model import Lattice, Penalty
 from gsnsim.oracles.smoothing.spline import Spline
 
 LADDERS: dict[str, Sequence[Any]] = {
-    "time_scale": (0.1, 0.3, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0),
+    "time_scale": (0.0, 0.1, 0.3, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0),
     "tension": (0.0, 0.001, 0.01, 0.03, 0.1, 0.3, 0.6, 1.0),
     "order": (2, 3),
     "level_width": (2.0, 6.0, 20.0, 60.0, math.inf),
@@ -23,7 +23,7 @@ LADDERS: dict[str, Sequence[Any]] = {
 }
 """The values that are tried. Order 1 is any other at a tension of 1."""
 START = Penalty(tension=0.1)
-LEAST_GAIN = {"time_scale": 0.001, "tension": 0.001}
+LEAST_GAIN = {"tension": 0.001}
 """The share by which a step must lower the error. For the other parameters it is `CLEAR_GAIN`."""
 CLEAR_GAIN = 0.005
 ROUNDS = 3
@@ -47,7 +47,11 @@ def open_to_choice(lattice: Lattice) -> set[str]:
 class Search:
     """Steps along one ladder at a time for as long as the error on the hidden cells falls."""
 
-    def __init__(self, trials: list[Trial], gcv: Gcv, solver: str, tick: Callable[[], None]) -> None:
+    def __init__(
+        self, trials: list[Trial], gcv: Gcv, solver: str, tick: Callable[[], None], frames_stand_alone: bool
+    ) -> None:
+        """`frames_stand_alone` says that no frame needs another to be filled."""
+        self._frames_stand_alone = frames_stand_alone
         self._trials, self._gcv, self._solver, self._tick = trials, gcv, solver, tick
         self._starts: list[Floats | None] = [None] * len(trials)
         self._errors: dict[Penalty, float] = {}
@@ -66,13 +70,16 @@ class Search:
 
     def _climb(self, penalty: Penalty, name: str, model: Penalty) -> Penalty:
         ladder, gain = LADDERS[name], LEAST_GAIN.get(name, CLEAR_GAIN)
+        if name == "time_scale" and not self._frames_stand_alone:
+            ladder = ladder[1:]
         first = rung = ladder.index(getattr(penalty, name))
         for step in (1, -1):
             while 0 <= rung + step < len(ladder):
                 rival = as_flexible(
                     replace(penalty, **{name: ladder[rung + step]}), model, self._trials[0].rest
                 )
-                if not self.error(rival) < (1 - gain) * self.error(penalty):
+                untied = rival.time_scale < penalty.time_scale <= 1  # quicker, so it need not be better
+                if not self.error(rival) < (1.001 if untied else 1 - gain) * self.error(penalty):
                     break
                 penalty, rung = rival, rung + step
             if rung != first:

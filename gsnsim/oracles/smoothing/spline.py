@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from gsnsim.base.arrays import Bools, Floats
+from gsnsim.base.errors import InputError
 from gsnsim.oracles.smoothing import spectral
 from gsnsim.oracles.smoothing.banded import Banded, band_width
 from gsnsim.oracles.smoothing.model import Lattice, Penalty
@@ -21,6 +22,7 @@ SOLVERS: dict[str, Callable[[System], Operator]] = {
     "spectral": spectral.Spectral,
 }
 MAX_ITERATIONS = 1000
+LAST_STEP = 1e-4
 NARROW = 200
 MAX_BAND_ENTRIES = 100_000_000
 
@@ -58,6 +60,8 @@ class Spline:
         adrift = ~self.reached if data.lattice.inside is None else ~self.reached & data.lattice.inside
         # Cells that no observation reaches would make the matrix singular, so they are pinned to zero.
         self.system = replace(system, weights=system.weights + adrift) if adrift.any() else system
+        if solver == "direct" and not fits_in_band(system):
+            raise InputError("the grid is too large for the direct solver. Leave out --solver.")
         self.solver = _quickest(self.system) if solver == "auto" else solver
 
     @cached_property
@@ -72,7 +76,7 @@ class Spline:
             b,
             start,
             tolerance=tolerance,
-            last_step=math.inf if self.solver == "direct" else min(100 * tolerance, 0.01),
+            last_step=math.inf if self.solver == "direct" else max(tolerance, LAST_STEP),
             max_iterations=self._most,
         )
 

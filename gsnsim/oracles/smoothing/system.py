@@ -26,13 +26,15 @@ class System:
     terms: Floats
     time_links: Floats
     cyclic: tuple[bool, bool, bool]
+    scratch: Floats
+    """At least as long as the grid has cells. Coarse grids share that of the fine one."""
 
     @classmethod
     def of(cls, lattice: Lattice, penalty: Penalty, weights: Floats) -> "System":
         area = np.ones((1, lattice.shape[3])) if lattice.inside is None else lattice.inside.astype(float, "C")
         weights = np.ascontiguousarray(weights, np.float32)
-        terms = penalty.terms(lattice)
-        return cls(weights, area, penalty.tensor(lattice), terms, lattice.time_links, lattice.cyclic)
+        tensor, terms = penalty.tensor(lattice), penalty.terms(lattice)
+        return cls(weights, area, tensor, terms, lattice.time_links, lattice.cyclic, np.empty(weights.size))
 
     @property
     def shape(self) -> Sizes:
@@ -53,13 +55,9 @@ class System:
         both_ways = [(s * down, s * across, w) for down, across, w in links_of(self.tensor) for s in (1, -1)]
         return np.array(both_ways, float).reshape(-1, 3)
 
-    @cached_property
-    def _scratch(self) -> Floats:
-        return np.empty(self.weights.size)
-
     def apply(self, x: Floats, out: Floats) -> None:
         """out = (W + Q)·x, by Horner's rule in G."""
-        x, buffers = x.ravel(), (out.ravel(), self._scratch)
+        x, buffers = x.ravel(), (out.ravel(), self.scratch[: x.size])
         grid = (self.shape, self.area.ravel(), self._links, self.cyclic[1:], self.time_links)
         inner, factor, top = x, 0.0, self.order
         if not self.in_time:  # the first step would only scale x

@@ -13,6 +13,7 @@ from gsnsim.oracles.smoothing.spline import Spline, fits_in_band
 
 DRAWS = 48
 TRIAL_DRAWS = 24
+SAMPLED_TRIALS = 4
 EXACT_WIDTH = 700
 LEAST_HIDDEN = 20
 Z_95 = 1.959964
@@ -47,9 +48,11 @@ def calibrated_scale(
 ) -> float | None:
     """The σ for which ±1.96·σ·√(variance + 1/weight) holds 95% of the hidden cells, if there are enough."""
     ratios, counts = [np.zeros(0)], [np.zeros(0)]
-    for trial in trials:
+    for number, trial in enumerate(trials):
         spline = Spline(trial.rest, penalty, solver)
         exact = spline.solver == "direct"
+        if not exact and number == SAMPLED_TRIALS:
+            break
         variance = spline.exact_variances() if exact else sampled_variances(spline, TRIAL_DRAWS, tick)[0]
         errors = trial.errors(spline.fit(tolerance=1e-4).x)
         ratios.append(errors / np.sqrt(variance.ravel()[trial.cells] + 1 / trial.precision))
