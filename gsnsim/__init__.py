@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from gsnsim.api.complexity import complexity
     from gsnsim.api.estimate import estimate
+    from gsnsim.api.flow import flow, in_between, motion_field, score_flow, trace_sources
     from gsnsim.api.listing import list_names
+    from gsnsim.api.nowcast import nowcast, score_nowcast
     from gsnsim.api.rain import rain_crossval, rain_map
     from gsnsim.api.result import Result, load_result
     from gsnsim.api.run import run
@@ -32,7 +34,9 @@ __version__ = "0.1.0"
 _HOMES = {
     "api.complexity": ("complexity",),
     "api.estimate": ("estimate",),
+    "api.flow": ("flow", "in_between", "motion_field", "score_flow", "trace_sources"),
     "api.listing": ("list_names",),
+    "api.nowcast": ("nowcast", "score_nowcast"),
     "api.rain": ("rain_crossval", "rain_map"),
     "api.result": ("Result", "load_result"),
     "api.run": ("run",),
@@ -74,18 +78,25 @@ __all__ = [
     "Truth",
     "complexity",
     "estimate",
+    "flow",
+    "in_between",
     "kernel",
     "list_names",
     "load_result",
     "load_study",
+    "motion_field",
+    "nowcast",
     "rain_crossval",
     "rain_map",
     "read_raster",
     "read_roads",
     "run",
+    "score_flow",
+    "score_nowcast",
     "show",
     "smooth",
     "study",
+    "trace_sources",
     "wipers_calibrate",
     "wipers_predict",
 ]

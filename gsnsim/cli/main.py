@@ -8,7 +8,7 @@ import typer
 
 from gsnsim import __version__
 from gsnsim.base.errors import InputError
-from gsnsim.cli import complexity, estimate, listing, rain, run, show, smooth, study, wipers
+from gsnsim.cli import complexity, estimate, flow, listing, nowcast, rain, run, show, smooth, study, wipers
 
 app = typer.Typer(
     help="Simulate geosensor networks that estimate how a field such as rain moves.",
@@ -23,6 +23,8 @@ app.command("list")(listing.command)
 app.command("show")(show.command)
 app.command("estimate")(estimate.command)
 app.command("complexity")(complexity.command)
+app.command("flow")(flow.command)
+app.command("nowcast")(nowcast.command)
 app.command("smooth")(smooth.command)
 app.add_typer(rain.app, name="rain")
 app.add_typer(wipers.app, name="wipers")

@@ -14,6 +14,14 @@ def step_back(places: Floats, shift: Floats) -> tuple[Floats, Floats]:
     return halfway, places - sample(shift, halfway)
 
 
+def paths(shift: Floats, steps: int) -> Iterator[tuple[Floats, Floats]]:
+    """`step_back` from every pixel, again and again."""
+    places = pixel_centres(shift.shape)
+    for _ in range(steps):
+        halfway, places = step_back(places, shift)
+        yield halfway, places
+
+
 def advect(image: Floats, shift: Floats, steps: int, *, conserve_mass: bool = False) -> Iterator[Floats]:
     """The image after each of `steps` steps of `shift`. What comes from beyond its known pixels is NaN.
 
@@ -22,10 +30,9 @@ def advect(image: Floats, shift: Floats, steps: int, *, conserve_mass: bool = Fa
     (dust paper, Eq. 11).
     """
     shift = fill_smoothly(shift)
-    places, spreading = pixel_centres(image.shape), divergence(shift) if conserve_mass else None
+    spreading = divergence(shift) if conserve_mass else None
     spread = np.zeros(image.shape, np.float32)
-    for _ in range(steps):
-        halfway, places = step_back(places, shift)
+    for halfway, places in paths(shift, steps):
         values = sample_known(image, places)
         if spreading is not None:
             spread += sample(spreading, halfway)

@@ -63,9 +63,8 @@ class Model:
         active = constraints.steepness + constraints.change**2 > 1e-4 * contrast
         used = np.flatnonzero(active & (weight > 1e-6))
         root, design = np.sqrt(weight.ravel()[used]), observation(constraints)[used]
-        misfit = constraints.target.ravel()[used] - design @ constraints.shift.ravel()
         design.data *= np.repeat(root, np.diff(design.indptr))
-        return cls(constraints.shift, design, root * misfit, contrast)
+        return cls(constraints.shift, design, root * constraints.misfit.ravel()[used], contrast)
 
     @property
     def shape(self) -> tuple[int, int]:

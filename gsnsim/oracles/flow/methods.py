@@ -7,22 +7,32 @@ import numpy as np
 from gsnsim.base.arrays import Floats
 from gsnsim.base.errors import InputError
 from gsnsim.base.names import lookup
+from gsnsim.oracles.flow.auto import auto
 from gsnsim.oracles.flow.bayesian import bayesian_hs, bayesian_ice
 from gsnsim.oracles.flow.farneback import farneback
 from gsnsim.oracles.flow.frames import Flow, Frames
 from gsnsim.oracles.flow.horn_schunck import horn_schunck
+from gsnsim.oracles.flow.lucas_kanade import lucas_kanade
+from gsnsim.oracles.flow.multiscale_spline import multiscale_spline
 from gsnsim.oracles.flow.sampling import MAX_SIDE_PX
+from gsnsim.oracles.flow.thin_plate import thin_plate
 
 FLOW_METHODS: dict[str, Callable[[Frames], Flow]] = {
+    "auto": auto,
     "farneback": farneback,
+    "lucas-kanade": lucas_kanade,
     "horn-schunck": horn_schunck,
     "bayesian-hs": bayesian_hs,
     "bayesian-ice": bayesian_ice,
+    "thin-plate": thin_plate,
+    "multiscale-spline": multiscale_spline,
 }
 MASS_METHODS = ("horn-schunck", "bayesian-ice", "thin-plate", "multiscale-spline")
 """Those that can conserve mass in place of brightness."""
 BAYESIAN_METHODS = ("bayesian-hs", "bayesian-ice")
-MOST_FRAMES = 5
+UNCERTAIN_METHODS = ("lucas-kanade", *BAYESIAN_METHODS)
+"""Those that give a covariance."""
+MOST_FRAMES = 4
 
 
 def frames_used(method: str) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from gsnsim.base.arrays import Bools, Floats
 from gsnsim.oracles.flow.frames import Flow, Frames
 from gsnsim.oracles.flow.images import LOG_KNEE, fill_nearest, textured
-from gsnsim.oracles.flow.sampling import blur, enlarge, halve, pixel_centres, sample
+from gsnsim.oracles.flow.sampling import blur, divergence, enlarge, halve, pixel_centres, sample
 
 SMALLEST_LEVEL_PX = 12
 MOST_LEVELS = 5
@@ -34,6 +34,11 @@ class Constraints:
     def target(self) -> Floats:
         """What slope·w + density·div w should equal."""
         return np.asarray(np.einsum("ijk,ijk->ij", self.slope, self.shift) - self.change)
+
+    @property
+    def misfit(self) -> Floats:
+        """What a correction to `shift` should explain."""
+        return -self.change if self.density is None else -self.change - self.density * divergence(self.shift)
 
     @property
     def steepness(self) -> Floats:

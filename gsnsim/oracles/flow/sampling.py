@@ -38,6 +38,16 @@ def blur(image: Floats, sigma_px: float) -> Floats:
     return np.asarray(cv2.GaussianBlur(image, (0, 0), sigma_px, borderType=cv2.BORDER_REPLICATE))
 
 
+def blur_known(image: Floats, sigma_px: float, *, fill: bool = False) -> Floats:
+    """The weighted mean of the known pixels. Missing ones stay missing, unless they `fill` from nearby."""
+    known = np.isfinite(image)
+    total = blur(np.where(known, image, 0).astype(np.float32), sigma_px)
+    if known.all():
+        return total
+    weight = blur(known.astype(np.float32), sigma_px)
+    return np.asarray(total / np.where(weight > 1e-3 if fill else known, weight, np.nan))
+
+
 def halve(image: Floats, times: int = 1) -> Floats:
     """Smoothed, with every second pixel kept: pixel i lies where pixel 2i did."""
     import cv2
@@ -47,7 +57,7 @@ def halve(image: Floats, times: int = 1) -> Floats:
     return image
 
 
-def enlarge(image: Floats, shape: tuple[int, ...], factor: int = 2) -> Floats:
+def enlarge(image: Floats, shape: tuple[int, ...], factor: float = 2) -> Floats:
     """Bilinearly, on a grid of `shape` whose pixel `factor`·i lies where pixel i did."""
     return sample(image, pixel_centres(shape) / np.float32(factor))
 

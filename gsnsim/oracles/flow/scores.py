@@ -21,7 +21,7 @@ def end_point_error(flow: Floats, truth: Floats) -> float:
 
 
 def angular_error_deg(flow: Floats, truth: Floats) -> float:
-    """The mean angle between vectors where the truth moves. An estimate at rest counts as 90°, like a guess."""
+    """The mean angle between vectors where the truth moves. An estimate at rest counts as 90°."""
     ours, theirs = (vectors[..., 0] + 1j * vectors[..., 1] for vectors in (flow, truth))
     angle = np.where(ours == 0, 90.0, np.abs(np.angle(ours * theirs.conj(), deg=True)))
     return _mean(np.where(np.abs(theirs) > 0, angle, np.nan))
@@ -32,7 +32,7 @@ def rmse(forecast: Floats, observed: Floats) -> float:
 
 
 def csi(forecast: Floats, observed: Floats, threshold: float) -> float:
-    """The critical success index: of the pixels that reach the threshold in either, the share that do in both."""
+    """The critical success index: pixels that reach the threshold in both, over those that do in either."""
     known = np.isfinite(forecast) & np.isfinite(observed)
     said, came = forecast[known] >= threshold, observed[known] >= threshold
     either = np.count_nonzero(said | came)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gsnsim.base.arrays import Floats
 from gsnsim.oracles.flow.advection import step_back
-from gsnsim.oracles.flow.sampling import blur, fill_smoothly, pixel_centres, sample, sample_known
+from gsnsim.oracles.flow.sampling import blur, blur_known, fill_smoothly, pixel_centres, sample, sample_known
 
 SMOOTHING_PX = 1.0
 UPHILL_STEPS = 4
@@ -30,9 +30,11 @@ def source_strength(last: Floats, earlier: Iterable[tuple[Floats, Floats]]) -> F
     for frame, shift in earlier:
         plume, last_seen = _smoothed(frame), places
         places = _into(plume, step_back(places, fill_smoothly(shift))[1], level * held, faint)
-        share = sample_known(plume, places) / np.where(level > 0, level, np.nan)
-        kept = np.fmin(held, share)
-        strength += _laid_down(amount * (held - kept), last_seen)
+        found = sample_known(plume, places)
+        kept = np.fmin(held, found / np.where(level > 0, level, np.nan))
+        # A frame that holds no plume yet shows no motion that could be trusted.
+        born = np.where((found > faint)[..., None], places, last_seen)
+        strength += _laid_down(amount * (held - kept), born)
         held, ever_known = kept, ever_known | np.isfinite(frame)
     strength = blur(strength + _laid_down(amount * held, places), SMOOTHING_PX)
     return np.where(ever_known, strength, np.nan).astype(np.float32)
@@ -54,9 +56,7 @@ def _into(plume: Floats, places: Floats, level: Floats, faint: float) -> Floats:
 
 
 def _smoothed(frame: Floats) -> Floats:
-    known = np.isfinite(frame)
-    total = blur(np.where(known, np.maximum(frame, 0), 0).astype(np.float32), SMOOTHING_PX)
-    return np.asarray(total / np.where(known, blur(known.astype(np.float32), SMOOTHING_PX), np.nan))
+    return blur_known(np.maximum(frame, 0), SMOOTHING_PX)
 
 
 def _laid_down(amount: Floats, places: Floats) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from gsnsim.base.arrays import Floats
 from gsnsim.base.jit import jit
 from gsnsim.oracles.flow.images import fill_nearest, mean_filter
-from gsnsim.oracles.flow.methods import estimate_flow
+from gsnsim.oracles.flow.methods import find_flow, frames_used
 
 CACHE_BYTES = 128_000_000
 TIME_SLACK_S = 1e-6
@@ -105,20 +105,20 @@ class Upsampled:
     ) -> None:
         self._times_s = list(times_s)
         self._method, self._rain, self._mean_filter_px = method, rain, mean_filter_px
-        self._frame = lru_cache(maxsize=2)(frame)
+        self._frame = lru_cache(maxsize=frames_used(method))(frame)
         pairs_kept = max(CACHE_BYTES // (24 * self._frame(0).size), 2)
         self._pair = lru_cache(maxsize=pairs_kept)(self._compute_pair)
 
     def _compute_pair(self, first: int) -> _Pair:
-        frames = self._frame(first), self._frame(min(first + 1, len(self._times_s) - 1))
-        if len(self._times_s) > 1:
-            flow = estimate_flow(*frames, method=self._method, rain=self._rain)
+        used = range(len(self._times_s))[max(first + 2 - frames_used(self._method), 0) : first + 2]
+        frames = [self._frame(number) for number in used]
+        if len(frames) > 1:
+            times_s = self._times_s[used.start : used.stop]
+            flow = find_flow(frames, times_s, method=self._method, rain=self._rain).shift
         else:
             flow = np.full((*frames[0].shape, 2), np.nan)
-        previous, following = (
-            np.ascontiguousarray(mean_filter(frame, self._mean_filter_px), np.float32) for frame in frames
-        )
-        return _Pair(previous, following, _planes(flow), *_everywhere(flow))
+        ends = [np.ascontiguousarray(mean_filter(f, self._mean_filter_px), np.float32) for f in frames[-2:]]
+        return _Pair(ends[0], ends[-1], _planes(flow), *_everywhere(flow))
 
     def _locate(self, time_s: float) -> tuple[_Pair, float, float] | None:
         """The pair of frames around a time, the share of it that has passed, and its length."""
