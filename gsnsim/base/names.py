@@ -16,7 +16,7 @@ def hint(name: str, choices: Iterable[str]) -> str:
     names = sorted(choices)
     if not names:
         return "There is none to choose from."
-    nearest = get_close_matches(name, names, n=1)
+    nearest = get_close_matches(name, names, n=1) or get_close_matches(name.lower(), names, n=1)
     listed = ", ".join(names[:MOST_CHOICES_SHOWN]) + (", …" if len(names) > MOST_CHOICES_SHOWN else "")
     return (f"Did you mean '{nearest[0]}'? " if nearest else "") + f"The choices are: {listed}."
 

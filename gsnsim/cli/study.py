@@ -61,7 +61,10 @@ def _summary(results: "Results", resumed: int, out: Path) -> dict[str, Any]:
     from gsnsim.report.study_stats import COSTS, ERRORS, Interval
 
     outline, failed = results.outline, results.runs[results.runs["status"] == "failed"]
-    means = {name: Interval.of(results.values(name)) for name in results.known(*ERRORS, "coverage", *COSTS)}
+    means = {
+        name: Interval.of(results.values(name))
+        for name in results.known(*results.scores, *ERRORS, "coverage", *COSTS)
+    }
     summary = {
         "format_version": outline.format_version,
         "runs": len(results.runs),
@@ -84,14 +87,12 @@ def _summary(results: "Results", resumed: int, out: Path) -> dict[str, Any]:
 
 
 def _print(summary: dict[str, Any], results: "Results") -> None:
-    from gsnsim.report.run_charts import LABELS
+    from gsnsim.report.run_charts import label_of
 
     names = results.known("relative_error", "angular_error_deg", "messages_sent", "flops")
     resumed = f" ({summary['resumed']:,} were already saved)" * bool(summary["resumed"])
     print(f"Runs: {summary['runs']:,}{resumed}. Means over the repeats, ± their 95% interval:")
-    print_rows(
-        [["Configuration", "Runs", *map(LABELS.__getitem__, names)], *results.table(names, MOST_PRINTED)]
-    )
+    print_rows([["Configuration", "Runs", *map(label_of, names)], *results.table(names, MOST_PRINTED)])
     if (more := len(summary["configurations"]) - MOST_PRINTED) > 0:
         print(f"  and {more:,} more")
     print(f"Table: {summary['table']}\nReport: {summary['report']}")

@@ -115,6 +115,8 @@ def _parse(path: Path) -> dict[str, Any]:
         advice = ""
         if "\\" in line:
             advice = " Write a Windows path with / or in 'single quotes'."
+        elif re.search(r"[^\S \t]", line):
+            advice = " The line holds a no-break or other special space; type a plain one."
         elif re.search("[“”„‘’]", line):
             advice = ' Use straight "quotes".'
         elif re.search(r"=\s*-?\d+,\d+", line):

@@ -24,7 +24,13 @@ LABELS = {
 }
 
 
-def _time_axis(seconds: Any) -> tuple[Any, str]:
+def label_of(name: str) -> str:
+    """A result column's name in words; a protocol's own score keeps its own."""
+    return LABELS.get(name) or name.replace("score_", "Score: ", 1).replace("_", " ")
+
+
+def time_axis(seconds: Any) -> tuple[Any, str]:
+    """Seconds in a unit that suits their span, and its name."""
     units = (86400, "days"), (3600, "hours"), (60, "minutes")
     size, name = next((unit for unit in units if np.max(seconds) >= 4 * unit[0]), (1, "seconds"))
     return np.asarray(seconds) / size, name
@@ -33,7 +39,7 @@ def _time_axis(seconds: Any) -> tuple[Any, str]:
 def over_time(steps: pd.DataFrame, columns: list[str]) -> Figure:
     """One panel for each column of the table of steps."""
     figure, all_axes = panels(len(columns), height=2.6, width=max(10 * len(columns) / 4, 5))
-    time, unit = _time_axis(steps["time_s"])
+    time, unit = time_axis(steps["time_s"])
     for axes, column in zip(all_axes, columns, strict=True):
         axes.plot(time, steps[column], marker="." if len(steps) < 30 else None)
         axes.set(title=LABELS[column], xlabel=unit)
@@ -47,7 +53,7 @@ def estimates_over_time(dataset: xr.Dataset, interval_s: float) -> Figure:
     figure, all_axes = panels(2)
     rows = np.unique(np.linspace(0, dataset.sizes["time"] - 1, 1000).round().astype(int))
     some = dataset.isel(node=thinned(dataset.sizes["node"], MOST_NODES), time=rows)
-    time, unit = _time_axis(some["step"].values * interval_s)
+    time, unit = time_axis(some["step"].values * interval_s)
     for axes, name, title in zip(all_axes, ("vx_mps", "vy_mps"), ("east", "north"), strict=True):
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # steps without an estimate
             low, median, high = np.nanpercentile(some[name].values, (25, 50, 75), axis=0)

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from gsnsim.base.arrays import Floats
-from gsnsim.report.run_charts import LABELS, _time_axis
+from gsnsim.report.run_charts import label_of, time_axis
 from gsnsim.report.study_stats import COSTS, Group, Interval, Pair, Results
 from gsnsim.report.style import COLOURS, GREY, INK, panels
 
@@ -97,7 +97,7 @@ def _grid(rows: list[Row], names: list[str], finish: Callable[[Any], None], mark
 
 def _frame(axes: Any, name: str, means: Floats) -> None:
     """Errors that differ by decades get a log scale. Bands may leave the frame: the means set it."""
-    axes.set_title(LABELS[name])
+    axes.set_title(label_of(name))
     means = means[np.isfinite(means)]
     if not len(means):
         return
@@ -116,7 +116,7 @@ def _frame(axes: Any, name: str, means: Floats) -> None:
 def over_time(rows: list[Row], names: list[str]) -> Figure:
     """Lines whose x is in seconds."""
     longest = max(line.x.max() for row in rows for line in row.lines)
-    (scale,), unit = _time_axis([longest])
+    (scale,), unit = time_axis([longest])
     factor = scale / longest if longest else 1
     rows = [Row(title, [line._replace(x=line.x * factor) for line in lines]) for title, lines in rows]
     return _grid(rows, names, lambda axes: axes.set_xlabel(unit), None)
@@ -145,7 +145,7 @@ def paired(results: Results, pairs: list[Pair], names: list[str]) -> Figure:
         axes.hlines(places, mean - half, mean + half, colors=colours)
         axes.scatter(mean, places, c=colours, s=18)
         axes.axvline(0, color=INK, linewidth=0.6)
-        axes.set(title=LABELS[name], ylim=(len(pairs) - 0.5, -0.5), yticks=[])
+        axes.set(title=label_of(name), ylim=(len(pairs) - 0.5, -0.5), yticks=[])
         _mark(axes.xaxis, mean, log=False)
         axes.locator_params("x", nbins=3)
     all_axes[0].set_yticks(places, [_short(pair.title, 70) for pair in pairs])
@@ -166,8 +166,8 @@ def accuracy_against_cost(results: Results, colours: list[Group], shapes: list[G
         _frame(axes, "relative_error", error.mean)
         shown = cost.mean[np.isfinite(error.mean)]
         _mark(axes.xaxis, shown, log=0 < 10 * shown.min() < shown.max())
-        axes.set(title="", xlabel=LABELS[name])
-    all_axes[0].set_ylabel(LABELS["relative_error"])
+        axes.set(title="", xlabel=label_of(name))
+    all_axes[0].set_ylabel(label_of("relative_error"))
     scored = [title for title, members in colours if np.isfinite(error.mean[members]).any()]
     keys = [(title, "o", palette[title]) for title in scored]
     keys += [
@@ -183,7 +183,7 @@ def motion(steps: dict[str, pd.DataFrame]) -> Figure:
     colours, handles = _colours(list(steps)), {}
     curves = [(label, table, "", colours[label]) for label, table in steps.items() if "mean_vx_mps" in table]
     first = next(iter(steps.values()))
-    time, unit = _time_axis(first.index)
+    time, unit = time_axis(first.index)
     reading.plot(time, first["mean_value"], color=INK)
     for label, table, which, colour in [*curves, ("reference", first, "true_", INK)]:
         east, north = (table[f"mean_{which}{name}"].reindex(first.index) for name in ("vx_mps", "vy_mps"))

@@ -17,6 +17,7 @@ from gsnsim.report.study_stats import COSTS, ERRORS, Group, Interval, Results
 T = TypeVar("T")
 
 MOST_ROWS, MOST_LINES, MOST_PAIRS, MOST_NUMBERS = 8, 10, 40, 4
+MOST_PANELS = 3
 MOST_JOINED = 6
 """Several axes share a panel while that makes no more lines than this."""
 THINNED = " The sweep is too large to draw whole, so this is an even selection; runs.csv has every run."
@@ -85,7 +86,7 @@ def _curve(label: str, steps: pd.DataFrame, names: list[str]) -> Line:
 
 def over_numbers(results: Results) -> Iterator[Chart]:
     """The end of the run against each swept number."""
-    outline, errors = results.outline, results.known(*ERRORS)
+    outline, errors = results.outline, [*results.scores, *results.known(*ERRORS)][:MOST_PANELS]
     names = [*errors, "messages_sent"] if errors else results.known("coverage", *COSTS)
     values = {name: results.values(name) for name in names}
     numeric = [a for a in results.varied if all(type(x) in (int, float) for x in outline.axes[a].labels)]
@@ -108,7 +109,7 @@ def _trend(line: Group, x: np.ndarray, values: dict[str, np.ndarray]) -> Line:
 
 def paired(results: Results) -> Iterator[Chart]:
     pairs = results.pairs()
-    ordered = [*ERRORS[:2], *COSTS, ERRORS[2]]
+    ordered = [*results.scores, *ERRORS[:2], *COSTS, ERRORS[2]]
     names = [name for name in ordered if np.nan_to_num(results.differences(pairs, name)).any()]
     if names:
         caption = "Blue where the interval leaves out zero." + THINNED * (len(pairs) > MOST_PAIRS)

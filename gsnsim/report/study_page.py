@@ -12,7 +12,7 @@ import tomli_w
 from gsnsim.experiments.study_plan import Plan
 from gsnsim.report import study_figures
 from gsnsim.report.page import Html, code, heading, page, paragraph, picture, table
-from gsnsim.report.run_charts import LABELS
+from gsnsim.report.run_charts import label_of
 from gsnsim.report.study_figures import Chart, Steps
 from gsnsim.report.study_stats import COSTS, ERRORS, Interval, Results
 from gsnsim.report.style import styled
@@ -62,11 +62,11 @@ def _overview(results: Results) -> Iterator[Html]:
         else "One repeat gives no confidence intervals: set repeats to get them."
     )
     yield paragraph(f"Runs: {count * repeats:,}. Configurations: {count:,}. Repeats: {repeats:,}. {spread}")
-    for names in filter(None, (results.known(*ERRORS), results.known(*COSTS))):
+    for names in filter(None, (results.scores, results.known(*ERRORS), results.known(*COSTS))):
         rows = [
             [f"{index}. {row[0]}", *row[1:]] for index, row in enumerate(results.table(names, MOST_LISTED))
         ]
-        yield table(rows, ["Configuration", "Runs", *(LABELS[name] for name in names)])
+        yield table(rows, ["Configuration", "Runs", *(label_of(name) for name in names)])
     more = f" These are the first {MOST_LISTED}; runs.csv has all." * (count > MOST_LISTED)
     yield paragraph(f"Errors are those of the last step, and costs those of the whole network and run.{more}")
 
@@ -84,7 +84,7 @@ def _failures(results: Results) -> Iterator[Html]:
 
 def _differences(results: Results) -> Iterator[Html]:
     pairs = results.pairs()[:MOST_LISTED]
-    for family in (ERRORS, COSTS):
+    for family in filter(None, (results.scores, ERRORS, COSTS)):
         values = {name: results.differences(pairs, name) for name in family}
         counts = np.max([np.isfinite(differences).sum(1) for differences in values.values()], axis=0)
         rows = [
@@ -93,9 +93,7 @@ def _differences(results: Results) -> Iterator[Html]:
             if counts[index]
         ]
         if rows:
-            yield table(
-                rows, ["Difference between runs of one seed", "Pairs", *map(LABELS.__getitem__, family)]
-            )
+            yield table(rows, ["Difference between runs of one seed", "Pairs", *map(label_of, family)])
 
 
 def _definition(plan: Plan) -> Iterator[Html]:

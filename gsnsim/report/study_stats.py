@@ -77,6 +77,11 @@ class Results:
         return [name for name in names if np.isfinite(self.values(name)).any()]
 
     @cached_property
+    def scores(self) -> list[str]:
+        """The protocols' own scores."""
+        return self.known(*(name for name in self.runs if name.startswith("score_")))
+
+    @cached_property
     def varied(self) -> list[int]:
         """The axes with more than one value. The last is the one to compare along: the protocols', if any."""
         axes = self.outline.axes
