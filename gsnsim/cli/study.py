@@ -89,7 +89,9 @@ def _summary(results: "Results", resumed: int, out: Path) -> dict[str, Any]:
 def _print(summary: dict[str, Any], results: "Results") -> None:
     from gsnsim.report.run_charts import label_of
 
-    names = results.known("relative_error", "angular_error_deg", "messages_sent", "flops")
+    names = results.known(
+        *results.scores[:2], "relative_error", "angular_error_deg", "messages_sent", "flops"
+    )
     resumed = f" ({summary['resumed']:,} were already saved)" * bool(summary["resumed"])
     print(f"Runs: {summary['runs']:,}{resumed}. Means over the repeats, ± their 95% interval:")
     print_rows([["Configuration", "Runs", *map(label_of, names)], *results.table(names, MOST_PRINTED)])
