@@ -30,13 +30,14 @@ def test_a_runs_own_log_gives_the_runs_estimates(cli, tmp_path, scenario):
 
 def test_temperatures_below_zero_are_data_but_zero_rain_is_dry():
     table = long_table(gsnsim.run("grid", WORLD))
-    table["value"] -= table.value.median()
     options = {"range_m": 500, "protocol": "gradient-kalman"}
+    warm = gsnsim.estimate(table, **options).summary
+    table["value"] -= table.value.median()
     cold = gsnsim.estimate(table.rename(columns={"value": "temperature"}), **options).summary
     wet = gsnsim.estimate(table.assign(rain=table.pop("value").clip(lower=0)), **options).summary
     assert cold["messages_by_type"]["Sample"]["messages_sent"] == 36 * 40
     assert wet["messages_by_type"]["Sample"]["messages_sent"] == 36 * 20
-    np.testing.assert_allclose(cold["velocity_mps"], (-1.67, 1.67), atol=0.3)
+    np.testing.assert_allclose(cold["velocity_mps"], warm["velocity_mps"], rtol=1e-6)
 
 
 def test_a_flag_settles_an_ambiguous_file(cli, tmp_path):
