@@ -6,63 +6,163 @@ import numpy as np
 
 from gsnsim import kernel
 
-from .frozen_model import PARAMETERS, VX, VY, Floats
-from .linear import inverse_entry, invert_root, solve
+from .frozen_model import DECAY, PARAMETERS, VX, VY
+from .kalman import publish_motion
+from .linear import Floats, inverse_entry, invert_root, solve
 
-PAIRS = PARAMETERS * (PARAMETERS + 1) // 2
-SIZE = PAIRS + PARAMETERS
-"""A belief is the upper triangle of its information matrix by rows, then its mean."""
+# A belief is the upper triangle of the information matrix by rows, the mean, the sums of the products of the
+# field's gradients, and the velocity's recent change in a step. A message has the information vector in
+# place of the mean, and no trend.
+MEAN = PARAMETERS * (PARAMETERS + 1) // 2
+GXX, GXY, GYY, TREND_X, TREND_Y = range(MEAN + PARAMETERS, MEAN + PARAMETERS + 5)
+SHARED, SIZE = GYY + 1, TREND_Y + 1
 
-START = (0.0, 0.0, math.log(2), math.log(1e-2), math.log(1e-2), math.log(1e-3), 0.0, 0.0)
-LOW = (-20.0, -20.0, math.log(0.1), math.log(1e-5), math.log(1e-5), math.log(1e-5), -1.0, -1.0)
-HIGH = (20.0, 20.0, math.log(20), 4.0, 4.0, 4.0, 1.0, 1.0)
-STRIDE = (0.3, 0.3, 0.3, 0.5, 0.5, 0.5, 0.1, 0.1)
-"""The most that a parameter moves in a step."""
-PULL = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.3, 0.3)
-DAMPING = 0.0125
+START = (0.0, 0.0, math.log(2), math.log(1e-2), math.log(1e-2), math.log(1e-3))
+LOW = (-20.0, -20.0, math.log(0.1), math.log(1e-5), math.log(1e-5), math.log(1e-5))
+HIGH = (20.0, 20.0, math.log(20), 8.0, 4.0, 4.0)
+STRIDE = (0.1, 0.1, 0.3, 0.5, 0.5, 0.5)
+"""The most that a parameter moves in a step. The velocity may move by a fifth of the speed more."""
+DAMPING = 0.05
+"""Information that holds each parameter where it is."""
+WANDER = 0.01
+"""The variance that the velocity gains in a step, as a share of the decay, which has the same unit."""
+TREND_STEPS, TREND_GAIN = 5.0, 3.0
+"""Along the velocity's mean change in the last steps, its deviation gains this many times that change."""
+VARIANCE_SHARE = 0.2
+"""The information counts one neighbourhood, but the consensus draws on more. Found by simulation."""
+ONE_SIDED = 0.02
+"""Gradients show one direction only if those across it hold under this share of their squares."""
+FOUND_INFORMATION, FOUND_DECAY = 10.0, -3.0
 
 
 @kernel
-def add_evidence(
-    belief: Floats, keep: float, weight: float, score: Floats, information: Floats, out: Floats
+def predict(belief: Floats, keep: float, pace: float) -> tuple[Floats, int]:
+    """The information matrix a step later: faded to the share `keep`, and with a velocity that may change.
+
+    A wrong velocity looks like decay, so the more decay a node sees, the sooner it lets its velocity go.
+    """
+    matrix, entry = np.empty((PARAMETERS, PARAMETERS)), 0
+    for i in range(PARAMETERS):
+        for j in range(i, PARAMETERS):
+            matrix[i, j] = matrix[j, i] = keep * belief[entry]
+            entry += 1
+    for i in range(GXX, SHARED):
+        belief[i] *= keep
+    wander = math.sqrt(pace * WANDER * math.exp(belief[MEAN + DECAY]))
+    flops = _loosen(matrix, wander, 0.0) + _loosen(matrix, 0.0, wander)
+    flops += _loosen(matrix, TREND_GAIN * belief[TREND_X], TREND_GAIN * belief[TREND_Y])
+    return matrix, flops + MEAN + 9
+
+
+@kernel
+def _loosen(matrix: Floats, x: float, y: float) -> int:
+    """Add (x, y)(x, y)ᵀ to the velocity's covariance, by the Sherman–Morrison formula."""
+    pulled = np.empty(PARAMETERS)
+    for i in range(PARAMETERS):
+        pulled[i] = matrix[i, VX] * x + matrix[i, VY] * y
+    total = 1.0 + pulled[VX] * x + pulled[VY] * y
+    for i in range(PARAMETERS):
+        share = pulled[i] / total
+        for j in range(PARAMETERS):
+            matrix[i, j] -= share * pulled[j]
+    return 4 + PARAMETERS * (4 + 2 * PARAMETERS)
+
+
+@kernel
+def add_gradient(belief: Floats, weight: float, gx: float, gy: float) -> int:
+    """Note a direction in which the field varies."""
+    belief[GXX] += weight * gx * gx
+    belief[GXY] += weight * gx * gy
+    belief[GYY] += weight * gy * gy
+    return 9
+
+
+@kernel
+def write(
+    belief: Floats, predicted: Floats, weight: float, score: Floats, information: Floats, message: Floats
 ) -> int:
-    """Write the faded belief plus the weighted evidence as an information matrix and vector."""
+    """Write the predicted belief plus a window's weighted evidence, in the form that can be averaged."""
     entry = 0
     for i in range(PARAMETERS):
-        out[PAIRS + i] = weight * score[i]
-    for i in range(PARAMETERS):
-        for j in range(i, PARAMETERS):
-            out[entry] = keep * belief[entry] + weight * information[i, j]
-            out[PAIRS + i] += out[entry] * belief[PAIRS + j]
-            if j > i:
-                out[PAIRS + j] += out[entry] * belief[PAIRS + i]
-            entry += 1
-    return PARAMETERS + 3 * PAIRS + 2 * PARAMETERS * PARAMETERS
+        message[MEAN + i] = weight * score[i]
+        for j in range(PARAMETERS):
+            total = predicted[i, j] + weight * information[i, j]
+            message[MEAN + i] += total * belief[MEAN + j]
+            if j >= i:
+                message[entry] = total
+                entry += 1
+    for i in range(GXX, SHARED):
+        message[i] = belief[i]
+    return PARAMETERS * (1 + 4 * PARAMETERS)
 
 
 @kernel
-def settle(belief: Floats, pooled: Floats, speed_mps: float, published: Floats) -> int:
-    """Take a damped scoring step towards the pooled belief, and publish the velocity."""
-    matrix, target, entry = np.empty((PARAMETERS, PARAMETERS)), np.empty(PARAMETERS), 0
+def settle(belief: Floats, pooled: Floats) -> tuple[Floats, bool, int]:
+    """Take a damped scoring step to the averaged messages. Give the root of the covariance, if it has one."""
+    root, target, entry = np.empty((PARAMETERS, PARAMETERS)), np.empty(PARAMETERS), 0
     for i in range(PARAMETERS):
         for j in range(i, PARAMETERS):
-            matrix[i, j] = belief[entry] = pooled[entry]
+            root[i, j] = pooled[entry]
             entry += 1
-        damping = DAMPING / (STRIDE[i] * STRIDE[i])
-        matrix[i, i] += damping + PULL[i]
-        target[i] = pooled[PAIRS + i] + damping * belief[PAIRS + i]
-    definite, flops = invert_root(matrix, PARAMETERS)
+        root[i, i] += DAMPING
+        target[i] = pooled[MEAN + i] + DAMPING * belief[MEAN + i]
+    definite, flops = invert_root(root, PARAMETERS)
     if not definite:
-        return flops
-    flops += solve(matrix, target, PARAMETERS)
+        return root, False, flops + 3 * PARAMETERS
+    flops += solve(root, target, PARAMETERS)
+    vx, vy = belief[MEAN + VX], belief[MEAN + VY]
+    further = 0.2 * math.sqrt(vx * vx + vy * vy)
     for i in range(PARAMETERS):
-        old = belief[PAIRS + i]
-        belief[PAIRS + i] = min(max(target[i], old - STRIDE[i], LOW[i]), old + STRIDE[i], HIGH[i])
-    sx, sy = (
-        math.sqrt(inverse_entry(matrix, PARAMETERS, VX, VX)[0]),
-        math.sqrt(inverse_entry(matrix, PARAMETERS, VY, VY)[0]),
-    )
-    published[0], published[1] = speed_mps * belief[PAIRS + VX], speed_mps * belief[PAIRS + VY]
-    published[2], published[3] = speed_mps * sx, speed_mps * sy
-    published[4] = inverse_entry(matrix, PARAMETERS, VX, VY)[0] / (sx * sy)
-    return flops + 8 * PARAMETERS + 54
+        old, stride = belief[MEAN + i], STRIDE[i] + further if i <= VY else STRIDE[i]
+        pooled[MEAN + i] = min(max(target[i], old - stride, LOW[i]), old + stride, HIGH[i])
+    for i in range(SHARED):
+        belief[i] = pooled[i]
+    belief[TREND_X] += (belief[MEAN + VX] - vx - belief[TREND_X]) / TREND_STEPS
+    belief[TREND_Y] += (belief[MEAN + VY] - vy - belief[TREND_Y]) / TREND_STEPS
+    return root, True, flops + 5 * PARAMETERS + 15
+
+
+@kernel
+def publish(belief: Floats, root: Floats, unit_mps: float, published: Floats) -> int:
+    """Publish the velocity. Along a straight front it is as uncertain as the field is fast.
+
+    The model takes the field to vary in all directions, so by itself it would read the front as moving
+    straight ahead, and be sure of that.
+    """
+    vx, vy = unit_mps * belief[MEAN + VX], unit_mps * belief[MEAN + VY]
+    xx, first = inverse_entry(root, PARAMETERS, VX, VX)
+    xy, second = inverse_entry(root, PARAMETERS, VX, VY)
+    yy, third = inverse_entry(root, PARAMETERS, VY, VY)
+    scale = VARIANCE_SHARE * unit_mps * unit_mps
+    xx, xy, yy, total = scale * xx, scale * xy, scale * yy, belief[GXX] + belief[GYY]
+    flops = first + second + third + 8
+    if total > 0:
+        gxx, gxy, gyy = belief[GXX] / total, belief[GXY] / total, belief[GYY] / total
+        across = gxx * gyy - gxy * gxy
+        ratio = across / ONE_SIDED
+        unseen = (vx * vx + vy * vy) / (1.0 + ratio * ratio * ratio * ratio)
+        xx, xy, yy = xx + unseen * (gyy - across), xy - unseen * gxy, yy + unseen * (gxx - across)
+        flops += 23
+    return flops + publish_motion(published, vx, vy, xx, xy, yy)
+
+
+@kernel
+def forget(belief: Floats) -> None:
+    """Keep only the mean, as the place to start from."""
+    for i in range(SIZE):
+        if not MEAN <= i < GXX:
+            belief[i] = 0.0
+
+
+@kernel
+def restart(belief: Floats, vx: float, vy: float) -> None:
+    """Move to a velocity that the search found, firmly enough to lead neighbours that are lost."""
+    forget(belief)
+    belief[MEAN + VX], belief[MEAN + VY], belief[MEAN + DECAY] = vx, vy, FOUND_DECAY
+    belief[_diagonal(VX)] = belief[_diagonal(VY)] = FOUND_INFORMATION
+    belief[_diagonal(DECAY)] = 1.0
+
+
+@kernel
+def _diagonal(row: int) -> int:
+    return row * PARAMETERS - row * (row - 1) // 2

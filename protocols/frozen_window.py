@@ -6,7 +6,8 @@ import numpy as np
 
 from gsnsim import kernel
 
-from .frozen_model import ROWS, Floats, Model, carry, variogram
+from .frozen_model import ROWS, VALUE, Model, carry, variogram
+from .linear import Floats
 
 
 @kernel
@@ -15,25 +16,15 @@ def choose(samples: Floats, count: int, target: int, model: Model, size: int) ->
 
     Each one taken is that which most lowers the target's kriging variance, given those before it. So the
     window reaches upstream as far back in time as the field needs to arrive, and skips what is redundant.
+    Samples whose value is NaN are left out. The cost is O(count · size²).
     """
     carried, flops = carry(samples, count, model)
-    factor = np.empty((size, count))
+    factor, chosen = np.empty((size, count)), np.empty(size, np.int64)
     variance, covariance, base = np.empty(count), np.empty(count), np.empty(count)
-    chosen = np.empty(size, np.int64)
-
-    # The mean is unknown, so all is in differences from the sample that is most like the target.
-    flops += variogram(carried, target, model, covariance)
-    covariance[target] = math.inf
-    chosen[0] = np.argmin(covariance)
-    covariance[target] = 0.0
-    flops += variogram(carried, chosen[0], model, base)
-    for i in range(count):
-        variance[i], covariance[i] = 2.0 * base[i], base[i] + base[target] - covariance[i]
-    flops += 3 * count
-    variance[chosen[0]] = variance[target] = math.inf
-
-    taken = 1
-    while taken < min(size, count) - 1:
+    chosen[0], starting = _start(carried, target, model, base, variance, covariance)
+    flops += starting
+    taken = int(chosen[0] != target)
+    while 0 < taken < size - 1:
         row = factor[taken]
         for i in range(count):
             row[i] = covariance[i] * covariance[i] / variance[i]
@@ -49,12 +40,32 @@ def choose(samples: Floats, count: int, target: int, model: Model, size: int) ->
         chosen[taken] = best
         taken += 1
     chosen[taken] = target
-
     window = np.empty((ROWS, taken + 1))
     for field in range(ROWS):
         for i in range(taken + 1):
             window[field, i] = samples[field, chosen[i]]
     return window, flops
+
+
+@kernel
+def _start(
+    carried: Floats, target: int, model: Model, base: Floats, variance: Floats, covariance: Floats
+) -> tuple[int, int]:
+    """The mean is unknown, so all is in differences from the sample most like the target. Give that one.
+
+    `covariance` is each difference's with the target's. A variance is infinite if its sample is not on offer.
+    """
+    flops = variogram(carried, target, model, covariance)
+    first, least = target, math.inf
+    for i in range(len(base)):
+        if covariance[i] < least and i != target and not math.isnan(carried[VALUE, i]):
+            first, least = i, covariance[i]
+    flops += variogram(carried, first, model, base)
+    for i in range(len(base)):
+        variance[i], covariance[i] = 2.0 * base[i], base[i] + base[target] - covariance[i]
+        if i in (first, target) or math.isnan(carried[VALUE, i]):
+            variance[i] = math.inf
+    return first, flops + 3 * len(base)
 
 
 @kernel

@@ -2,9 +2,12 @@
 
 import math
 
+import numpy as np
+from numpy.typing import NDArray
+
 from gsnsim import kernel
 
-from .frozen_model import Floats
+Floats = NDArray[np.float64]
 
 
 @kernel
