@@ -10,6 +10,7 @@ from gsnsim.base import user_code
 from gsnsim.base.errors import InputError
 from gsnsim.base.seeds import stream
 from gsnsim.base.settings import InputPath, NonNegative, Pair, Settings
+from gsnsim.experiments.dust_plume import PlumeSettings
 from gsnsim.experiments.radar import RasterSettings, build_raster_field
 from gsnsim.world.area import Area
 from gsnsim.world.fields.field import Field
@@ -63,15 +64,18 @@ class FunctionSettings(Settings):
 FIELDS: dict[str, type[Settings]] = {
     "function": FunctionSettings,
     "gaussians": GaussianSettings,
+    "plume": PlumeSettings,
     "raster": RasterSettings,
 }
-FieldSettings = FunctionSettings | GaussianSettings | RasterSettings
+FieldSettings = FunctionSettings | GaussianSettings | PlumeSettings | RasterSettings
 
 
 def build_field(settings: FieldSettings, area: Area, *, seed: int, duration_s: float) -> Field:
     """The field of one run."""
     if isinstance(settings, RasterSettings):
         return build_raster_field(settings, area, duration_s)
+    if isinstance(settings, PlumeSettings):
+        return settings.plume(area, stream(seed, "field"))
     if isinstance(settings, GaussianSettings):
         motion, rng = settings.motion(area), stream(seed, "field")
         return Gaussians.drawn(area, settings.count, settings.max_sigma_m, motion, settings.dry_below, rng)
