@@ -5,6 +5,8 @@ only v·s = 1. A frozen pattern does not slip along its own motion, so B gives t
 Each function gives its flops last.
 """
 
+from typing import Any
+
 from gsnsim import kernel
 
 from .kalman import Numbers, publish_motion
@@ -62,7 +64,7 @@ def add_link(f: Numbers, dx: float, dy: float, delay: float, slip: float, weight
 
 
 @kernel
-def find_slide(f: Numbers, square: float) -> tuple[float, float, int]:
+def find_slide(f: Any, square: float) -> tuple[float, float, int]:
     """The velocity's part across the slowness, as a share of its part along it, and that share's variance."""
     matrix, terms, entry = f[MATRIX:FIT].reshape(TERMS, TERMS), f[VECTOR:MATRIX], NORMAL
     for i in range(TERMS):

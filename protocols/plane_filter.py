@@ -22,6 +22,8 @@ ONE_DIRECTION = 1e-6
 """The information's determinant is under this share of its squared trace if one direction is unseen."""
 MOST_NOISE = 0.6
 """No more than this share of the information is put down to noise, so that what is left stays definite."""
+REVIEW_STEPS = 4
+"""The noise and the uncertainty change slowly, so they are worked out only this often."""
 RECENT = 0.93
 """How a surprise fades in the drift."""
 FIRST = 0.2
@@ -29,9 +31,9 @@ FIRST = 0.2
 QUICKENING = 0.14 * (1 - RECENT)
 """If all recent surprises point one way, the belief fades by 0.14 a step more."""
 
-# From the drift, the noise and the way covered in a step to the published covariance.
-# These were chosen so that the 95% region holds on noisy fields.
-SCATTER_SHARE, MODEL_ERROR, NOISE_ERROR, STRIDE_ERROR = 0.07, 0.007, 0.27, 0.004
+# From the drift, the noise, the way covered in a step and the field's likeness to stripes to the
+# published covariance. These were chosen so that the 95% region holds on noisy fields.
+SCATTER_SHARE, MODEL_ERROR, NOISE_ERROR, STRIDE_ERROR, STRIPE_ERROR = 0.045, 0.009, 0.28, 0.003, 1e-4
 
 
 @kernel
@@ -73,24 +75,36 @@ def settle(f: Numbers, step: int, range_m: float, interval_s: float, published: 
     dx, dy = pxx * ex + pxy * ey, pxy * ex + pyy * ey
     f[VX] += dx
     f[VY] += dy
-    flops = 84
+    flops = 42 + note_surprise(f, ex, ey, dx, dy, pxx, pxy, pyy)
+    vx, vy = f[VX] / interval_s, f[VY] / interval_s
+    if step % REVIEW_STEPS and f[NOISE] > 0 and published[2] > 0:
+        published[0], published[1] = vx, vy
+        return flops + 2
+    noisy, square = min(f[NOISE] / most, 1.0), f[VX] * f[VX] + f[VY] * f[VY]
+    error = MODEL_ERROR + NOISE_ERROR * noisy**3 + STRIDE_ERROR * square / range_m / range_m
+    error += STRIPE_ERROR * trace * (pxx + pyy)
+    scale = (SCATTER_SHARE * f[SCATTER] + error * error * square * trace) / interval_s / interval_s
+    flops += 27 + find_noise(f)
+    return flops + publish_motion(published, vx, vy, scale * pxx, scale * pxy, scale * pyy)
+
+
+@kernel
+def note_surprise(
+    f: Numbers, ex: float, ey: float, dx: float, dy: float, pxx: float, pxy: float, pyy: float
+) -> int:
+    """Add a surprise e, which moved the velocity by d = P·e, to the drift. A steady drift shortens memory."""
+    flops = 18
     if f[SQUARES] == 0:
         ex, ey, dx, dy = FIRST * ex, FIRST * ey, FIRST * dx, FIRST * dy
         flops += 4
-    f[UX], f[UY] = RECENT * f[UX] + ex, RECENT * f[UY] + ey
-    tx, ty = pxx * f[UX] + pxy * f[UY], pxy * f[UX] + pyy * f[UY]
-    drift = tx * f[UX] + ty * f[UY]
-    f[SQUARES] = RECENT * f[SQUARES] + ex * dx + ey * dy
-    f[HASTE] = min(QUICKENING * drift / f[SQUARES], 0.5) if f[SQUARES] > 0 else 0.0
+    ux, uy = RECENT * f[UX] + ex, RECENT * f[UY] + ey
+    drift = ux * (pxx * ux + 2 * pxy * uy) + pyy * uy * uy
+    f[UX], f[UY], f[SQUARES] = ux, uy, RECENT * f[SQUARES] + ex * dx + ey * dy
     f[SCATTER] += drift
-    vx, vy = f[VX] / interval_s, f[VY] / interval_s
-    noisy, square = min(f[NOISE] / most, 1.0), f[VX] * f[VX] + f[VY] * f[VY]
-    error = MODEL_ERROR + NOISE_ERROR * noisy * noisy + STRIDE_ERROR * square / range_m / range_m
-    scale = (SCATTER_SHARE * f[SCATTER] + error * error * square * trace) / interval_s / interval_s
-    flops += 2 if f[SQUARES] > 0 else 0
-    if step % 2 or f[NOISE] == 0:  # it changes slowly
-        flops += find_noise(f)
-    return flops + publish_motion(published, vx, vy, scale * pxx, scale * pxy, scale * pyy)
+    if not f[SQUARES] > 0:
+        return flops
+    f[HASTE] = min(QUICKENING * drift / f[SQUARES], 0.5)
+    return flops + 2
 
 
 @kernel

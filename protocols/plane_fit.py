@@ -26,6 +26,8 @@ NARROW, BENDABLE = 0.05, 6
 """Under this share, this many samples are fitted with a parabola too."""
 OWN_SHARE = 0.4
 """Curvature blurs a neighbourhood's mean more than its gradient. This much of the own change evens it out."""
+TRAVEL_DOUBT = 0.25
+"""Travel brings errors of curvature into the change. On a narrow road they would pass for noise across it."""
 SMOOTHING = 0.6
 """The share of its last constraint that a node adds to the next: a sum of true constraints is true."""
 LEVELLING = 0.01
@@ -130,7 +132,8 @@ def fit_plane(
         dx, dy = now[X] - before[X], now[Y] - before[Y]
         change -= gx * dx + gy * dy
         noise = TRAVEL_NOISE * (dx * (cxx * dx + 2 * cxy * dy) + cyy * dy * dy)
-        flops += 15
+        noise += TRAVEL_DOUBT * (cxx + cyy) * (dx * dx + dy * dy)
+        flops += 22
     if moving:
         noise += CHANGE_NOISE * means
         flops += 2

@@ -92,7 +92,7 @@ class PlaneKalman(RoundProtocol):
     complexity = {
         "messages_sent": "2 * n",
         "bytes_sent": "186 * n",
-        "flops": "n * (27 * d + 300)",
+        "flops": "n * (27 * d + 238)",
         "max_node_messages_sent": "2",
         "max_node_flops": "<= 43 * d + 380",
     }
