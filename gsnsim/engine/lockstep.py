@@ -28,16 +28,16 @@ THREAD_WORTH_S = 1e-4
 
 
 def _sweep(
-    start: int, stop: int, at: Ints, step: int, time_s: float, xy: Floats, values: Floats, alive: Bools,
-    first: Ints, ids: Ints, most: int, loss: float, key: int, numbers: Ints,
+    start: int, stop: int, at: Ints, inbox: Floats, senders: Ints,
+    step: int, time_s: float, xy: Floats, values: Floats, alive: Bools,
+    first: Ints, ids: Ints, loss: float, key: int, numbers: Ints,
     constants: Any, memory: Floats, table: Floats, published: Floats,
     mail: Floats, lengths: Ints, heard_account: Ints, out: Floats, out_lengths: Ints, sent_account: Ints,
     flops: Ints,
 ) -> tuple[int, int, int, int, int]:  # fmt: skip
     """One round of some nodes: gather each one's mail, call the kernel, keep the ledger."""
     width, size = WIDTH, SIZE  # noqa: F821
-    scratch = np.empty((most + 1, width)), np.empty(most + 1, np.int64)
-    inbox, senders = unowned(scratch[0]), unowned(scratch[1])
+    inbox, senders = unowned(inbox), unowned(senders)  # the caller keeps all these alive
     memory, table, published, out = unowned(memory), unowned(table), unowned(published), unowned(out)
     sent = sent_bytes = received = received_bytes = work = 0
     for node in range(np.uint64(start), np.uint64(stop)):
@@ -138,7 +138,7 @@ class CompiledEngine(Engine):
         heard, sent = (ledger.account(name) if name else None for name in (before.sends, turn.sends))
         arguments = (
             stage.step, stage.time_s, stage.xy, stage.values, stage.alive,
-            links.first, links.ids, links.most, radio.settings.loss, radio.loss_key, self._numbers,
+            links.first, links.ids, radio.settings.loss, radio.loss_key, self._numbers,
             self._plan.record, self._memory, self._table, self._published,
             self._mail[0][: nodes * before.size].reshape(nodes, before.size), self._lengths[0],
             heard.by_node if heard else self._no_account,
@@ -150,8 +150,9 @@ class CompiledEngine(Engine):
 
         def part(start: int, stop: int) -> tuple[int, ...]:
             at, began = np.zeros(1, np.int64), time.perf_counter()
+            inbox, senders = np.empty((links.most + 1, before.size)), np.empty(links.most + 1, np.int64)
             try:
-                totals: tuple[int, ...] = sweep(start, stop, at, *arguments)
+                totals: tuple[int, ...] = sweep(start, stop, at, inbox, senders, *arguments)
             except Exception as error:
                 event = f"the kernel {turn.kernel.__name__}"
                 failed = failure(self._protocol, int(at[0]), state, event, stage.time_s, error)

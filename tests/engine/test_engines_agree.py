@@ -77,7 +77,8 @@ def tell(node):
 
 @kernel
 def highest(node):
-    node.published[0] = node.value
+    junk = [np.full(size, 1e9) for size in range(1, 60)]  # scratch must not land on the inbox
+    node.published[0] = min(node.value, junk[-1][0])
     for row in range(len(node.inbox)):
         node.published[0] = max(node.published[0], node.inbox[row, 0])
     node.published[1] = np.isnan(node.inbox[:, 1]).sum()
