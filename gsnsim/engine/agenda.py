@@ -43,6 +43,10 @@ class Agenda:
 
         self._event(time_s, turn).callbacks.append(fire)
 
+    def pending(self, turn: Turn) -> list[Any]:
+        """The items of one turn that are not yet due."""
+        return [item for (_, its_turn), items in self._due.items() if its_turn is turn for item in items]
+
     def run_until(self, time_s: float) -> None:
         """Handle all that is due up to the end of a step at `time_s`."""
         # An instant's many messages would set off full collections, though all are freed by their counts.

@@ -95,6 +95,9 @@ class EventEngine(Engine):
         numbers = {state: number for number, state in enumerate(self._protocol._table)}
         return np.array([numbers[node.state] if node else np.nan for node in self._nodes], float)
 
+    def under_way(self) -> list[Message]:
+        return [message for batch in self._agenda.pending(Turn.DELIVERY) for message in batch.messages]
+
     def nodes(self, layer: type[Protocol]) -> dict[NodeId, Protocol]:
         return {index: node for index, node in enumerate(self._layers[layer]) if self._alive[index]}
 

@@ -115,6 +115,10 @@ class Protocol:
         """Keep a message, and receive it again after the next change of state."""
         self._engine.defer(self, message, sender)
 
+    def recall(self) -> None:
+        """Receive the deferred messages again once this action ends, without a change of state."""
+        self._engine.release_deferred(self)
+
     def set_timer(self, delay_s: float, timer: Timer) -> None:
         """Have `timer` happen to this node after `delay_s` seconds of its own clock."""
         if not isinstance(timer, Timer) or not delay_s >= 0:

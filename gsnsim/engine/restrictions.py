@@ -1,7 +1,9 @@
 """What a protocol may assume about the network that it runs on."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from enum import Enum
+from functools import cached_property
 
 
 class Restriction(Enum):
@@ -27,3 +29,9 @@ class Network:
     """Whether every message arrives and every node stays."""
     dry_value: float | None = None
     """The reading that means "nothing here": 0 for rain, None for a quantity such as temperature."""
+    _mean: Callable[[], float] = field(default=float, repr=False, compare=False)
+
+    @cached_property
+    def mean_value(self) -> float:
+        """The field's climate: one mean over the area and the run, from which a threshold can be set."""
+        return self._mean()

@@ -7,6 +7,7 @@ from typing import Any
 
 from gsnsim.base.arrays import Bools, Floats, Ints
 from gsnsim.engine.links import Links
+from gsnsim.engine.messages import Message
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,10 @@ class Engine(ABC):
     @abstractmethod
     def published(self) -> dict[str, Floats]:
         """What the nodes have published, by name. The arrays are good until the next step."""
+
+    def under_way(self) -> list[Message]:
+        """The messages that are on the air and have not arrived."""
+        return []
 
     def nodes(self, layer: type[Any]) -> dict[int, Any]:
         """The live nodes' objects of one protocol, if the engine has such."""

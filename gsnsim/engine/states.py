@@ -10,24 +10,17 @@ Action = Callable[..., None]
 A = TypeVar("A", bound=Action)
 
 
-class State:
-    """A state of a protocol. An event that the current state has no action for is ignored."""
+class _Binding:
+    """One state or several. `A | B` binds an action to both."""
 
-    def __init__(self, *, initial: bool = False) -> None:
-        self.initial = initial
-        self.name = "?"
+    members: tuple["State", ...]
 
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
-
-    def __repr__(self) -> str:
-        return self.name
-
-    def spontaneously(self, action: A) -> A:
-        """Run `action(self)` when a node starts, and when it starts again after a crash."""
-        if not self.initial:
-            raise ProtocolError("spontaneously is the start of a node, so it belongs to the initial state.")
-        return self._on(Start)(action)
+    def __or__(self, other: "_Binding") -> "_Binding":
+        if not isinstance(other, _Binding):
+            raise ProtocolError(f"| joins states, not {other!r}.")
+        both = _Binding()
+        both.members = (*self.members, *other.members)
+        return both
 
     def whenever(self, event: type[Sample] | type[RoundEnd] | type[Timer]) -> Callable[[A], A]:
         """Run `action(self, event)` on a `Sample`, a `RoundEnd` or a timer of this class."""
@@ -43,10 +36,31 @@ class State:
 
     def _on(self, event: type) -> Callable[[A], A]:
         def bind(action: A) -> A:
-            vars(action).setdefault("events", []).append((self, event))
+            vars(action).setdefault("events", []).extend((state, event) for state in self.members)
             return action
 
         return bind
+
+
+class State(_Binding):
+    """A state of a protocol. An event that the current state has no action for is ignored."""
+
+    def __init__(self, *, initial: bool = False) -> None:
+        self.initial = initial
+        self.name = "?"
+        self.members = (self,)
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __repr__(self) -> str:
+        return self.name
+
+    def spontaneously(self, action: A) -> A:
+        """Run `action(self)` when a node starts, and when it starts again after a crash."""
+        if not self.initial:
+            raise ProtocolError("spontaneously is the start of a node, so it belongs to the initial state.")
+        return self._on(Start)(action)
 
 
 def action_table(protocol: type[Any]) -> dict[State, dict[type, Action]]:

@@ -1,6 +1,6 @@
 """What a protocol's scorer sees once the run is over. No node ever sees it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gsnsim.base.arrays import Floats
+from gsnsim.engine.messages import Message
 from gsnsim.engine.stage import Stage
 
 if TYPE_CHECKING:
@@ -29,6 +30,8 @@ class Truth:
     times_s: Floats
     history: Mapping[str, Floats]
     """The columns of result.nc as (time, node): x_m, y_m, alive, value, and all that was published."""
+    under_way: Sequence[Message]
+    """The messages that the radio's delay still holds when the run ends."""
     _stage: Stage
 
     @cached_property

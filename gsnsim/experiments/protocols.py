@@ -62,10 +62,16 @@ def check_layers(
         table = {"kind": table}
     name, protocol = find_protocol(table.get("kind", default), folder)
     own = {k: v for k, v in table.items() if k != "kind" and not (k == "below" and protocol.runs_on)}
-    top = Layer(name, protocol, checked(parameter_model(protocol), own, key, folder))
+    model = parameter_model(protocol)
     if not protocol.runs_on:
-        return [top]
-    below = check_layers(table.get("below", {}), folder, f"{key}.below", protocol.runs_on)
+        return [Layer(name, protocol, checked(model, own, key, folder))]
+    lower = table.get("below", {})
+    below = check_layers(lower, folder, f"{key}.below", protocol.runs_on)
+    theirs = {k for layer in below for k in parameter_model(layer.protocol).model_fields}
+    if handed := {k: own.pop(k) for k in list(own) if k in theirs and k not in model.model_fields}:
+        lower = lower if isinstance(lower, Mapping) else {"kind": lower}
+        below = check_layers({**lower, **handed}, folder, f"{key}.below", protocol.runs_on)
+    top = Layer(name, protocol, checked(model, own, key, folder))
     offered = {column for layer in below for column in layer.protocol.publishes}
     if lacking := [column for column in protocol.runs_on.publishes if column not in offered]:
         raise InputError(

@@ -106,7 +106,8 @@ class Simulation:
         for layer in layers(self._protocol):
             if layer.score.__code__ is Protocol.score.__code__:
                 continue
-            truth = Truth(self.engine.nodes(layer), *world, times_s, self.history.columns, self.stage)
+            history, under_way = self.history.columns, self.engine.under_way()
+            truth = Truth(self.engine.nodes(layer), *world, times_s, history, under_way, self.stage)
             try:
                 scores |= {f"score_{name}": float(value) for name, value in layer.score(truth).items()}
             except Exception as error:
@@ -134,6 +135,7 @@ class Simulation:
             moving=world.deployment.moving,
             reliable=not losses(scenario, world),
             dry_value=world.field.dry_value,
+            _mean=world.mean,
         )
         protocol: Any = None
         for layer in reversed(scenario.layers):

@@ -1,10 +1,12 @@
 """Building the world of a scenario: area, nodes and field, and how long the run lasts."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gsnsim.base.arrays import Floats
 from gsnsim.base.errors import InputError
 from gsnsim.base.seeds import stream
 from gsnsim.experiments.areas import Point
@@ -38,10 +40,17 @@ class World:
 
     def spread(self) -> float:
         """The field's standard deviation, over some places and times of the run."""
+        return self._overall(np.nanstd)
+
+    def mean(self) -> float:
+        """The field's mean, over the same."""
+        return self._overall(np.nanmean)
+
+    def _overall(self, statistic: Callable[[Floats], float]) -> float:
         points = self.area.draw(500, stream(0, "spread"))
         steps = np.unique(np.linspace(0, self.steps - 1, 20).round())
         values = np.concatenate([self.field.values(points, step * self.interval_s) for step in steps])
-        return float(np.nanstd(values)) if np.isfinite(values).any() else 0.0
+        return float(statistic(values)) if np.isfinite(values).any() else 0.0
 
 
 def build_world(scenario: Scenario) -> World:
