@@ -1,6 +1,6 @@
 """A car's W-R law as a Kalman filter whose errors can be compared with another car's.
 
-The law is log rain = a + b · log reading − c · log speed ratio. Its error is held as a short vector for each
+The law is log reading = a + b · log rain + c · log speed ratio. Its error is held as a short vector for each
 coefficient, whose products are the covariances. Every update mixes the vectors as it mixes the errors, so
 the product of two cars' vectors shows how much error they share, however it came to them.
 """
@@ -13,12 +13,13 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 START = (0.0, 1.0, 1.0)
-FLEET_SD = (1.0, 0.2, 0.4)
+FLEET_SD = (1.0, 0.25, 0.4)
 """The error in a, b and c that all cars start with."""
 OWN_SD = (0.02, 0.05)
 """How much cars differ in b and c."""
+LEAST_EXPONENT = 0.2
 OUTLIER = 9.0
-"""A surprise of over three standard deviations counts as one of three."""
+"""A surprise of over three standard deviations moves the law no more than one of three."""
 
 
 class Law:
@@ -32,24 +33,29 @@ class Law:
             self.errors[row] = self._fresh(own_sd)
             self.errors[row, row] = FLEET_SD[row]
 
-    def evaluate(self, terms: Floats) -> tuple[float, Floats, int]:
-        """Log rain, its error vector and the flops, for the terms 1, log reading and −log ratio."""
-        return terms @ self.coefficients, terms @ self.errors, 5 + 5 * self.errors.shape[1]
+    @property
+    def exponent(self) -> float:
+        return max(self.coefficients[1], LEAST_EXPONENT)  # type: ignore[no-any-return]
 
-    def learn(self, terms: Floats, surprise: float, other: Floats, noise: float) -> int:
-        """Take in that log rain was `surprise` more than the law gave, by a source with the error `other`.
+    def invert(self, log_reading: float, log_ratio: float) -> tuple[float, Floats, int]:
+        """Log rain; the error of the law's log reading there, above that of b; and the flops."""
+        (a, _, c), (in_a, in_b, in_c) = self.coefficients, self.errors
+        log_rain = (log_reading - a - c * log_ratio) / self.exponent
+        return log_rain, np.array([in_a + log_rain * in_b + log_ratio * in_c, in_b]), 4 + 4 * len(in_a)
 
-        Only the error that the two do not share moves the law. It gives the flops.
+    def learn(self, surprise: float, apart: Floats, noise: float) -> int:
+        """Take in that a source found `surprise` more rain, in log reading, and give the flops.
+
+        `apart` is this law's error less the source's, so what the two share cannot move the law.
         """
-        size, apart = len(other), terms @ self.errors - other
         unshared = apart @ apart
         variance = unshared + noise
         variance = max(variance, abs(surprise) * math.sqrt(variance / OUTLIER))
         gain = self.errors @ apart / variance
-        self.coefficients = self.coefficients + gain * surprise
+        self.coefficients = self.coefficients - gain * surprise
         mixed = apart + self._fresh(math.sqrt(variance - unshared))
         self.errors = self.errors - gain[:, None] * mixed
-        return 21 * size + self._own + 13
+        return 15 * len(apart) + 13
 
     def _fresh(self, sd: float) -> Floats:
         """A vector of this length, nearly at right angles to all others: an error that nobody shares."""

@@ -1,21 +1,25 @@
 """`gsnsim wipers calibrate` and `gsnsim wipers predict`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from gsnsim.base.errors import InputError
 from gsnsim.cli.options import Json, Overwrite, with_table_flags
 from gsnsim.cli.printing import print_json, print_rows
+from gsnsim.cli.rain import (
+    GaugeUnits,
+    Positions,
+    RadarUnits,
+    Site,
+    Variable,
+    Velocity,
+    _numbers,
+    _option,
+    _print_notes,
+)
 
 app = typer.Typer(help="Turn cars' wiper readings into rain.", no_args_is_help=True, rich_markup_mode=None)
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
-
 
 Table = Annotated[list[Path], typer.Argument(help="Tables or NMEA logs: files, folders or patterns.")]
 Reading = Annotated[str | None, _option("COL", "Wipes a minute, a lever setting or an optical reading.")]
@@ -45,12 +49,12 @@ def calibrate(
     gauges: Annotated[list[Path] | None, _option("FILE", "Gauges for the reference. Repeatable.")] = None,
     radar: Annotated[list[Path] | None, _option("FILE", "Radar for the reference. Repeatable.")] = None,
     method: Annotated[str | None, _option("NAME", "The reference's rain method; auto by default.")] = None,
-    positions: Annotated[list[Path] | None, _option("FILE", "The gauges' places, if they lack them.")] = None,
-    variable: Annotated[str | None, _option("NAME", "The radar's variable.")] = None,
-    site: Annotated[str | None, _option("LON,LAT", "The radar's site, for polar scans.")] = None,
-    radar_units: Annotated[str | None, _option("UNIT", "If the radar files do not say.")] = None,
-    gauge_units: Annotated[str | None, _option("UNIT", "If the gauge files do not say.")] = None,
-    velocity_mps: Annotated[str | None, _option("EAST,NORTH", "The rain's motion, without radar.")] = None,
+    positions: Positions = None,
+    variable: Variable = None,
+    site: Site = None,
+    radar_units: RadarUnits = None,
+    gauge_units: GaugeUnits = None,
+    velocity_mps: Velocity = None,
     report: Annotated[Path | None, _option("FILE.html", "Write the plots and figures here.")] = None,
     samples: Annotated[Path | None, _option("FILE.csv", "Write the fitted samples here.")] = None,
     overwrite: Overwrite = False,
@@ -64,9 +68,11 @@ def calibrate(
     summary = wipers_calibrate(
         table, reading=reading, reference=reference, car=car, speed=speed, trip=trip,
         reference_units=reference_units, speed_units=speed_units, per_minute=per_minute,
-        law=law, speed_correction=speed_correction, windscreen_deg=windscreen_deg, fall_speed_mps=fall_speed_mps,
-        gauges=gauges or None, radar=radar or None, method=method, positions=positions or None, variable=variable,
-        site=_pair(site, "--site"), velocity_mps=_pair(velocity_mps, "--velocity-mps"),
+        law=law, speed_correction=speed_correction, windscreen_deg=windscreen_deg,
+        fall_speed_mps=fall_speed_mps, gauges=gauges or None, radar=radar or None, method=method,
+        positions=positions or None, variable=variable,
+        site=_numbers(site, "--site", "LON,LAT"),
+        velocity_mps=_numbers(velocity_mps, "--velocity-mps", "EAST,NORTH"),
         radar_units=radar_units, gauge_units=gauge_units,
         out=out, report=report, samples=samples, overwrite=overwrite, **options,
     ).summary  # fmt: skip
@@ -112,18 +118,3 @@ def predict(
         print_json({"format_version": FORMAT_VERSION, **figures})
     else:
         print(f"Rain for {known:,} of {len(rows):,} rows: {out}")
-
-
-def _print_notes(notes: list[str], as_json: bool) -> None:
-    for note in notes:
-        print(note, file=sys.stderr if as_json else sys.stdout)
-
-
-def _pair(text: str | None, flag: str) -> tuple[float, float] | None:
-    if text is None:
-        return None
-    try:
-        first, second = map(float, text.split(","))
-    except ValueError:
-        raise InputError(f"{flag} should be two numbers with a comma between them, not '{text}'.") from None
-    return first, second

@@ -35,6 +35,7 @@ def summarise(run: Simulation) -> dict[str, Any]:
         "mean_degree": stage.links.live_degree(stage.alive).sum() / live if live else None,
         **(_motion(run) if is_motion(run) else {}),
         **run.protocol_scores(),
+        **_map_scores(run),
         **{name: values.sum() for name, values in by_node.items()},
         "collisions": ledger.collisions,
         "energy_j": energy.sum(),
@@ -48,6 +49,14 @@ def summarise(run: Simulation) -> dict[str, Any]:
         "notes": [*run.world.notes, *_trace_notes(run)],
     }
     return as_json(summary)  # type: ignore[no-any-return]
+
+
+def _map_scores(run: Simulation) -> dict[str, float]:
+    if not run.scenario.output.rain_map:
+        return {}
+    from gsnsim.experiments.network_rain import map_scores
+
+    return map_scores(run)
 
 
 def _trace_notes(run: Simulation) -> list[str]:

@@ -145,11 +145,11 @@ def _in_trips(rows: pd.DataFrame) -> pd.DataFrame:
 def _check(samples: Samples, drives: Drives) -> None:
     moving = int(np.count_nonzero(samples.reading))
     if not moving:
-        cause = "the wipers never move in the samples that have a reference. Check --reading, or add drives in rain"
+        cause = "the wipers never move. Check --reading, or add drives in rain"
     elif moving < FEWEST_MOVING:
-        cause = f"wipers move in only {moving} of the samples, and a law needs {FEWEST_MOVING}. Add drives in rain"
+        cause = f"wipers move in under {FEWEST_MOVING} samples, too few for a law. Add drives in rain"
     elif not can_fit(samples):
-        cause = "the reference is dry whenever wipers move. Check the reference and --time-zone, or add drives in rain"
+        cause = "the reference is dry whenever wipers move. Check it and --time-zone, or add drives in rain"
     else:
         return
     raise InputError(f"{drives.source}: {cause}.")

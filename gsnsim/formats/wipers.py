@@ -95,8 +95,8 @@ def _joined(parts: list[Drives]) -> Drives:
     for part in parts[1:]:
         if kind(part) != kind(first):
             raise InputError(
-                f"{part.source} and {first.source} differ in their kind of readings, times or places. Give files"
-                " of one kind, with the same columns."
+                f"{part.source} and {first.source} differ in their kind of readings, times or places."
+                " Give files of one kind, with the same columns."
             )
     first.samples = pd.concat([part.samples for part in parts], ignore_index=True)
     first.notes = list(dict.fromkeys(note for part in parts for note in part.notes))
@@ -188,7 +188,7 @@ def _reference(table: Table, column: int, rows: pd.DataFrame, options: WiperOpti
     step_s = unit.span_s or (usual_step_s(rows) if "micros" in rows else np.nan)
     if np.isnan(step_s):
         raise table.error(
-            f"'{table.names[column]}' is a depth, and no times tell its interval. Pass --reference-units mm/min."
+            f"'{table.names[column]}' is a depth with no interval. Pass --reference-units, such as mm/min."
         )
     factor = unit.mm * 3600 / step_s
     return amounts(

@@ -78,7 +78,8 @@ def calibrate(samples: Samples, candidates: list[Form], cars: int) -> Calibratio
     fitted, moving = fit(samples, form, cars), samples.reading > 0
     known = intervals.band_of(some, by_trip, by_trip.seen) or intervals.normal_band(int(moving.sum()))
     new = intervals.band_of(some, by_car, ~by_car.seen) or known
-    doubt = intervals.student(len(np.unique(samples.car[moving])) - 1)
+    # The errors on left-out cars reach into the tails only when cars are many, and then need no widening.
+    doubt = intervals.student((len(np.unique(samples.car[moving])) - 1) ** 2 / 4)
     predictor = Predictor(fitted.laws, known, new, doubt, intervals.rest_interval(samples))
     compared = list(zip(candidates, tries, strict=True))
     return Calibration(predictor, form, fitted.autocorrelation, some, compared, by_trip, by_car)

@@ -65,7 +65,7 @@ class _Mixed:
         samples, powers = self._samples, np.ones(1)
         for turn in range(MOST_STEPS):
             rain, slopes = self._shape.evaluate(self.fleet, self._own()[:, samples.car])
-            errors = samples.rain - rain
+            errors, rain = samples.rain - rain, np.maximum(rain, 0)
             self.noise = _likeliest_noise(errors, rain, powers)
             variance = self.noise.variance(rain)
             self.correlation = autocorrelation(errors / np.sqrt(variance), samples.trip)

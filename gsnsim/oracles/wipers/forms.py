@@ -52,8 +52,7 @@ class Curve:
             rain = gain * np.exp(slope * log_x)
             by_slope, by_log_x = rain * log_x, rain * slope
         else:
-            rain = gain * np.maximum(1 + slope * (x - 1), 0)
-            gain = gain * (rain > 0)
+            rain = gain * (1 + slope * (x - 1))  # cut off at zero, the line would have several best fits
             by_slope, by_log_x = gain * (x - 1), gain * slope * x
         return rain, np.array([rain, by_slope, -by_log_x * self._faster / ratio][: self.own])
 

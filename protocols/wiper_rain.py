@@ -1,0 +1,34 @@
+"""All that a rain map needs from the cars: calibrated rain, and its motion."""
+
+from gsnsim import Sample
+
+from .frozen_field import FrozenField
+from .wiper_calibration import WiperCalibration
+
+
+class FedFrozenField(FrozenField):
+    """`frozen-field` on the samples that the layer above hands it."""
+
+    def _begin_step(self, sample: Sample) -> None:
+        """A raw reading shows the car's gain and speed more than the rain, so it is passed over."""
+
+    def feed(self, sample: Sample) -> None:
+        super()._begin_step(sample)
+
+
+class WiperRain(WiperCalibration):
+    """`wiper-calibration`, with `frozen-field` on the calibrated rain for its motion."""
+
+    runs_on = FedFrozenField
+
+    def announce(self, sample: Sample) -> None:
+        super().announce(sample)
+        self._hand_down(sample)
+
+    def convert(self, sample: Sample) -> None:
+        super().convert(sample)
+        self._hand_down(sample)
+
+    def _hand_down(self, sample: Sample) -> None:
+        if isinstance(self.below, FedFrozenField):
+            self.below.feed(sample._replace(value=self.published["rain_mm_h"]))
