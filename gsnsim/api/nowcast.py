@@ -64,7 +64,8 @@ def score_nowcast(
     """`csi`, `fss` and `rmse` for each time that both have, on the `pixels` that both know.
 
     Rain is scored in mm/h, whatever its unit. `window_px` is the side of the square that FSS compares.
+    `site` places the observations.
     """
-    both = (open_series(frames, variable, site) for frames in (forecast, observed))
+    both = open_series(forecast, variable, None), open_series(observed, variable, site)
     said, came = (Film.with_unit(series, np.arange(len(series.times)), radar_units) for series in both)
     return nowcast_scores(said, came, threshold, window_px)

@@ -57,7 +57,7 @@ def _note_blanks(film: Film, frames: list[int], outcome: str) -> None:
         times = ", ".join(blank[:MOST_TIMES_NAMED]) + (", …" if len(blank) > MOST_TIMES_NAMED else "")
         film.notes.append(
             f"There is nothing to see in {len(blank)} of {len(film) - 1} pairs of frames (ending {times}):"
-            f" a frame is dry, flat or missing, so the motion {outcome}."
+            f" a frame is dry, flat, missing or unlike the other, so the motion {outcome}."
         )
 
 

@@ -147,9 +147,8 @@ class Film:
         """From the frame before to this one. It never looks at later frames."""
         if self.gap(later):
             return Flow.unknown(self.series.grid.shape)
-        return find_flow(
-            *self.up_to(later, frames_used(method)), method=method, rain=self.is_amount, **options
-        )
+        images, seconds = self.up_to(later, frames_used(method))
+        return find_flow(images, seconds, method=method, rain=self.is_amount, **options)
 
     def up_to(self, last: int, count: int) -> tuple[list[Floats], list[float]]:
         """At most `count` frames that end with this one, and their times in seconds."""

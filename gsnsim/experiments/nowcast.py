@@ -47,7 +47,8 @@ def extrapolate(
     shift = film.flow(last, method, conserve_mass=by_mass, precision_weighted=precision_weighted).shift
     if np.isnan(shift).all():
         film.notes.append(
-            "The last two frames show no motion, as one is dry, flat or missing. The last is repeated."
+            "The last two frames show no motion: one is dry, flat, missing or unlike the other."
+            " The nowcast repeats the last frame."
         )
     recent = Frames(*film.up_to(last, MOST_FRAMES), rain=film.is_amount, conserve_mass=conserve_mass)
     for step, image in enumerate(forecast(recent, shift, steps, step_s, fade=fade)):

@@ -1,21 +1,17 @@
 import numpy as np
 import pytest
+from flow_scenes import moved_showers, showers
 from scipy import ndimage
 
 from gsnsim.base.errors import InputError
-from gsnsim.oracles.flow import FLOW_METHODS, Upsampled, estimate_flow, in_between, upsampling
+from gsnsim.oracles.flow import FLOW_METHODS, Upsampled, estimate_flow, find_flow, in_between, upsampling
 from gsnsim.oracles.flow.images import mean_filter
+from gsnsim.oracles.flow.methods import MASS_METHODS, UNCERTAIN_METHODS
 
 ROWS, COLUMNS = np.indices((128, 128), float)
 INNER = np.s_[32:-32, 32:-32]
+STILL = moved_showers(0, 0)
 every_method = pytest.mark.parametrize("method", FLOW_METHODS)
-
-
-def showers(columns=COLUMNS, rows=ROWS):
-    """Gaussian cells at any points, so that a moved image is exact."""
-    cells = np.random.default_rng(1).uniform((-40, -40, 2, 1), (168, 168, 6, 10), (200, 4))
-    rain = sum(top * np.exp(-((columns - x) ** 2 + (rows - y) ** 2) / (2 * sd**2)) for x, y, sd, top in cells)
-    return np.maximum(rain - 0.5, 0)
 
 
 def error_px(flow, truth):
@@ -25,17 +21,46 @@ def error_px(flow, truth):
 @every_method
 @pytest.mark.parametrize("shift", [(2, 0), (-2, 0), (0, 2), (0, -2), (0.3, 0.4), (8, -6), (-14, 14), (0, 0)])
 def test_translation(method, shift):
-    flow = estimate_flow(showers(), showers(COLUMNS - shift[0], ROWS - shift[1]), method=method, rain=True)
+    flow = estimate_flow(STILL, moved_showers(*shift), method=method, rain=True)
     assert error_px(flow, shift) < 0.03 + 0.02 * np.hypot(*shift)
     assert np.isfinite(flow[INNER]).mean() > 0.95
 
 
 @every_method
+def test_rows_may_be_stored_either_way(method):
+    flow = estimate_flow(STILL[::-1], moved_showers(1, 10)[::-1], method=method, rain=True)
+    assert error_px(flow, (1, -10)) < 0.2
+
+
+@pytest.mark.parametrize("method", MASS_METHODS)
+def test_translation_conserves_mass_too(method):
+    flow = find_flow([STILL, moved_showers(8, -6)], method=method, rain=True, conserve_mass=True)
+    assert error_px(flow.shift, (8, -6)) < 0.2
+
+
+@every_method
+def test_scattered_missing_pixels_and_the_covariance(method):
+    missing = np.random.default_rng(0).random((2, 128, 128)) < 0.05
+    flow = find_flow(np.where(missing, np.nan, [STILL, moved_showers(2, 3)]), method=method, rain=True)
+    assert error_px(flow.shift, (2, 3)) < 0.15
+    assert np.isnan(flow.shift[missing.any(0)]).all()
+    assert (flow.covariance is not None) == (method in UNCERTAIN_METHODS)
+    if flow.covariance is not None:
+        across, mixed, down = np.moveaxis(flow.covariance, -1, 0)
+        np.testing.assert_array_equal(across * down > mixed**2, np.isfinite(flow.shift[..., 0]))
+
+
+@pytest.mark.parametrize("method", [name for name in FLOW_METHODS if name != "farneback"])
+def test_a_straight_front_gives_the_motion_across_it(method):
+    front = (np.tanh((COLUMNS[:40, :60] - at) / 4) for at in (28, 31))
+    flow = estimate_flow(*front, method=method, rain=False)
+    assert flow[20, 30] == pytest.approx((3, 0), abs=0.2)
+
+
+@every_method
 def test_rotation(method):
     z, turn = COLUMNS - 64 + 1j * (ROWS - 64), np.exp(0.06j)
-    flow = estimate_flow(
-        showers(), showers((z / turn).real + 64, (z / turn).imag + 64), method=method, rain=True
-    )
+    flow = estimate_flow(STILL, showers((z / turn).real + 64, (z / turn).imag + 64), method=method, rain=True)
     truth = np.dstack([(z * turn - z).real, (z * turn - z).imag])
     assert error_px(flow, truth) < 0.3 * error_px(0 * truth, truth)
 
@@ -43,7 +68,7 @@ def test_rotation(method):
 @every_method
 @pytest.mark.parametrize("rain", [True, False])
 def test_the_unit_does_not_matter(method, rain):
-    frames = np.array([showers(), showers(COLUMNS - 3)]) - (0 if rain else 280)
+    frames = np.array([STILL, moved_showers(3, 0)]) - (0 if rain else 280)
     small, large = (estimate_flow(*(factor * frames), method=method, rain=rain) for factor in (1e-6, 1e3))
     np.testing.assert_allclose(small, large, atol=1e-3)
     assert error_px(small, (3, 0)) < 0.1
@@ -53,7 +78,7 @@ def test_the_unit_does_not_matter(method, rain):
 def test_an_edge_of_coverage_does_not_hold_the_rain_back(method):
     covered = np.hypot(COLUMNS - 64, ROWS - 64) < 40
     covered[60, 60] = False
-    frames = (np.where(covered, frame + 1, np.nan) for frame in (showers(), showers(COLUMNS - 6)))
+    frames = (np.where(covered, frame + 1, np.nan) for frame in (STILL, moved_showers(6, 0)))
     flow = estimate_flow(*frames, method=method, rain=True)
     np.testing.assert_array_equal(np.isfinite(flow[..., 0]), covered)
     assert np.nanmean(flow, (0, 1)) == pytest.approx((6, 0), abs=0.5)
@@ -64,7 +89,13 @@ def test_an_edge_of_coverage_does_not_hold_the_rain_back(method):
 def test_nothing_to_see_is_nan(method, value):
     blank = np.full(ROWS.shape, value, float)
     assert np.isnan(estimate_flow(blank, blank, method=method, rain=True)).all()
-    assert np.isnan(estimate_flow(showers(), blank, method=method, rain=True)).all()
+    assert np.isnan(estimate_flow(STILL, blank, method=method, rain=True)).all()
+
+
+@pytest.mark.parametrize("method", [name for name in FLOW_METHODS if name != "farneback"])
+def test_noise_alone_shows_no_motion(method):
+    frames = np.random.default_rng(0).random((2, 80, 80))
+    assert np.isnan(estimate_flow(*frames, method=method, rain=False)).all()
 
 
 @every_method
@@ -76,7 +107,7 @@ def test_a_lone_cell_shows_motion_near_it_only(method):
 
 
 @every_method
-@pytest.mark.parametrize("shape", [(2, 2), (3, 50), (12, 12)])
+@pytest.mark.parametrize("shape", [(1, 9), (2, 2), (3, 50), (12, 12)])
 def test_tiny_images(method, shape):
     frames = np.random.default_rng(0).random((2, *shape))
     assert estimate_flow(*frames, method=method, rain=True).shape == (*shape, 2)
@@ -87,6 +118,12 @@ def test_bad_arguments():
         estimate_flow(ROWS, ROWS, method="farnebeck", rain=True)
     with pytest.raises(InputError, match="one shape"):
         estimate_flow(ROWS, ROWS[1:], rain=True)
+    with pytest.raises(InputError, match="at least two"):
+        find_flow([ROWS], method="auto", rain=True)
+    with pytest.raises(InputError, match="must rise"):
+        find_flow([ROWS, ROWS], [5, 5], method="auto", rain=True)
+    with pytest.raises(InputError, match="cannot conserve mass"):
+        find_flow([ROWS, ROWS], method="farneback", rain=True, conserve_mass=True)
 
 
 @pytest.mark.parametrize("minute", [1, 2, 3, 4])
@@ -104,9 +141,10 @@ def test_in_between_is_listing_1(minute):
     np.testing.assert_allclose(in_between(previous, following, 5.0 * steps, minute / 5), expected, atol=1e-6)
 
 
-def test_a_sequence_with_unequal_steps_follows_the_moving_field():
+@pytest.mark.parametrize("method", ["farneback", "auto"])
+def test_a_sequence_with_unequal_steps_follows_the_moving_field(method):
     times_s = [0, 300, 900]
-    sequence = Upsampled(times_s, lambda k: showers(COLUMNS - times_s[k] / 60), rain=True)
+    sequence = Upsampled(times_s, lambda k: moved_showers(times_s[k] / 60, 0), method=method, rain=True)
     points = np.random.default_rng(0).uniform(32, 96, (300, 2))
     for time_s in (0, 17.5, 300, 610, 900):
         truth = showers(points[:, 0] - time_s / 60, points[:, 1])
@@ -125,7 +163,7 @@ def test_frames_are_read_when_needed_and_let_go(monkeypatch):
 
 
 def test_mean_filter():
-    image = showers()[:40, :40]
+    image = STILL[:40, :40].copy()
     image[5:7, 5] = np.nan
     expected = ndimage.generic_filter(image, np.nanmean, 3, mode="constant", cval=np.nan) + 0 * image
     np.testing.assert_allclose(mean_filter(image, 3), expected, atol=0)

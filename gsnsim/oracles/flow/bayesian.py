@@ -9,8 +9,8 @@ from gsnsim.base.arrays import Floats
 from gsnsim.oracles.flow.frames import Flow, Frames
 from gsnsim.oracles.flow.horn_schunck import refine
 from gsnsim.oracles.flow.markov import Model
-from gsnsim.oracles.flow.posterior import SMOOTHNESS_RANGE, Posterior, integrate
-from gsnsim.oracles.flow.pyramid import Level, finer, on_pyramid
+from gsnsim.oracles.flow.posterior import PIXELS_PER_SAMPLE, SMOOTHNESS_RANGE, Posterior, integrate
+from gsnsim.oracles.flow.pyramid import NOISE_AREA_PX, Level, finer, on_pyramid
 from gsnsim.oracles.flow.sampling import enlarge
 
 INFERRED_PIXELS = 4000
@@ -44,8 +44,10 @@ def _infer(levels: list[Level], shift: Floats, *, mass: bool, weighted: bool) ->
         model = Model.of(constraints)
         smoothness = _smoothness(model, posterior)
         shift = (Model.of(constraints, trust) if weighted else model).best(smoothness)
-    factor = 2**level.depth
-    return Flow(shift, factor**2 * enlarge(posterior.covariance, shift.shape, factor))
+    # A smooth flow averages over all the pixels that share their noise. A coarser level errs on the safe side
+    # without this, since the finer ones then improve on its mean.
+    scale = 4**level.depth if level.depth else NOISE_AREA_PX / PIXELS_PER_SAMPLE
+    return Flow(shift, scale * enlarge(posterior.covariance, shift.shape, 2**level.depth))
 
 
 def _trust(posterior: Posterior) -> Floats:

@@ -15,7 +15,9 @@ LEAST_MOVING_SHARE = 0.1
 def control_points(level: Level, constraints: Constraints) -> Bools:
     """Pixels on a slope whose motion index |Iₜ| / |∇I| shows movement. In a still scene, all on a slope."""
     steepness = constraints.steepness
-    sloping = (constraints.weight > 0.5) & (steepness > LEAST_SLOPE**2 * constraints.contrast)
+    weight = constraints.weight
+    known = weight > 0.5 * np.vdot(weight, weight) / (weight.sum() + 1e-9)
+    sloping = known & (steepness > LEAST_SLOPE**2 * constraints.contrast)
     # Over a few pixels: a single one would be chosen by its noise, and for moving across the contours.
     change = blur(np.square(level.images[-1] - level.images[-2]), 2.0)
     moving = sloping & (change > (LEAST_MOTION_PX / 2**level.depth) ** 2 * blur(steepness, 2.0))

@@ -36,7 +36,7 @@ def forecast(frames: Frames, shift: Floats, steps: int, step: float, *, fade: bo
 
 def _patterns(frames: Frames, shift: Floats, steps: int, stride: float) -> Iterator[Floats]:
     images, centres, pairs = _scaled(frames), pixel_centres(shift.shape), recent_pairs(frames.times)
-    changes = [
+    changes: list[Floats] = [
         (
             images[pair.later]
             - sample_known(images[pair.later - 1], step_back(centres, shift * pair.length)[1])
@@ -45,7 +45,8 @@ def _patterns(frames: Frames, shift: Floats, steps: int, stride: float) -> Itera
         for pair in pairs
     ]
     doubt_px = stride * _doubt_px(images[-1], changes[0])
-    growth, gained = stride * _growth(changes), np.zeros(images[-1].shape, np.float32)
+    growth = stride * _growth(changes)
+    gained: Floats = np.zeros_like(growth)
     for step, (halfway, places) in enumerate(paths(shift * stride, steps), 1):
         # The path runs backwards, so what it met so far now lies a step further in the future.
         gained = GROWTH_KEPT * (gained + sample(growth, halfway))
@@ -64,7 +65,7 @@ def _scaled(frames: Frames) -> list[Floats]:
 
 def _doubt_px(image: Floats, change: Floats) -> float:
     """The error of place that would change the image as much as one step did beyond its motion."""
-    down, across = np.gradient(blur_known(image, 1.0))
+    down, across = np.array(np.gradient(blur_known(image, 1.0)))
     steepness, change = down**2 + across**2, blur_known(change, 1.0)
     known = np.isfinite(steepness + change)
     if not steepness[known].any():

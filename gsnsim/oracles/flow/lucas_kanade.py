@@ -8,7 +8,7 @@ import numpy as np
 
 from gsnsim.base.arrays import Floats
 from gsnsim.oracles.flow.frames import Flow, Frames
-from gsnsim.oracles.flow.pyramid import SMOOTHING_PX, Constraints, Level, finer, on_pyramid
+from gsnsim.oracles.flow.pyramid import NOISE_AREA_PX, Constraints, Level, finer, on_pyramid
 from gsnsim.oracles.flow.sampling import blur, enlarge
 
 WINDOW_PX = 6.0
@@ -19,8 +19,8 @@ LEVEL_VARIANCE = 0.05
 """What each finer level may add to the motion, in squared pixels."""
 SLOPE_NOISE = 0.1
 """σₓ² / σₜ²: both come from the same pixels, through different filters."""
-SAMPLES = WINDOW_PX**2 / (SMOOTHING_PX**2 + 1 / 6)
-"""The independent constraints in a window, given that smoothing and resampling join neighbouring pixels."""
+SAMPLES = 4 * np.pi * WINDOW_PX**2 / NOISE_AREA_PX
+"""The independent constraints in a window."""
 _IDENTITY = np.array([1, 0, 1], np.float32)
 
 
@@ -48,11 +48,15 @@ def _windowed(constraints: Constraints, moved: Floats) -> tuple[Floats, Floats]:
     """The normal equations of each window. σₜ² is the misfit there of the pixels that show anything."""
     slope, weight = constraints.slope, constraints.weight
     showing = weight * np.minimum(constraints.steepness / (0.01 * constraints.contrast), 1)
-    misfit = blur(showing * constraints.change**2, WINDOW_PX) / (blur(showing, WINDOW_PX) + 1e-9)
+    misfit = _in_window(showing * constraints.change**2) / (_in_window(showing) + 1e-9)
     variance = (misfit + 1e-4 * constraints.contrast) * (1 + SLOPE_NOISE * moved)
     weighted, scale = slope * weight[..., None], (SAMPLES / variance)[..., None]
-    information = blur(weighted[..., [0, 0, 1]] * slope[..., [0, 1, 1]], WINDOW_PX)
-    return scale * information, scale * blur(weighted * constraints.target[..., None], WINDOW_PX)
+    information = _in_window(weighted[..., [0, 0, 1]] * slope[..., [0, 1, 1]])
+    return scale * information, scale * _in_window(weighted * constraints.target[..., None])
+
+
+def _in_window(image: Floats) -> Floats:
+    return blur(image, WINDOW_PX, zero_outside=True)
 
 
 def _inverse(blocks: Floats) -> Floats:

@@ -22,9 +22,8 @@ def roughness(shape: tuple[int, int]) -> Matrix:
     own = (across + np.roll(across, 1, 1) + down + np.roll(down, 1, 0)).ravel()
     line = 2 * shape[1]
     beside, below = -across.ravel()[:-2], -down.ravel()[:-line]
-    return sparse.diags_array(
-        [below, beside, own, beside, below], offsets=[-line, -2, 0, 2, line], format="csr"
-    )
+    along_rows = sparse.diags_array([beside, own, beside], offsets=[-2, 0, 2])
+    return (along_rows + sparse.diags_array([below, below], offsets=[-line, line])).tocsr()
 
 
 def observation(constraints: Constraints) -> Matrix:

@@ -21,7 +21,7 @@ CELL_PX = 8
 SUPPORT = 3
 """γ / h."""
 SPAN = 2 * SUPPORT
-SMOOTHNESS = 1e4
+SMOOTHNESS = 3e3
 """λ, over the variance of the misfit at the control points."""
 ANCHOR = 1e-3
 """The precision of a weight in pixels⁻², which lets an increment fade far from all control points."""
@@ -86,7 +86,7 @@ def _by_cell(image: Floats) -> Floats:
 def _step(constraints: Constraints, used: Floats, weights: Floats) -> Floats:
     """The change of this level's weights that solves Eq. 22."""
     values, spread, norm = _basis()
-    misfit = used * constraints.misfit
+    misfit: Floats = used * constraints.misfit
     noise = np.sqrt(np.vdot(misfit, misfit) / max(used.sum(), 1) + 1e-4 * constraints.contrast)
     across, down = (_by_cell(used * constraints.slope[..., axis] / noise) for axis in (0, 1))
     density = None if constraints.density is None else _by_cell(used * constraints.density / noise)

@@ -15,6 +15,8 @@ from gsnsim.oracles.flow.markov import Model
 from gsnsim.oracles.flow.solvers import Cholesky
 
 RATE = 5e-5
+PIXELS_PER_SAMPLE = 2.0
+"""Smoothing and resampling give neighbours much the same noise, so this many pixels count as one."""
 SMOOTHNESS_RANGE = (1e-2, 1e5)
 """In squared slopes of a typical feature."""
 GRID_STEP_SD = 1.5
@@ -51,7 +53,7 @@ def _given(model: Model, log_smoothness: float) -> _Given:
     step = factor.solve(right)
     mean, left = model.shift.ravel() + step, model.misfit - model.design @ step
     squares = left @ left + smoothness * (mean @ (model.prior @ mean))
-    shape, rate = len(left) / 2 + 1, RATE * (1 + smoothness) + squares / 2
+    shape, rate = len(left) / (2 * PIXELS_PER_SAMPLE) + 1, RATE * (1 + smoothness) + squares / 2
     log_density = len(mean) / 2 * log_smoothness - factor.log_determinant / 2 - shape * math.log(rate)
     return _Given(
         smoothness, log_density, mean.reshape(model.shift.shape), rate / max(shape - 1, 0.5), factor

@@ -13,8 +13,12 @@ from gsnsim.oracles.flow.sampling import blur, divergence, enlarge, halve, pixel
 SMALLEST_LEVEL_PX = 12
 MOST_LEVELS = 5
 SMOOTHING_PX = 0.8
+NOISE_AREA_PX = 4 * np.pi * (SMOOTHING_PX**2 + 1 / 6)
+"""The pixels over which smoothing and bilinear reading spread the noise of one."""
 MARGIN_PX = 16
 MATCHED_PIXELS = 40_000
+LEAST_LIKENESS = 0.3
+"""Frames that no motion makes this alike show noise, or different things."""
 _SLOPE = np.array([[1, -8, 0, 8, -1]], np.float32) / 12
 
 
@@ -73,21 +77,32 @@ class Level:
         images, known = ([halve(image) for image in each] for each in (self.images, self.known))
         return Level(images, known, self.log_span, self.depth + 1)
 
-    def constraints(
-        self, shift: Floats, *, mass: bool = False, pair: tuple[int, int] = (-2, -1)
-    ) -> Constraints:
+    def _aligned(self, shift: Floats, pair: tuple[int, int]) -> tuple[Floats, Floats, Floats]:
         """Both frames of a pair move half of `shift` towards each other, so neither is favoured."""
-        import cv2
-
         centres, half = pixel_centres(self.shape), np.asarray(shift / 2, np.float32)
         ends = list(zip(pair, (centres - half, centres + half), strict=True))
         first, second = (sample(self.images[frame], places) for frame, places in ends)
         here, there = (sample(self.known[frame], places, zero_outside=True) for frame, places in ends)
+        return first, second, np.square(np.clip(2 * np.minimum(here, there) - 1, 0, 1))
+
+    def likeness(self, shift: Floats) -> float:
+        """The correlation of the last two frames once `shift` has brought them together."""
+        first, second, weight = self._aligned(shift, (-2, -1))
+        one, other = (image - np.vdot(weight, image) / (weight.sum() + 1e-9) for image in (first, second))
+        spreads = float(np.vdot(weight, one**2)) * float(np.vdot(weight, other**2))
+        return float(np.vdot(weight, one * other)) / (spreads**0.5 + 1e-30)
+
+    def constraints(
+        self, shift: Floats, *, mass: bool = False, pair: tuple[int, int] = (-2, -1)
+    ) -> Constraints:
+        """The conservation equation of a pair of frames, made linear around `shift`."""
+        import cv2
+
+        first, second, weight = self._aligned(shift, pair)
         middle = (first + second) / 2
         slopes = [
             cv2.filter2D(middle, -1, taps, borderType=cv2.BORDER_REPLICATE) for taps in (_SLOPE, _SLOPE.T)
         ]
-        weight = np.square(np.clip(2 * np.minimum(here, there) - 1, 0, 1))
         density = self._density(middle) if mass else None
         return Constraints(shift, np.dstack(slopes), second - first, weight, density)
 
@@ -115,6 +130,8 @@ def on_pyramid(frames: Frames, method: Callable[[list[Level], Floats], Flow]) ->
     ]
     levels = _levels(Level(smooth[0], smooth[1], log_span))
     flow = method(levels, _best_translation(levels))
+    if not levels[-1].likeness(flow.shift) >= LEAST_LIKENESS:
+        return Flow.unknown(frames.images[0].shape)
 
     def placed(values: Floats) -> Floats:
         whole = np.full((*frames.images[0].shape, values.shape[2]), np.nan, np.float32)

@@ -32,10 +32,11 @@ def sample_known(image: Floats, places: Floats) -> Floats:
     return np.asarray(total / np.where(weight >= 0.5, weight, np.nan))
 
 
-def blur(image: Floats, sigma_px: float) -> Floats:
+def blur(image: Floats, sigma_px: float, *, zero_outside: bool = False) -> Floats:
     import cv2
 
-    return np.asarray(cv2.GaussianBlur(image, (0, 0), sigma_px, borderType=cv2.BORDER_REPLICATE))
+    border = cv2.BORDER_CONSTANT if zero_outside else cv2.BORDER_REPLICATE
+    return np.asarray(cv2.GaussianBlur(image, (0, 0), sigma_px, borderType=border))
 
 
 def blur_known(image: Floats, sigma_px: float, *, fill: bool = False) -> Floats:

@@ -18,6 +18,7 @@ def spline_through(places: Floats, vectors: Floats, covariances: Floats | None =
     It smooths as much as their scatter, and at least as much as their covariances, call for. Over
     `MOST_VECTORS` vectors are first pooled in squares.
     """
+    information: Floats
     if covariances is None:
         information = np.broadcast_to(np.eye(2), (len(places), 2, 2))
     else:
@@ -42,7 +43,7 @@ def _pooled(places: Floats, vectors: Floats, information: Floats) -> tuple[Float
 
     def total(values: Floats) -> Floats:
         sums = [np.bincount(group, column) for column in values.reshape(len(group), -1).T]
-        return np.column_stack(sums).reshape(-1, *values.shape[1:])
+        return np.column_stack(sums).astype(float).reshape(-1, *values.shape[1:])
 
     weight, summed = np.trace(information, axis1=1, axis2=2)[:, None], total(information)
     means = np.linalg.pinv(summed, hermitian=True) @ total(information @ vectors[..., None])

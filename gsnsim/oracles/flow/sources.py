@@ -25,7 +25,8 @@ def source_strength(last: Floats, earlier: Iterable[tuple[Floats, Floats]]) -> F
     """
     amount = np.nan_to_num(np.maximum(last, 0))
     places, level = pixel_centres(last.shape), _smoothed(last)
-    held, strength = np.ones(last.shape), np.zeros(last.shape)
+    held: Floats = np.ones(last.shape)
+    strength: Floats = np.zeros(last.shape)
     ever_known, faint = np.isfinite(last), FAINT * float(np.nan_to_num(level).max())
     for frame, shift in earlier:
         plume, last_seen = _smoothed(frame), places
@@ -45,11 +46,11 @@ def _into(plume: Floats, places: Floats, level: Floats, faint: float) -> Floats:
 
     A plume that is being fed seems to stand still behind its front, so any flow is too slow there.
     """
-    slope = np.nan_to_num(np.dstack(np.gradient(plume)[::-1]))
+    slope = np.nan_to_num(np.dstack([np.gradient(plume, axis=axis) for axis in (1, 0)]))
     for _ in range(UPHILL_STEPS):
         here, uphill = sample_known(plume, places), sample(slope, places)
         lack = np.where(here > faint, np.fmax(level - here, 0), 0)
-        steepness = np.linalg.norm(uphill, axis=-1) + np.float32(1e-30)
+        steepness = np.hypot(uphill[..., 0], uphill[..., 1]) + np.float32(1e-30)
         stride = np.minimum(lack, UPHILL_PX * steepness) / steepness
         places = places + stride[..., None] * (uphill / steepness[..., None])
     return places

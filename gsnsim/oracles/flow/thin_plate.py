@@ -14,7 +14,8 @@ from gsnsim.oracles.flow.vector_spline import Readings, fit_spline
 
 MOST_POINTS = 1200
 SPACING_PX = 5
-"""Control points lie about this far apart, or further if there would be too many."""
+"""Control points lie about this far apart, unless that gives too many or not enough."""
+ENOUGH_POINTS = 100
 FEWEST_POINTS = 12
 
 
@@ -30,10 +31,9 @@ def _coarse_to_fine(levels: list[Level], shift: Floats, *, mass: bool) -> Flow:
         for _ in range(3 if level is levels[0] else 1):
             constraints = level.constraints(shift, mass=mass)
             allowed = control_points(level, constraints)
-            spacing = max(SPACING_PX - level.depth, 2, math.sqrt(allowed.sum() / MOST_POINTS))
+            densest, sparsest = (math.sqrt(allowed.sum() / count) for count in (MOST_POINTS, ENOUGH_POINTS))
+            spacing = max(min(max(SPACING_PX - level.depth, 2), sparsest), densest, 1)
             chosen = _spread_out(allowed, constraints.steepness, spacing)
-            if len(chosen) < FEWEST_POINTS:
-                chosen = np.flatnonzero(allowed)[: FEWEST_POINTS * SPACING_PX**2]
             if len(chosen) >= FEWEST_POINTS:
                 shift = _through(constraints, chosen, max(int(spacing), 2))
     return Flow(shift)

@@ -14,6 +14,8 @@ ALPHA, BETA = 0.9, 0.1
 """The paper's weights, under which the curl varies more freely than the divergence."""
 CORE = 0.005
 """As a share of the points' extent."""
+OPEN = 1e-3
+"""An affine term that the readings show this faintly, as along one line or front, is left at zero."""
 KERNELS_AT_ONCE = 100_000
 VARIANCE_RANGE = np.logspace(-3, 12, 61)
 """Signal to noise ratios to choose from, for the spline's widest bend."""
@@ -62,9 +64,8 @@ def fit_spline(readings: Readings, *, least_noise: float = 0.0) -> VectorSpline:
     gram = unit.directions[:, :1] * u + unit.directions[:, 1:] * v + unit.densities[:, None] * spread
     trend = (unit.directions[:, :, None] * _monomials(unit.places)[:, None]).reshape(-1, 6)
     trend[:, [1, 5]] += unit.densities[:, None]
-    # Places on one line leave some of the affine part open, and that is then left at zero.
     basis, sizes, _ = np.linalg.svd(trend, full_matrices=False)
-    basis = basis[:, sizes > 1e-6 * sizes[0]]
+    basis = basis[:, sizes > OPEN * sizes[0]]
     bends = gram - basis @ (basis.T @ gram)
     bends -= (bends @ basis) @ basis.T
     powers, modes = np.linalg.eigh(bends)
@@ -72,7 +73,7 @@ def fit_spline(readings: Readings, *, least_noise: float = 0.0) -> VectorSpline:
     powers = np.maximum(powers, 0)
     stiffness = _stiffness(powers, parts, len(parts) - basis.shape[1], least_noise)
     weights = modes @ (parts / (powers + stiffness))
-    affine = np.linalg.lstsq(trend, unit.values - gram @ weights, rcond=1e-6)[0]
+    affine = np.linalg.lstsq(trend, unit.values - gram @ weights, rcond=OPEN)[0]
     return VectorSpline(unit, weights, affine, middle, extent)
 
 
