@@ -83,12 +83,12 @@ def rain_map(
 ) -> xr.Dataset | pd.DataFrame:
     """Rain in mm/h: a Dataset of `rain` over time, y and x, or with `points` a DataFrame with `rain_mm_h`.
 
-    The grid is the radar's, unless `bounds` (west, south, east, north) or `pixel_m` is given. Kriging adds its
-    variance. `attrs["notes"]` tells what was taken from the files.
+    The grid is the radar's, unless `bounds` (west, south, east, north) or `pixel_m` is given. Kriging adds
+    its variance. `attrs["notes"]` tells what was taken from the files.
 
     `options` are the command's other flags: `positions`, `variable`, `site`, `radar_units`, `gauge_units`,
-    `velocity_mps`, `start`, `end`, `interval_s`, `window_s`, `live`, `variogram`, and those for tables, such as
-    `time_zone`. An unknown one is refused.
+    `velocity_mps`, `start`, `end`, `interval_s`, `window_s`, `live`, `variogram`, and those for tables,
+    such as `time_zone`. An unknown one is refused.
     """
     inputs = _inputs(radar, gauges, options)
     method = inputs.method(method)

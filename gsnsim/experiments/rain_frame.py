@@ -13,7 +13,7 @@ from gsnsim.formats.rasters.grid import Grid
 
 @dataclass(frozen=True)
 class Frame:
-    """Without a `projection` there is no place on Earth. A user's own metres are those of `crs`, if it is set."""
+    """Without `projection` there is no place on Earth. A user's own metres are those of `crs`, if any."""
 
     projection: LocalProjection | None
     crs: str | None = None
@@ -24,7 +24,8 @@ class Frame:
         grid = radar.grid if radar else None
         if radar and grid and lonlat and not grid.placed:
             raise InputError(
-                f"{radar.label}: the radar has no place on Earth, and the gauges are in degrees. Pass --site LON,LAT."
+                f"{radar.label}: the radar has no place on Earth, and the gauges are in degrees."
+                " Pass --site LON,LAT."
             )
         if grid and not lonlat and grid.placed and grid.unit != "m":
             raise InputError(

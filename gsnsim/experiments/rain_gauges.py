@@ -51,7 +51,7 @@ def show(micros: float) -> str:
 
 
 def as_rates(gauges: list[Gauge], radar_span: tuple[int, int, int] | None, notes: list[str]) -> list[Gauge]:
-    """The gauges in mm/h, each with an interval. `radar_span` is the first frame, the last, and their step."""
+    """The gauges in mm/h, each with an interval. `radar_span` is that of `RadarFiles`."""
     converted, faulty = [], []
     for gauge in gauges:
         interval_s = gauge.interval_s or _lone_interval_s(gauge, radar_span, notes)
@@ -143,7 +143,7 @@ def on_steps(gauge: Gauge, steps: Steps, radar: Floats | None, *, live: bool) ->
     if radar is None:
         return rates
     shape = radar + DRIZZLE_MM_H
-    return rates * np.nan_to_num(shape / means_of_readings(shape, reading)[reading], nan=1.0)
+    return np.asarray(rates * np.nan_to_num(shape / means_of_readings(shape, reading)[reading], nan=1.0))
 
 
 def means_of_readings(series: Floats, reading: Ints) -> Floats:

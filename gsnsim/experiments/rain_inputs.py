@@ -106,7 +106,7 @@ def several(sources: Tables | None) -> list[TableSource]:
     """One source or many, as a list."""
     if sources is None:
         return []
-    return list(sources) if isinstance(sources, list | tuple) else [sources]  # type: ignore[list-item]
+    return list(sources) if isinstance(sources, list | tuple) else [sources]
 
 
 def table_options(keywords: Mapping[str, Any]) -> TableOptions:

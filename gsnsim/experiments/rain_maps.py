@@ -88,8 +88,9 @@ def _estimate(
 def _check_size(steps: Steps, places: int, limit: int, what: str) -> None:
     if steps.count * places > limit:
         raise InputError(
-            f"{steps.count:,} steps of {places:,} {what} are over the limit of {limit:,} values. Pass --start and"
-            f" --end, a larger --interval-s, or fewer {what}{' by --bounds or --pixel-m' * (what == 'pixels')}."
+            f"{steps.count:,} steps of {places:,} {what} are over the limit of {limit:,} values. Pass"
+            f" --start and --end, a larger --interval-s, or fewer {what}"
+            f"{' by --bounds or --pixel-m' * (what == 'pixels')}."
         )
 
 

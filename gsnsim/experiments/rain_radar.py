@@ -26,7 +26,7 @@ from gsnsim.world.fields.raster import RasterField
 
 MARGIN_M = 40_000.0
 MARGIN_PX = (24, 160)
-"""Flow and variograms see this much around the places: `MARGIN_M`, but no fewer and no more pixels than these."""
+"""Flow and variograms see `MARGIN_M` around the places, but no fewer and no more pixels than these."""
 MAX_VALUES = 1_000_000_000
 LONE_FRAME_S = 300.0
 
@@ -42,6 +42,7 @@ class RadarFiles:
 
     @property
     def span(self) -> tuple[int, int, int]:
+        """The first frame, the last, and the usual time between frames."""
         return int(self.micros[0]), int(self.micros[-1]), self.usual
 
 
@@ -65,8 +66,8 @@ def open_radar(inputs: RainInputs, notes: list[str]) -> RadarFiles:
     usual_s = float(pauses[(len(pauses) - 1) // 2] if len(pauses) else series.interval_s[0])
     if unit.is_depth and math.isnan(usual_s):
         raise InputError(
-            f"{series.label}: the file does not say over what time its rain fell. Pass --radar-units with a rate,"
-            " such as mm/5min."
+            f"{series.label}: the file does not say over what time its rain fell."
+            " Pass --radar-units with a rate, such as mm/5min."
         )
     usual_s = LONE_FRAME_S if math.isnan(usual_s) else usual_s
     notes.append(
@@ -116,8 +117,8 @@ class RadarView:
         """The rain, and for each step the mean motion over the gauges at `xy` as `Scene` takes it."""
         if steps.count * self.x_m.size > MAX_VALUES:
             raise InputError(
-                f"{self.files.series.label}: {steps.count:,} steps of {self.x_m.size:,} pixels are over the limit"
-                f" of {MAX_VALUES:,} values. Pass --start and --end, or a larger --interval-s."
+                f"{self.files.series.label}: {steps.count:,} steps of {self.x_m.size:,} pixels are over"
+                f" the limit of {MAX_VALUES:,} values. Pass --start and --end, or a larger --interval-s."
             )
         frames = Frames((self.files.micros - steps.first) / SECOND, self._reader(), self.files.usual / SECOND)
         film, step_s = Film(frames, live=live), steps.length / SECOND

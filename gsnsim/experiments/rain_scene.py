@@ -44,7 +44,7 @@ class Network:
 
 @dataclass(frozen=True)
 class Loaded:
-    """`asked` are the steps between `start` and `end` at which gauges, and radar if there is any, have data."""
+    """`asked` are the steps between `start` and `end` at which the gauges, and any radar, have data."""
 
     scene: Scene
     steps: Steps
@@ -118,8 +118,9 @@ def _check_under_radar(network: Network, view: RadarView) -> None:
         series, gauge = view.files.series, network.gauges[0]
         x, y = series.grid.centre or (0, 0) if gauge.lonlat else series.grid.middle
         raise InputError(
-            f"{series.label}: every gauge is outside the radar. The radar lies around ({x:.6g}, {y:.6g}), and the"
-            f" gauge '{gauge.label}' at ({gauge.xy[0]:.6g}, {gauge.xy[1]:.6g}). Check the files and --site."
+            f"{series.label}: every gauge is outside the radar. The radar lies around ({x:.6g}, {y:.6g}),"
+            f" and the gauge '{gauge.label}' at ({gauge.xy[0]:.6g}, {gauge.xy[1]:.6g})."
+            " Check the files and --site."
         )
     if outside.any():
         labels = listed(gauge.label for gauge, out in zip(network.gauges, outside, strict=True) if out)
@@ -196,15 +197,15 @@ def _with_data(network: Network, scene: Scene, asked: Ints, steps: Steps) -> Int
         usable &= np.isfinite(scene.radar.peaks[asked])
     if not usable.any():
         sources = network.gauges[0].source + (f" and {network.radar.series.label}" if network.radar else "")
+        start, end = map(show, steps.ends[asked[[0, -1]]])
         raise InputError(
-            f"{sources} have no time in common: no step of {scene.step_s:g} s from {show(steps.ends[asked[0]])}"
-            f" to {show(steps.ends[asked[-1]])} UTC is covered. Check the files, --time-zone and --interval-s."
+            f"{sources} have no time in common: no step of {scene.step_s:g} s from {start} to {end} UTC is"
+            " covered. Check the files, --time-zone and --interval-s."
         )
     first, last = np.flatnonzero(usable)[[0, -1]]
-    gauges = f"{len(network.gauges):,} gauge{'s' * (len(network.gauges) > 1)}"
-    network.notes.append(
-        f"{gauges}; {last - first + 1:,} steps of {scene.step_s:g} s from {show(steps.ends[asked[first]])} UTC."
-    )
+    counts = {"gauge": len(network.gauges), "step": last - first + 1}
+    counted = " and ".join(f"{count:,} {noun}{'s' * int(count > 1)}" for noun, count in counts.items())
+    network.notes.append(f"{counted} of {scene.step_s:g} s, from {show(steps.ends[asked[first]])} UTC.")
     return asked[first : last + 1]
 
 

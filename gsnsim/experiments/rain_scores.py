@@ -90,8 +90,8 @@ def cross_validate(
     def check_size(steps: Steps) -> None:
         if (size := steps.count * len(network.xy) * len(methods)) > MAX_ESTIMATES:
             raise InputError(
-                f"{size:,} estimates are over the limit of {MAX_ESTIMATES:,}. Pass fewer --methods, --start and"
-                " --end, or a larger --interval-s."
+                f"{size:,} estimates are over the limit of {MAX_ESTIMATES:,}. Pass fewer --methods,"
+                " --start and --end, or a larger --interval-s."
             )
 
     loaded = load(network, methods, places=np.empty((0, 2)), check=check_size)
@@ -154,8 +154,8 @@ def _samples(
     observed[np.isnan(estimates[0])] = np.nan
     if np.isnan(observed).all():
         raise InputError(
-            f"{network.gauges[0].source}: there is nothing to score, since no gauge has a value at a time when"
-            f" another gauge{' and the radar above it have' if scene.radar else ' has'} one. Check the files."
+            f"{network.gauges[0].source}: there is nothing to score, since no gauge has a value at a time"
+            f" when another gauge{' and the radar have' if scene.radar else ' has'} one. Check the files."
         )
     if min_radar_mm_h is not None:
         observed[~(by_time["radar_mean"][1] > min_radar_mm_h)] = np.nan
@@ -168,17 +168,21 @@ def _samples(
     return xr.Dataset(
         {
             "observed": (("time", "gauge"), observed, RATE),
-            "estimate": (("method", "time", "gauge"), estimates, RATE),
+            "estimate": (("rain_method", "time", "gauge"), estimates, RATE),
         }
         | by_time,
-        {"method": list(methods), "time": steps.times, "gauge": [gauge.label for gauge in network.gauges]}
+        {
+            "rain_method": list(methods),
+            "time": steps.times,
+            "gauge": [gauge.label for gauge in network.gauges],
+        }
         | {places[0]: ("gauge", x), places[1]: ("gauge", y)},
         {"interval_s": scene.step_s},
     )
 
 
 def _by_reading(gauge: Gauge, steps: Steps, estimates: Floats) -> Floats:
-    """A slow gauge's readings, each at its last step. `estimates`, (methods, steps), become means to match."""
+    """A slow gauge's readings, each at its last step. `estimates` become the means to match."""
     reading = readings_of_steps(gauge, steps)
     covered = np.bincount(reading + 1, np.isfinite(estimates[0]))[reading + 1] * steps.length
     last = (reading >= 0) & (np.diff(reading, append=-1) != 0) & (covered >= LEAST_COVER * interval(gauge))

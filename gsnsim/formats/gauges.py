@@ -29,12 +29,12 @@ _CONVENTIONS = {
     "rainfallrate": ("mm/h", "OpenSense"),
     "rs01": ("mm/min", "DWD"),
 }
-_RAIN = re.compile(r"rain|precip|niederschlag|regen", re.I)
+_RAIN = re.compile(r"(?<![a-z])rain|precip|niederschlag|regen", re.I)
 
 
 @dataclass(frozen=True)
 class Gauge:
-    """Each reading covers the `interval_s` that ends at its time. That is None if there is but one reading."""
+    """Each reading covers the `interval_s` that ends at its time. It is None for a lone reading."""
 
     label: str
     source: str
@@ -46,6 +46,25 @@ class Gauge:
     interval_s: float | None
 
 
+@dataclass(frozen=True)
+class _File:
+    """One file's series. Without `xy`, their places are still to be looked up."""
+
+    source: str
+    name: str
+    unit: str
+    series: dict[str, Series]
+    xy: dict[str, Floats] | None
+    lonlat: bool = True
+    interval_s: float | None = None
+
+    @property
+    def own_unit(self) -> tuple[str, str]:
+        """The unit that the file states or its format defines, and who says so."""
+        implied, convention = _CONVENTIONS.get(split_unit(self.name)[0], ("", ""))
+        return (self.unit, "the file says") if self.unit else (implied, f"{convention} defines '{self.name}'")
+
+
 def read_gauges(
     sources: Sequence[TableSource],
     positions: Sequence[TableSource] = (),
@@ -54,22 +73,25 @@ def read_gauges(
 ) -> tuple[list[Gauge], list[str]]:
     """The gauges in the natural order of their names, and notes on what was taken.
 
-    `units` stands in for the files' own. One gauge may be spread over several files.
+    `units` is for the files that give none. If all give one, it overrides them. One gauge may be spread over
+    several files.
     """
-    places, notes, gauges, unplaced = Places(), [], [], []
+    places, notes, files, gauges = Places(), [], [], []
     for table in _tables(positions, options, places, "table of positions"):
         notes += places.add(table)
     for table in _tables(sources, options, places, "table of gauges"):
         if dwd.is_geography(table):
             notes += places.add(table)
         elif dwd.is_product(table) and table.find("lon") is None and table.find("x") is None:
-            unplaced.append((replace(table, columns=[]), dwd.product_series(table)))
+            files.append(_File(table.source, "RS_01", "", dwd.product_series(table), None, interval_s=60.0))
         else:
-            gauges += _of_table(table, places if positions else None, units, notes)
-    for table, series in unplaced:
-        gauges += _of_product(table, series, places, units, notes)
+            files.append(_read(table, places if positions else None, notes))
+    silent = [rain_unit(file.own_unit[0], "rain") is None for file in files]
+    for file, lacks_unit in zip(files, silent, strict=True):
+        unit = _unit(file, units if lacks_unit or not any(silent) else None, notes)
+        gauges += _gauges(file, unit, places, notes)
     if not gauges:
-        raise InputError("No gauge has a value. Give files of rain with --gauges.")
+        raise InputError("No gauge has a value and a position. Give files of rain with --gauges.")
     if len({gauge.lonlat for gauge in gauges}) > 1:
         one, other = (next(g.source for g in gauges if g.lonlat == kind) for kind in (True, False))
         raise InputError(f"{one} places its gauges in degrees, and {other} in metres. Give both in one way.")
@@ -93,57 +115,32 @@ def _tables(
                 yield parse_table(content, name, options)
 
 
-def _of_product(
-    table: Table, series: dict[str, Series], places: Places, units: str | None, notes: list[str]
-) -> list[Gauge]:
-    if not places.rows:
-        raise table.error(
-            "DWD's file does not say where its station stands. Pass --positions with its Metadaten_Geographie"
-            " file, the Beschreibung_Stationen list, or a table of id, lon and lat."
-        )
-    unit = _unit(table, "RS_01", "", None if units == "mm" else units, notes)
-    xy = _looked_up(table, series, places, notes)
-    return [
-        Gauge(label, table.source, xy[label], places.lonlat, one.micros, one.values[:, 0], unit, 60.0)
-        for label, one in series.items()
-        if label in xy
-    ]
-
-
-def _of_table(table: Table, places: Places | None, units: str | None, notes: list[str]) -> list[Gauge]:
-    options = {}
-    rain = [name for name in table.names if _RAIN.search(name)]
-    if table.options.value_column is None and len(rain) == 1:
-        options["value_column"] = rain[0]
-    table = replace(table, options=table.options.model_copy(update=options))
+def _read(table: Table, places: Places | None, notes: list[str]) -> _File:
+    sensor = table.find("sensor")
+    rain = [name for k, name in enumerate(table.names) if _RAIN.search(name) and k != sensor]
+    if len(rain) == 1 and table.find("value") is None:
+        table = replace(table, options=table.options.model_copy(update={"value_column": rain[0]}))
     if places and (table.find("lon") is not None or table.find("x") is not None) and _is_apart(table, places):
         places = None
     records = read_records(table, list(places.rows) if places else None)
     notes += [f"{table.source}: {records.note}.", *table.notes]
     if not records.values:
         raise table.error("every value is missing. Check the file, --value-column and --missing.")
-    unit = _unit(table, records.name, records.unit, units, notes)
-    xy = (
-        _looked_up(table, records.values, places, notes)
-        if places
-        else _own_places(table, records.places or {})
-    )
-    if lost := set(records.labels) - (set(xy) & set(records.values)):
-        notes.append(f"Left out, with no values or no position: {listed(lost)}.")
-    lonlat = places.lonlat if places else records.lonlat
-    usual = usual_interval([one.micros for one in records.values.values()])
+    if lost := set(records.labels) - set(records.values):
+        notes.append(f"Left out, with no values: {listed(lost)}.")
+    xy = None if places else _own_places(table, records.places or {})
+    return _File(table.source, records.name, records.unit, records.values, xy, records.lonlat)
+
+
+def _gauges(file: _File, unit: RainUnit, places: Places, notes: list[str]) -> list[Gauge]:
+    xy, lonlat = (_looked_up(file, places), places.lonlat) if file.xy is None else (file.xy, file.lonlat)
+    if lost := file.series.keys() - xy.keys():
+        notes.append(f"Left out, with no position: {listed(lost)}.")
+    usual = usual_interval([one.micros for one in file.series.values()])
+    intervals_s = {label: file.interval_s or _interval_s(one, usual) for label, one in file.series.items()}
     return [
-        Gauge(
-            label,
-            table.source,
-            xy[label],
-            lonlat,
-            one.micros,
-            one.values[:, 0],
-            unit,
-            _interval_s(one, usual),
-        )
-        for label, one in records.values.items()
+        Gauge(label, file.source, xy[label], lonlat, one.micros, one.values[:, 0], unit, intervals_s[label])
+        for label, one in file.series.items()
         if label in xy
     ]
 
@@ -165,33 +162,29 @@ def _interval_s(series: Series, usual: float | None) -> float | None:
     ) / SECOND
 
 
-def _unit(table: Table, name: str, stated: str, given: str | None, notes: list[str]) -> RainUnit:
-    implied, convention = _CONVENTIONS.get(split_unit(name)[0], ("", ""))
-    text = given or stated or implied
+def _unit(file: _File, given: str | None, notes: list[str]) -> RainUnit:
+    text, reason = (given, "--gauge-units says") if given else file.own_unit
     unit = rain_unit(text, "rain")
     if unit is None or unit.mm is None:
-        fault = (
-            f"'{text}' is no unit of a gauge's rain"
-            if text
-            else "it does not say if its rain is depths or rates"
-        )
-        raise table.error(f"{fault}. Pass --gauge-units with {UNIT_CHOICES}.")
-    reason = (
-        "--gauge-units says" if given else "the file says" if stated else f"{convention} defines '{name}'"
-    )
-    notes.append(f"{table.source}: {'depths' if unit.is_depth else 'rates'} in {text}, as {reason}.")
+        fault = f"'{text}' is no unit of a gauge" if text else "it does not say if it holds depths or rates"
+        raise InputError(f"{file.source}: {fault}. Pass --gauge-units with {UNIT_CHOICES}.")
+    notes.append(f"{file.source}: {'depths' if unit.is_depth else 'rates'} in {text}, as {reason}.")
     return unit
 
 
-def _looked_up(
-    table: Table, series: dict[str, Series], places: Places, notes: list[str]
-) -> dict[str, Floats]:
-    pairs = match_labels(list(series), list(places.rows))
-    if series and not pairs:
-        raise table.error(
-            f"no gauge ({listed(series)}) is among the positions ({listed(places.rows)}). Check the names."
+def _looked_up(file: _File, places: Places) -> dict[str, Floats]:
+    if not places.rows:
+        raise InputError(
+            f"{file.source}: DWD's file does not say where its station stands. Pass --positions with its"
+            " Metadaten_Geographie file, the Beschreibung_Stationen list, or a table of id, lon and lat."
         )
-    return {label: places.at(pairs[label], int(np.median(series[label].micros))) for label in pairs}
+    pairs = match_labels(list(file.series), list(places.rows))
+    if file.series and not pairs:
+        raise InputError(
+            f"{file.source}: no gauge ({listed(file.series)}) is among the positions ({listed(places.rows)})."
+            " Check the names."
+        )
+    return {label: places.at(pairs[label], int(np.median(file.series[label].micros))) for label in pairs}
 
 
 def _own_places(table: Table, tracks: dict[str, Series]) -> dict[str, Floats]:

@@ -62,7 +62,7 @@ def _times(table: Table, name: str) -> Times:
 
 
 def is_geography(table: Table) -> bool:
-    """Whether the table is a `Metadaten_Geographie` file, with a row for each place that a station has had."""
+    """Whether the table is a `Metadaten_Geographie` file, with a row for each place of a station."""
     return all(table.named(name) is not None for name in ("Stations_id", "von_datum")) and not is_product(
         table
     )
@@ -79,7 +79,7 @@ def geography(table: Table) -> dict[str, Floats]:
 
 
 def station_list(data: bytes) -> dict[str, Floats]:
-    """As `geography`, from a `Beschreibung_Stationen` file of fixed-width columns. Empty for any other file."""
+    """As `geography`, from a `Beschreibung_Stationen` file of fixed widths. Empty for any other file."""
     if not re.match(r"\s*Stations_id +von_datum +bis_datum +Stationsh", decode_text(data[:200])):
         return {}
     found = _LISTED.findall(decode_text(data))

@@ -60,9 +60,9 @@ def _event(data: xr.Dataset, best: str) -> Figure:
     figure, (ax,) = panels()
     ax.fill_between(event["time"].values, event["observed"], step="mid", color=GREY, alpha=0.4, label="gauge")
     for name in dict.fromkeys(
-        [best, *(name for name in ("ff-idw", "idw", "radar") if name in data["method"])]
+        [best, *(name for name in ("ff-idw", "idw", "radar") if name in data["rain_method"])]
     ):
-        ax.plot(event["time"].values, event["estimate"].sel(method=name), label=name, linewidth=1.3)
+        ax.plot(event["time"].values, event["estimate"].sel(rain_method=name), label=name, linewidth=1.3)
     ax.set(title=str(event["gauge"].item())[:60], ylabel="Rain, mm/h", xlabel="UTC")
     ax.legend()
     date_axis(ax)

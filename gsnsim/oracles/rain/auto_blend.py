@@ -13,14 +13,19 @@ MOST_REFITS = 500
 
 
 class Blend:
-    """Least squares of `truth`, (steps, gauges), on `members`, (steps, gauges, k). Live, it sees only the past."""
+    """Least squares of `truth`, (steps, gauges), on `members`, (steps, gauges, k).
 
-    def __init__(self, scene: Scene, members: Floats, truth: Floats, default: Floats) -> None:
+    The default is the mean of the `favoured` members. For live use, each period learns from those before it.
+    """
+
+    def __init__(self, scene: Scene, members: Floats, truth: Floats, favoured: list[int]) -> None:
+        default = np.zeros(members.shape[-1])
+        default[favoured] = 1 / len(favoured)
         self._periods = Periods.of(scene, MOST_REFITS if scene.live else 1)
         rows = np.concatenate([members, truth[..., None]], axis=-1)
         usable = np.isfinite(rows).all(axis=-1) & (rows != 0).any(axis=-1)
         gram, count = np.zeros((len(default) + 1,) * 2), 0
-        weights = [default]
+        weights: list[Floats] = [default]
         for start in range(0, len(rows), self._periods.length):
             span = slice(start, start + self._periods.length)
             new = rows[span][usable[span]].astype(float)

@@ -65,7 +65,7 @@ def _sums(scene: Scene, periods: Periods, gauge: int, around: Floats, lags: list
 
 
 class Drift:
-    """Two views of the displacement in columns, rows and steps: from near gauges lately, and from all for long.
+    """The displacement in columns, rows and steps, twice: from near gauges lately, and from all for long.
 
     `left_out` is (periods + 1, learners, 2, 3), and holds for each learner what the others say.
     """

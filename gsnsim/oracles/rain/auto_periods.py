@@ -49,7 +49,7 @@ class Periods:
         return (steps + 1) // self.length
 
     def at(self, table: Floats, steps: Ints) -> Floats:
-        """A table's values at steps: between the periods' middles, or for live use the last finished one's."""
+        """A table's values: between the periods' middles, or for live use the last finished one's."""
         if self.live:
             return table[self.finished(steps)]
         place = np.clip((steps + 0.5) / self.length + 0.5, 1, self.count)

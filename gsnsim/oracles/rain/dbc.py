@@ -87,7 +87,7 @@ def _of_gauge(scene: Scene, gauge: int) -> Floats:
 
 
 def spread_corrections(scene: Scene, query: Query) -> Floats:
-    """The gauges' corrections as (steps, places, 4), weighted by Eq. 4.3. Without any, nothing is corrected."""
+    """The gauges' corrections as (steps, places, 4), by Eq. 4.3. Without any, nothing is corrected."""
     from scipy.spatial.distance import cdist
 
     found = corrections(scene)[query.steps][:, query.gauges].swapaxes(0, 1)
@@ -108,7 +108,7 @@ def spread_corrections(scene: Scene, query: Query) -> Floats:
 
 
 def shifted_radar(scene: Scene, xy: Floats, steps: Ints, shifts: Floats) -> Floats:
-    """The mean of 3 × 3 pixels at whole shifts, (steps, places, 3). Where that is missing, it is unshifted."""
+    """The mean of 3 × 3 pixels at whole shifts, (steps, places, 3). Where that is missing, at none."""
     radar = scene.need_radar()
     pixels, whole = radar.nearest(xy), np.round(np.nan_to_num(shifts))
     plain = radar.boxes(steps, pixels, 3)

@@ -31,7 +31,7 @@ def leave_one_out(name: str, scene: Scene, steps: Ints) -> Floats:
 
 
 def at_points(predict: Predictor, scene: Scene, xy: Floats, steps: Ints, *, variance: bool) -> Estimate:
-    """One estimate for each place at its own step. NaN for a place with NaN, and outside the scene's steps."""
+    """One estimate for each place at its own step. NaN without a place, and outside the scene's steps."""
     rain, spread = np.full(len(xy), np.nan), None
     asked = np.flatnonzero(np.isfinite(xy).all(axis=1) & (steps >= 0) & (steps < len(scene.rates)))
     for members in groups(steps[asked] // scene.block):

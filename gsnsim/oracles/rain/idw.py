@@ -16,7 +16,7 @@ def inverse_squares(squares: Floats) -> Floats:
 
 
 def idw(samples: Floats, values: Floats, targets: Floats) -> Floats:
-    """Each column of `values`, (samples, k), at the targets, with weights 1/d². The cost is targets × samples."""
+    """Each column of `values`, (samples, k), at the targets, with weights 1/d², in O(targets × samples)."""
     from scipy.spatial.distance import cdist
 
     estimates = np.empty((len(targets), values.shape[1]))

@@ -12,6 +12,7 @@ from gsnsim.oracles.rain.variograms import Variogram
 from gsnsim.oracles.rain.windows import NOW, Samples, over_windows
 
 MOST_WINDOW_SAMPLES = 450
+"""Enough for the thesis's ten gauges over 41 minutes to count in full."""
 SILL_SAMPLES = 200
 
 Form = Literal["spatial", "symmetric", "frozen"]
@@ -37,7 +38,6 @@ def kriging(scene: Scene, learners: Ints, series: Floats, form: Form) -> Predict
     spatial = scene.spatial_variograms(learners)
     temporal = scene.temporal_variograms(learners) if form == "symmetric" else None
     lags = NOW if form == "spatial" else scene.lags
-    most = MOST_SAMPLES if len(lags) == 1 else MOST_WINDOW_SAMPLES
 
     def predict(query: Query) -> Estimate:
         def interpolate(samples: Samples) -> tuple[Floats, Floats | None]:
@@ -48,6 +48,8 @@ def kriging(scene: Scene, learners: Ints, series: Floats, form: Form) -> Predict
                 places = np.column_stack([scene.xy[samples.gauges], samples.lags * scene.step_s])
             if query.variance and scene.variogram is None:
                 variogram = _raised(variogram, scene, series, learners, samples.block)
+            whole = len(lags) > 1 and (temporal is not None or len(places) <= MOST_WINDOW_SAMPLES)
+            most = MOST_WINDOW_SAMPLES if whole else MOST_SAMPLES
             in_time = temporal[samples.block] if temporal else None
             return krige(
                 places,

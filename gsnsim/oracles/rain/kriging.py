@@ -9,7 +9,7 @@ from gsnsim.oracles.rain.variograms import Variogram
 
 MOST_SAMPLES = 200
 LEAST_NUGGET = 1e-10
-"""As a share of the sill. It makes samples on one spot count as their mean, where the system would be singular."""
+"""As a share of the sill. Samples on one spot then count as their mean, and the system is never singular."""
 
 
 def krige(
@@ -92,7 +92,7 @@ class _System:
         self._whitening = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0] if variance else None
 
     def towards(self, targets: Floats) -> Floats:
-        """The covariances (targets, samples). On a sample's spot they hold the nugget, so kriging is exact."""
+        """Covariances, (targets, samples). On a sample's spot they hold the nugget, so kriging is exact."""
         matrix = _decay(targets[:, :2], self._xy, self._scale)
         if self._jump and matrix.max() >= (touching := 1 - SAME_SPOT_M / self._scale):
             same = matrix >= touching

@@ -12,7 +12,7 @@ from gsnsim.oracles.rain.scene import Estimate, Predictor, Query, Scene
 
 
 def radar_alone(scene: Scene, width: int, lag_s: float = 0.0) -> Predictor:
-    """The mean of `width` × `width` pixels, `lag_s` earlier. Where that is missing, the present one serves."""
+    """The mean of `width` × `width` pixels, `lag_s` earlier. Where that is missing, the present one."""
     radar, back = scene.need_radar(), lag_s / scene.step_s
     whole, share = math.floor(back), back % 1
 

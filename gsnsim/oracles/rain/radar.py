@@ -50,7 +50,7 @@ def _boxes(cube: Floats, dry: Bools, steps: Ints, pixels: Floats, width: float) 
 
 @dataclass(frozen=True, eq=False)
 class Radar:
-    """`rain` is (steps, rows, columns) in mm/h. `pixels` takes places to columns and rows, NaN off the grid."""
+    """`rain` is (steps, rows, columns) in mm/h. `pixels` takes places to columns and rows, or to NaN."""
 
     rain: Floats
     pixels: Callable[[Floats], Floats]
@@ -68,7 +68,7 @@ class Radar:
 
     def nearest(self, xy: Floats) -> Floats:
         """The column and row of the pixel that holds each place."""
-        return np.floor(self.pixels(xy) + 0.5)
+        return np.asarray(np.floor(self.pixels(xy) + 0.5))
 
     def boxes(self, steps: Ints, pixels: Floats, width: float) -> Floats:
         """Means over squares of `width` pixels as (steps, places). NaN where the middle pixel is missing.
@@ -76,9 +76,11 @@ class Radar:
         `steps` may be (steps, places), and `pixels` (steps, places, 2), to give each mean its own.
         """
         shape = len(steps), pixels.shape[-2]
-        each_step = np.broadcast_to(np.asarray(steps, np.int64).reshape(len(steps), -1), shape)
+        each_step = np.broadcast_to(steps[:, None] if steps.ndim == 1 else steps, shape)
         each_pixel = np.broadcast_to(np.asarray(pixels, float), (*shape, 2))
-        return _boxes(self.rain, self.dry, each_step.copy(), each_pixel.copy(), float(width))
+        return _boxes(
+            self.rain, self.dry, each_step.astype(np.int64, order="C"), each_pixel.copy(), float(width)
+        )
 
     def around(self, xy: Floats, margin_m: float) -> tuple[slice, slice]:
         """The rows and columns of the box around those of the places that lie on the grid, or else all."""

@@ -27,7 +27,7 @@ class Frames:
 
 
 class Film:
-    """The frames at any instant. `live` uses no frame from after that instant, and carries the last one on."""
+    """The frames at any instant. `live` uses no later frame, and carries the last one on."""
 
     def __init__(self, frames: Frames, *, live: bool) -> None:
         self._times_s, self._usual_s, self._live = frames.times_s, frames.usual_s, live
@@ -83,7 +83,8 @@ class Film:
         images = (self.at(end_s - back * step_s / count) for back in range(count - 1, -1, -1))
         if count == 1:
             return next(images)
-        total, known, last = np.zeros(1), np.zeros(1), None
+        total: Floats = np.zeros(1)
+        known, last = total, None
         for last in images:
             total, known = _added(total, known, last)
         if last is None:  # some products are stamped with the start of their time
@@ -93,7 +94,7 @@ class Film:
         return np.where(known >= LEAST_COVER * count, total / np.maximum(known, 1), np.nan)
 
     def motion(self, time_s: float, pixels: Floats) -> tuple[Floats, float]:
-        """Columns and rows a second at the pixels, else over the whole image, and the mean rain that shows it."""
+        """Columns and rows a second at the pixels, else over the whole image, and the rain as its weight."""
         first = self._latest(time_s)
         if self._live or self._length_s(first) is None:
             first -= 1

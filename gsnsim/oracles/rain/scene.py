@@ -73,7 +73,7 @@ class Scene:
         """Each block's velocity. NaN where nothing shows it."""
         motion = np.zeros((len(self.rates), 3)) if self.motion is None else self.motion
         sums = self.by_block(np.column_stack([motion[:, :2] * motion[:, 2:], motion[:, 2]]))
-        return np.divide(sums[:, :2], sums[:, 2:], out=np.full((len(sums), 2), np.nan), where=sums[:, 2:] > 0)
+        return np.asarray(sums[:, :2] / np.where(sums[:, 2:] > 0, sums[:, 2:], np.nan))
 
     def carried(self, block: int, gauges: Ints, lags: Ints) -> Floats:
         """Where the rain that the gauges took `lags` steps from now is now. An unknown velocity is none."""

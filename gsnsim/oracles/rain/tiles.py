@@ -30,15 +30,20 @@ def _split(
     samples: Floats, targets: Floats, rows: Ints, side: float, most: int
 ) -> Iterator[tuple[Ints, Ints]]:
     cells = np.floor(targets[rows] / side)
-    corner = cells - cells.min(axis=0)
-    for group in groups((corner[:, 0] * (corner[:, 1].max() + 1) + corner[:, 1]).astype(np.int64)):
+    for group in _by_cell(cells):
         x, y = (cells[group[0]] + 0.5) * side
         squares = (samples[0] - x) ** 2 + (samples[1] - y) ** 2
-        nearest = np.argpartition(squares, most - 1)[:most]
-        if side <= 1 or side**2 / 2 <= TILE_SHARE**2 * squares[nearest[-1]]:
-            yield rows[group], np.sort(nearest)
+        if side <= 1 or np.count_nonzero(squares < side**2 / 2 / TILE_SHARE**2) < most:
+            yield rows[group], np.sort(np.argpartition(squares, most - 1)[:most])
         else:
             yield from _split(samples, targets, rows[group], side / 2, most)
+
+
+def _by_cell(cells: Floats) -> list[Ints]:
+    if len(cells) == 1:
+        return [np.zeros(1, int)]
+    across, up = (cells - cells.min(axis=0)).T
+    return groups((across * (up.max() + 1) + up).astype(np.int64))
 
 
 def groups(keys: Ints) -> list[Ints]:

@@ -28,7 +28,7 @@ Interpolation = Callable[[Samples], tuple[Floats, Floats | None]]
 def windowed(series: Floats, steps: Ints, lags: Ints, gauges: Ints) -> Floats:
     """(steps, lags, gauges), with NaN before the first step and after the last."""
     rows = steps[:, None] + lags
-    values = series[rows.clip(0, len(series) - 1)[..., None], gauges]
+    values: Floats = series[rows.clip(0, len(series) - 1)[..., None], gauges]
     values[(rows < 0) | (rows >= len(series))] = np.nan
     return values
 
