@@ -12,6 +12,7 @@ from gsnsim.oracles.rain import merging
 from gsnsim.oracles.rain.auto import Auto
 from gsnsim.oracles.rain.interpolators import kriging, weighting
 from gsnsim.oracles.rain.scene import Estimate, Predictor, Query, Scene
+from gsnsim.oracles.rain.threads import one_thread
 
 
 @dataclass(frozen=True)
@@ -95,10 +96,12 @@ def fit_method(name: str, scene: Scene, learners: Ints | None = None) -> Predict
     method = check_method(
         name, radar=scene.radar is not None, velocity=scene.motion is not None, live=scene.live
     )
-    fitted = method.fit(scene, np.arange(len(scene.xy)) if learners is None else learners)
+    with one_thread():
+        fitted = method.fit(scene, np.arange(len(scene.xy)) if learners is None else learners)
 
     def predict(query: Query) -> Estimate:
-        rain, variance = fitted(query)
+        with one_thread():
+            rain, variance = fitted(query)
         return Estimate(
             np.maximum(rain, 0), None if variance is None else np.where(np.isnan(rain), np.nan, variance)
         )
