@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
-from gsnsim import Message, NodeId, Protocol, RoundEnd, Sample, State, Truth
+from gsnsim import MOTION, Message, NodeId, Protocol, RoundEnd, Sample, State, Truth
 
 from . import scoring_warnings
 from .frozen_field import FrozenField
@@ -15,7 +15,7 @@ from .threshold import Threshold, level
 MOST_DOUBT = 0.3
 """A node does not warn while the standard deviation of its velocity exceeds this share of its speed."""
 DRIFT = 0.2
-"""The share of the way by which a forecast is expected to go astray."""
+"""The share of its way by which a forecast is expected to go astray."""
 
 
 class Onset(Message):
@@ -29,10 +29,16 @@ class Onset(Message):
     vy_mps: float
 
 
-class EarlyWarning(Protocol):
-    """Tell the nodes downstream when the rain will reach them, from the node's own motion estimate.
+class Forecast(NamedTuple):
+    doubt_m: float
+    arrival_s: float
+    overdue_s: float
 
-    A node that the rain has reached warns once. Dry nodes near its track pass the warning on.
+
+class EarlyWarning(Protocol):
+    """Tell the nodes downstream when the rain will reach them, from the nodes' own estimates of its motion.
+
+    A node that the rain has reached warns once, and the nodes near its track pass the warning on.
     """
 
     DRY = State(initial=True)
@@ -46,70 +52,81 @@ class EarlyWarning(Protocol):
 
     threshold: Threshold = None
     horizon_s: Annotated[float, Field(gt=0, description="How far ahead a warning reaches.")] = 900.0
-    width: Annotated[
-        float, Field(gt=0, le=2, description="The width of the track that is warned, in radio ranges.")
-    ] = 1.0
+    aside_m: Annotated[
+        Annotated[float, Field(gt=0)] | None,
+        Field(description="How far beside the track nodes are warned. By default it is the radio's range."),
+    ] = None
 
     @DRY.spontaneously
     def start(self) -> None:
         """Begin with no warning."""
         self.last = Sample(math.nan, math.nan, -1)
-        self.onset_s: float | None = None
-        self.relayed: dict[NodeId, float] = {}
-        self.withdraw()
+        self.unsent: tuple[float, float, float] | None = None
+        self.forecasts: list[Forecast] = []
+        self.heard: dict[NodeId, float] = {}
 
-    @ANY.whenever(Sample)
-    def sense(self, sample: Sample) -> None:
-        """Note when the rain began, between the last two samples. Withdraw a warning that is overdue."""
-        threshold, last = level(self, self.threshold), self.last
-        if self.time_s > self.overdue_s or (self.state is self.WET and sample.value <= threshold):
-            self.withdraw()
-        if sample.value > threshold and self.state is not self.WET:
-            share = (sample.value - threshold) / (sample.value - last.value)
-            recent = sample.step == last.step + 1 and not math.isnan(share)
-            self.onset_s = sample.time_s - (share * self.network.interval_s if recent else 0)
-            self.wet_at = self.position
+    @(DRY | WARNED).whenever(Sample)
+    def watch(self, sample: Sample) -> None:
+        """If the rain has come, note when, between the last two samples. If not, drop what is overdue."""
+        excess = sample.value - level(self, self.threshold)
+        if excess > 0:
+            share = excess / (sample.value - self.last.value) if sample.step == self.last.step + 1 else 0
+            since_s = 0 if math.isnan(share) else share * self.network.interval_s
+            self.unsent, self.forecasts = (sample.time_s - since_s, *self.position), []
             self.become(self.WET)
-        elif sample.value <= threshold or self.state is not self.WET:
-            self.become(self.WARNED if self.overdue_s < math.inf else self.DRY)
+        else:
+            self.forecasts = [forecast for forecast in self.forecasts if forecast.overdue_s >= self.time_s]
+            self.expect()
+        self.last = sample
+
+    @WET.whenever(Sample)
+    def wait(self, sample: Sample) -> None:
+        """Withdraw the warning, and wait for the rain to end."""
+        self.publish(arrival_s=math.nan, warned_s=math.nan)
+        if sample.value <= level(self, self.threshold):
+            self.become(self.DRY)
         self.last = sample
 
     @WET.whenever(RoundEnd)
     def warn(self, end: RoundEnd) -> None:
         """Send the onset downstream, as soon as the motion is known well enough."""
-        names = "vx_mps", "vy_mps", "vx_sd_mps", "vy_sd_mps"
-        vx, vy, *sd = (self.published.get(name, math.nan) for name in names)
+        vx, vy, *sd = (self.published.get(name, math.nan) for name in MOTION[:4])
         speed = math.hypot(vx, vy)
-        if self.onset_s is not None and 0 < speed < math.inf and not math.hypot(*sd) > MOST_DOUBT * speed:
-            self.broadcast(Onset(self.id, self.onset_s, *self.wet_at, vx, vy))
-            self.onset_s = None
+        if self.unsent and 0 < speed < math.inf and not math.hypot(*sd) > MOST_DOUBT * speed:
+            self.broadcast(Onset(self.id, *self.unsent, vx, vy))
+            self.unsent = None
 
-    @(DRY | WARNED).receiving(Onset)
+    @ANY.receiving(Onset)
     def heed(self, onset: Onset, sender: NodeId) -> None:
-        """Within a radio range of the track, pass it on once. On the track, keep the surest forecast."""
-        if onset.time_s <= self.relayed.get(onset.source, -math.inf):
+        """Downstream and near its track, pass it on once. If dry, work out when the rain will be here."""
+        if onset.time_s <= self.heard.get(onset.source, -math.inf) or onset.source == self.id:
             return
-        self.relayed[onset.source] = onset.time_s
+        self.heard[onset.source] = onset.time_s
         (x_m, y_m), speed = self.position, math.hypot(onset.vx_mps, onset.vy_mps)
         along = ((x_m - onset.x_m) * onset.vx_mps + (y_m - onset.y_m) * onset.vy_mps) / speed
-        across = abs((x_m - onset.x_m) * onset.vy_mps - (y_m - onset.y_m) * onset.vx_mps) / speed
-        arrival_s, doubt_m = onset.time_s + along / speed, math.hypot(across, DRIFT * along)
-        if along <= 0 or across > self.network.range_m or arrival_s > self.time_s + self.horizon_s:
-            return
-        self.broadcast(onset)
+        aside = abs((x_m - onset.x_m) * onset.vy_mps - (y_m - onset.y_m) * onset.vx_mps) / speed
+        arrival_s, most_m = onset.time_s + along / speed, self.aside_m or self.network.range_m
         if (
-            across <= self.width * self.network.range_m / 2
-            and arrival_s > self.time_s
-            and doubt_m < self.doubt_m
+            along > 0
+            and aside <= max(most_m, self.network.range_m)
+            and arrival_s <= self.time_s + self.horizon_s
         ):
-            self.doubt_m, self.overdue_s = doubt_m, arrival_s + 2 * doubt_m / speed + self.network.interval_s
-            first = self.state is self.DRY
-            self.publish(arrival_s=arrival_s, warned_s=self.time_s if first else self.published["warned_s"])
-            self.become(self.WARNED)
+            self.broadcast(onset)
+            if aside <= most_m and arrival_s > self.time_s and self.state is not self.WET:
+                doubt_m = math.hypot(aside, DRIFT * along)
+                overdue_s = arrival_s + 2 * doubt_m / speed + self.network.interval_s
+                self.forecasts.append(Forecast(doubt_m, arrival_s, overdue_s))
+                self.expect()
 
-    def withdraw(self) -> None:
-        self.doubt_m = self.overdue_s = math.inf
-        self.publish(arrival_s=math.nan, warned_s=math.nan)
+    def expect(self) -> None:
+        """Publish the surest forecast, and since when this node has been warned."""
+        if self.forecasts:
+            since_s = self.published["warned_s"] if self.state is self.WARNED else self.time_s
+            self.publish(arrival_s=min(self.forecasts).arrival_s, warned_s=since_s)
+            self.become(self.WARNED)
+        else:
+            self.publish(arrival_s=math.nan, warned_s=math.nan)
+            self.become(self.DRY)
 
     @classmethod
     def score(cls, truth: Truth) -> Mapping[str, float]:

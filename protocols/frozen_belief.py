@@ -28,8 +28,10 @@ WANDER = 0.01
 """The variance that the velocity gains in a step, as a share of the decay, which has the same unit."""
 TREND_STEPS, TREND_GAIN = 5.0, 3.0
 """Along the velocity's mean change in the last steps, its deviation gains this many times that change."""
-VARIANCE_SHARE = 0.2
+VARIANCE_SHARE = 0.1
 """The information counts one neighbourhood, but the consensus draws on more. Found by simulation."""
+BIAS_GAIN = 200.0
+"""Weak evidence biases the speed low, in step with its relative variance. Found by simulation."""
 ONE_SIDED = 0.02
 """Gradients show one direction only if those across it hold under this share of their squares."""
 FOUND_INFORMATION, FOUND_DECAY = 10.0, -3.0
@@ -133,16 +135,18 @@ def publish(belief: Floats, root: Floats, unit_mps: float, published: Floats) ->
     xx, first = inverse_entry(root, PARAMETERS, VX, VX)
     xy, second = inverse_entry(root, PARAMETERS, VX, VY)
     yy, third = inverse_entry(root, PARAMETERS, VY, VY)
-    scale = VARIANCE_SHARE * unit_mps * unit_mps
+    scale, square = VARIANCE_SHARE * unit_mps * unit_mps, vx * vx + vy * vy
+    variance = scale * (xx + yy)
+    scale *= 1.0 + BIAS_GAIN * variance / (square + variance)
     xx, xy, yy, total = scale * xx, scale * xy, scale * yy, belief[GXX] + belief[GYY]
-    flops = first + second + third + 8
+    flops = first + second + third + 18
     if total > 0:
         gxx, gxy, gyy = belief[GXX] / total, belief[GXY] / total, belief[GYY] / total
         across = gxx * gyy - gxy * gxy
         ratio = across / ONE_SIDED
-        unseen = (vx * vx + vy * vy) / (1.0 + ratio * ratio * ratio * ratio)
+        unseen = square / (1.0 + ratio * ratio * ratio * ratio)
         xx, xy, yy = xx + unseen * (gyy - across), xy - unseen * gxy, yy + unseen * (gxx - across)
-        flops += 23
+        flops += 20
     return flops + publish_motion(published, vx, vy, xx, xy, yy)
 
 

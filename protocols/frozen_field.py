@@ -11,7 +11,7 @@ from gsnsim import MOTION, NodeView, Plan, Round, RoundProtocol, kernel
 from . import frozen_belief as beliefs
 from . import frozen_samples as samples
 from . import frozen_search as search
-from .frozen_belief import MEAN, SHARED
+from .frozen_belief import GXX, GXY, GYY, MEAN, SHARED
 from .frozen_likelihood import fit_window, gradient, outlier, weigh
 from .frozen_model import DECAY, LENGTH, PARAMETERS, SENSOR, STEP, VALUE, VX, VY, unfold
 from .frozen_window import choose
@@ -107,7 +107,7 @@ def _weigh_newest(node: NodeView, score: Floats, information: Floats) -> tuple[f
     """Fill in the evidence of the window around the node's own sample. Give its weight and `_stir`."""
     belief, ring = node.memory[BELIEF:POOLED], node.memory[RING:]
     table, count = samples.table(ring)
-    model, unfolding = unfold(belief[MEAN:])
+    model, unfolding = unfold(belief[MEAN:], belief[GXX], belief[GXY], belief[GYY])
     window, choosing = choose(table, count, samples.column(ring, 0), model, int(node.constants.window))
     fit, fitting = fit_window(window, model)
     flops = unfolding + choosing + fitting
@@ -128,7 +128,7 @@ def _weigh_newest(node: NodeView, score: Floats, information: Floats) -> tuple[f
         wet += window[VALUE, i] != node.constants.dry_value
     stir, stirring = _stir(node, window[VALUE])
     weight = stir * (wet * wet * (min(len(node.inbox), MOST_HEARD) + 1)) / (size * size * (size - 1))
-    gx, gy, sloping = gradient(fit)
+    gx, gy, sloping = gradient(fit, model)
     return weight, stir, flops + 11 + stirring + sloping + beliefs.add_gradient(belief, weight, gx, gy)
 
 

@@ -110,15 +110,15 @@ def outlier(fit: Fit) -> tuple[int, int]:
 
 
 @kernel
-def gradient(fit: Fit) -> tuple[float, float, int]:
-    """The kriged gradient of the field at the last sample, per ℓ. It leaves out the decay."""
+def gradient(fit: Fit, model: Model) -> tuple[float, float, int]:
+    """The kriged gradient of the field at the last sample. It leaves out the decay."""
     gx = gy = 0.0
     last = len(fit.weights) - 1
     for i in range(last):
         dx, dy = fit.carried[X, i] - fit.carried[X, last], fit.carried[Y, i] - fit.carried[Y, last]
         share = fit.weights[i] / math.sqrt(1.0 + dx * dx + dy * dy)
         gx, gy = gx + share * dx, gy + share * dy
-    return gx, gy, 12 * last
+    return model.xx * gx + model.xy * gy, model.xy * gx + model.yy * gy, 12 * last + 6
 
 
 @kernel
@@ -162,9 +162,10 @@ def _differentiate(fit: Fit, model: Model, pulls: Floats, traces: Floats) -> int
             aged = model.decay * dt * dt
             square = dx * dx + dy * dy + aged
             rise = 1.0 / math.sqrt(1.0 + square)
-            drift = -rise * dt * model.shrink
+            drift = -rise * dt
             offset = 0.0 if carried[SENSOR, i] == carried[SENSOR, j] else model.offset
-            slope[VX], slope[VY] = drift * dx, drift * dy
+            slope[VX] = drift * (model.xx * dx + model.xy * dy)
+            slope[VY] = drift * (model.xy * dx + model.yy * dy)
             slope[LENGTH] = -rise * square - 2.0 * (model.noise + offset)
             slope[NOISE], slope[DECAY], slope[OFFSET] = model.noise, 0.5 * rise * aged, offset
             mine, theirs, shared = fit.weights[i], fit.weights[j], fit.precision[j, i]
@@ -172,4 +173,4 @@ def _differentiate(fit: Fit, model: Model, pulls: Floats, traces: Floats) -> int
                 pulls[i, k] += slope[k] * theirs
                 pulls[j, k] += slope[k] * mine
                 traces[k] += slope[k] * shared
-    return count * (count - 1) // 2 * (22 + 6 * PARAMETERS)
+    return count * (count - 1) // 2 * (27 + 6 * PARAMETERS)

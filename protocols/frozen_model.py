@@ -2,9 +2,9 @@
 
 Lengths are in radio ranges and times in steps. Half the expected squared difference of two samples is
 
-    √(1 + (|Δx − v Δt|² + decay Δt²) / ℓ²) − 1 + (noise + offset, if the sensors differ) / ℓ²
+    √(1 + (|S (Δx − v Δt)|² + decay Δt²) / ℓ²) − 1 + (noise + offset, if the sensors differ) / ℓ²
 
-times a variance that each window of samples finds for itself.
+times a variance that each window of samples finds for itself. S makes an elongated field rounder.
 """
 
 import math
@@ -25,35 +25,44 @@ PARAMETERS = 6
 
 
 class Model(NamedTuple):
-    """The parameters as the variogram takes them: `shrink` is 1 / ℓ, and the last three are over ℓ²."""
+    """The parameters as the variogram takes them: the entries of S / ℓ, and the last three over ℓ²."""
 
     vx: float
     vy: float
-    shrink: float
+    xx: float
+    xy: float
+    yy: float
     noise: float
     decay: float
     offset: float
 
 
 @kernel
-def unfold(theta: Floats) -> tuple[Model, int]:
-    """The model that the parameters stand for."""
-    shrink = math.exp(-theta[LENGTH])
-    area = shrink * shrink
+def unfold(theta: Floats, gxx: float, gxy: float, gyy: float) -> tuple[Model, int]:
+    """The model for these parameters and these sums of the products of the field's gradients.
+
+    Under the model those sums are in proportion to S², so S is their root, scaled to keep areas. But a few
+    nodes see few gradients, so their total is first added in all directions: S stretches by √2 at most.
+    """
+    even = gxx + gyy + 1e-300
+    xx, xy, yy = gxx / even + 1.0, gxy / even, gyy / even + 1.0
+    root, shrink = math.sqrt(xx * yy - xy * xy), math.exp(-theta[LENGTH])
+    scale, area = shrink / math.sqrt(root * (xx + yy + 2.0 * root)), shrink * shrink
+    xx, xy, yy = scale * (xx + root), scale * xy, scale * (yy + root)
     noise, decay = area * math.exp(theta[NOISE]), area * math.exp(theta[DECAY])
-    return Model(theta[VX], theta[VY], shrink, noise, decay, area * math.exp(theta[OFFSET])), 8
+    return Model(theta[VX], theta[VY], xx, xy, yy, noise, decay, area * math.exp(theta[OFFSET])), 30
 
 
 @kernel
 def carry(samples: Floats, count: int, model: Model) -> tuple[Floats, int]:
-    """The first `count` samples as seen from the moving field, with places in units of ℓ."""
+    """The first `count` samples as seen from the moving field, where it is round and ℓ is the unit."""
     carried = np.empty((ROWS, count))
     for i in range(count):
         step = samples[STEP, i] - samples[STEP, 0]
-        carried[X, i] = model.shrink * (samples[X, i] - model.vx * step)
-        carried[Y, i] = model.shrink * (samples[Y, i] - model.vy * step)
+        x, y = samples[X, i] - model.vx * step, samples[Y, i] - model.vy * step
+        carried[X, i], carried[Y, i] = model.xx * x + model.xy * y, model.xy * x + model.yy * y
         carried[STEP, i], carried[SENSOR, i], carried[VALUE, i] = step, samples[SENSOR, i], samples[VALUE, i]
-    return carried, 7 * count
+    return carried, 11 * count
 
 
 @kernel

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from gsnsim import kernel
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating]
 
 
 @kernel

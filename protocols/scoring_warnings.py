@@ -20,31 +20,26 @@ def warnings(truth: Truth) -> dict[str, float]:
     first = next(iter(truth.nodes.values()))
     threshold = level(first, first.threshold)
     warned_s, forecast_s = truth.history["warned_s"], truth.history["arrival_s"]
-    leads, errors, misses, borne_out = [], [], 0, set()
+    hits, misses, borne_out = [], 0, set()
     for row, node, time_s in _arrivals(truth, threshold):
         since_s = warned_s[row - 1, node]
         if since_s < time_s and (node, since_s) not in borne_out:
-            leads.append(time_s - since_s)
-            errors.append(abs(forecast_s[row - 1, node] - time_s))
+            forecasts = forecast_s[:row, node][warned_s[:row, node] == since_s]
+            hits.append((time_s - since_s, abs(forecasts[0] - time_s), abs(forecasts[-1] - time_s)))
         else:
             misses += 1
         borne_out.add((node, since_s))
-    rows, nodes = np.nonzero(np.isfinite(warned_s[:-1]) & (warned_s[:-1] != warned_s[1:]))
-    ended = {
-        (node, warned_s[row, node])
-        for row, node in zip(rows, nodes, strict=True)
-        if truth.history["alive"][row + 1, node]
-    }
-    hits, false_alarms = len(leads), len(ended - borne_out)
+    ends = np.isfinite(warned_s[:-1]) & (warned_s[:-1] != warned_s[1:]) & truth.history["alive"][1:]
+    false_alarms = len({(node, warned_s[row, node]) for row, node in np.argwhere(ends)} - borne_out)
+    medians = np.median(hits, axis=0).tolist() if hits else [math.nan] * 3
     return {
-        "agreement": _share(hits, misses + false_alarms),
-        "hits": hits,
+        "agreement": _share(len(hits), misses + false_alarms),
+        "hits": len(hits),
         "misses": misses,
         "false_alarms": false_alarms,
-        "hit_rate": _share(hits, misses),
-        "false_alarm_ratio": _share(false_alarms, hits),
-        "lead_time_s": float(np.median(leads)) if hits else math.nan,
-        "timing_error_s": float(np.median(errors)) if hits else math.nan,
+        "hit_rate": _share(len(hits), misses),
+        "false_alarm_ratio": _share(false_alarms, len(hits)),
+        **dict(zip(("lead_time_s", "first_error_s", "last_error_s"), medians, strict=True)),
         "threshold": threshold,
     }
 

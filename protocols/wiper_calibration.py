@@ -12,7 +12,7 @@ from gsnsim import Message, NodeId, Protocol, RoundEnd, Sample, State, Truth
 from .wiper_law import Floats, Law
 
 CONTRAST, CONTRAST_WEIGHT = 0.1, 2.0
-"""The variance of log readings between places a radio range apart, before a car has seen any, and its weight."""
+"""The variance of log readings at places a radio range apart, before a car has seen any, and its weight."""
 MEMORY = 0.98
 
 
@@ -69,7 +69,7 @@ class WiperCalibration(Protocol):
         self.own: CarRain | None = None
         self.heard: list[GaugeRain | CarRain] = []
         self.contrast, self.contrast_weight = CONTRAST, CONTRAST_WEIGHT
-        self.count_flops(5)
+        self.count_flops(8)
 
     @GAUGE.whenever(Sample)
     def announce(self, sample: Sample) -> None:

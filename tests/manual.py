@@ -14,13 +14,13 @@ class Block:
     language: str
     text: str
 
-    def run(self, folder, commands):
+    def run(self, folder, commands, **variables):
         """A block whose first line is `# NAME.py` or `# NAME.toml` is saved; any other is run."""
         if name := re.match(r"# (\w+\.(py|toml))\n", self.text):
             (folder / name[1]).write_text(self.text)
             return ""
         command = {"sh": ["bash", "-ec"], "python": [str(commands / "python"), "-c"]}[self.language]
-        environment = os.environ | {"PATH": f"{commands}{os.pathsep}{os.environ['PATH']}"}
+        environment = os.environ | variables | {"PATH": f"{commands}{os.pathsep}{os.environ['PATH']}"}
         done = subprocess.run(
             [*command, self.text], cwd=folder, env=environment, capture_output=True, text=True
         )

@@ -1,6 +1,7 @@
 """gsnsim as a user gets it: installed outside the checkout."""
 
 import json
+import re
 import shutil
 import site
 import subprocess
@@ -80,7 +81,7 @@ def test_the_wheel_holds_every_file(clone, wheel):
         f"{home}/{path.relative_to(clone / name)}"
         for name, home in SOURCES.items()
         for path in (clone / name).rglob("*")
-        if path.is_file()
+        if path.is_file() and path.suffix != ".pyc"
     }
     assert files == {name for name in zipfile.ZipFile(wheel).namelist() if name.startswith("gsnsim/")}
 
@@ -94,6 +95,28 @@ def test_the_tutorial_from_the_wheel_in_an_empty_folder(wheel, tmp_path):
     summary = json.loads((work / "results/highest/summary.json").read_text())
     assert summary["messages_sent"] > 0 and summary["flops"] > 0
     assert len((work / "results/sweep/runs.csv").read_text().splitlines()) > 4
+
+
+def test_the_readme_in_a_fresh_clone(clone, tmp_path):
+    """Its own environment borrows the dependencies, and `make test` only starts pytest."""
+    folder = shutil.copytree(clone, tmp_path / "clone")
+    shutil.copy(ROOT / "Makefile", folder)
+    for name in SOURCES:  # with what is compiled already
+        shutil.copytree(
+            ROOT / name, folder / name, dirs_exist_ok=True, ignore=shutil.ignore_patterns("*.tmp.*")
+        )
+    offline = {"PIP_NO_DEPS": "1", "PIP_NO_INDEX": "1", "PIP_NO_BUILD_ISOLATION": "0", "MAKEFLAGS": ""}
+    borrowed = {
+        "PYTHONPATH": site.getsitepackages()[0],
+        "PYTEST_ADDOPTS": "--version",
+        "PYTHON": sys.executable,
+    }
+    printed = "".join(
+        block.run(folder, folder / ".venv/bin", **offline, **borrowed) for block in blocks("README.md")
+    )
+    errors = dict(re.findall(r"^(gradient-kalman|frozen-field) +([\d.]+) ", printed, re.MULTILINE))
+    assert float(errors["frozen-field"]) < 0.1 * float(errors["gradient-kalman"])
+    assert (folder / "results/demo-1/frozen-field/report.html").is_file()
 
 
 def test_a_bundled_scenario_from_a_git_url(clone, tmp_path):

@@ -16,6 +16,7 @@ from gsnsim.experiments import wipers
 from gsnsim.experiments.rain_inputs import RadarSource, RainInputs, Tables, several, table_options
 from gsnsim.experiments.wipers import FALL_SPEED_MPS, PREDICTED, Calibrated, Choices
 from gsnsim.experiments.wipers_model import as_data, load_model
+from gsnsim.experiments.wipers_reference import add_reference, checked_method
 from gsnsim.experiments.wipers_summary import car_table, summarise
 from gsnsim.formats.wipers import Drives, Needs, read_drives
 from gsnsim.formats.wipers_columns import PerMinute, WiperOptions
@@ -105,7 +106,7 @@ def wipers_calibrate(
     needs = Needs(order=True, reference=not inputs, places=bool(inputs), speed=speed_correction != "none")
     drives = read_drives(table, how, needs)
     if inputs:
-        wipers.add_reference(drives, inputs, method or "auto")
+        add_reference(drives, inputs, checked_method(inputs, method))
     result = WiperCalibration(wipers.calibrated(drives, choices))
     _write(report, result.report() if report is not None else "")
     _write(samples, result.samples)
@@ -169,7 +170,7 @@ def _per_minute(given: str | None) -> PerMinute | None:
 def _rain_inputs(inputs: RainInputs, keys: dict[str, Any], method: str | None) -> RainInputs | None:
     """The inputs once the method can run on them, or None if the reference is to be a column."""
     if several(inputs.gauges) or inputs.has_radar:
-        inputs.methods([method or "auto"])
+        checked_method(inputs, method)
         return inputs
     for name in [name for name, value in (keys | {"method": method}).items() if value is not None]:
         raise InputError(f"--{name.replace('_', '-')} has a use only with --gauges or --radar.")

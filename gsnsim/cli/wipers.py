@@ -48,7 +48,7 @@ def calibrate(
     fall_speed_mps: Annotated[float, _option("M/S", "The drops' speed, for the windscreen ratio.")] = 5.0,
     gauges: Annotated[list[Path] | None, _option("FILE", "Gauges for the reference. Repeatable.")] = None,
     radar: Annotated[list[Path] | None, _option("FILE", "Radar for the reference. Repeatable.")] = None,
-    method: Annotated[str | None, _option("NAME", "The reference's rain method; auto by default.")] = None,
+    method: Annotated[str | None, _option("NAME", "Its rain method: auto, or radar-3x3.")] = None,
     positions: Positions = None,
     variable: Variable = None,
     site: Site = None,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,14 +16,23 @@ from gsnsim.oracles.rain.scattered import frozen_field
 if TYPE_CHECKING:
     import xarray as xr
 
-COLUMNS = ("x_m", "y_m", "value", "rain_mm_h", "vx_mps", "vy_mps")
+COLUMNS = ("x_m", "y_m", "value", "rain_mm_h", "vx_mps", "vy_mps", "vx_sd_mps", "vy_sd_mps")
 WINDOW_STEPS = 20
-DRIFT_SHARE = 0.3
-"""An old sample's place is uncertain by this share of the way that it was carried."""
-BLIND_DRIFT_MPS = 10.0
-"""The same without a motion estimate: a usual speed of rain."""
+DRIFT_SHARE = 0.1
+"""No rain is quite frozen, so even a sure motion has this share of its speed as drift."""
 SCORED_POINTS, SCORED_STEPS = 500, 20
 CELLS_A_SIDE, MOST_CELLS = 100, 10_000_000
+
+
+class Motion(NamedTuple):
+    """`drift_mps` is how fast the place to which a sample is carried grows uncertain."""
+
+    velocity_mps: tuple[float, float]
+    drift_mps: float
+
+
+UNKNOWN = Motion((0.0, 0.0), 10.0)
+"""Samples stay where they were taken, and rain of a usual speed soon outdates them."""
 
 
 @dataclass(frozen=True)
@@ -34,15 +43,22 @@ class NodeLog:
     times_s: Floats
     interval_s: float
 
-    def velocity(self, row: int) -> Floats | None:
-        """The median of the nodes' estimates."""
-        if not {"vx_mps", "vy_mps"} <= self.columns.keys():
-            return None
-        estimates = np.column_stack([self.columns["vx_mps"][row], self.columns["vy_mps"][row]])
-        estimates = estimates[np.isfinite(estimates).all(axis=1)]
-        return np.median(estimates, axis=0) if len(estimates) else None
+    def motion(self, row: int) -> Motion:
+        """The median of the nodes' estimates, with a drift that grows with their own doubt."""
+        velocity = self._median(row, "vx_mps", "vy_mps")
+        if velocity is None:
+            return UNKNOWN
+        doubt = self._median(row, "vx_sd_mps", "vy_sd_mps") or (0.0, 0.0)
+        return Motion(velocity, DRIFT_SHARE * math.hypot(*velocity) + math.hypot(*doubt))
 
-    def rain(self, points: Floats, row: int, velocity: Floats | None) -> Floats:
+    def _median(self, row: int, east: str, north: str) -> tuple[float, float] | None:
+        if not {east, north} <= self.columns.keys():
+            return None
+        pairs = np.column_stack([self.columns[east][row], self.columns[north][row]])
+        pairs = pairs[np.isfinite(pairs).all(axis=1)]
+        return (float(np.median(pairs[:, 0])), float(np.median(pairs[:, 1]))) if len(pairs) else None
+
+    def rain(self, points: Floats, row: int, motion: Motion) -> Floats:
         """From the samples up to a step: calibrated ones, where a protocol publishes `rain_mm_h`."""
         now, window_s = self.times_s[row], WINDOW_STEPS * self.interval_s
         rows = slice(int(np.searchsorted(self.times_s, now - window_s)), row + 1)
@@ -53,9 +69,8 @@ class NodeLog:
             self.times_s[rows].repeat(x.shape[1]),
             values.ravel(),
         )
-        drift = BLIND_DRIFT_MPS if velocity is None else DRIFT_SHARE * math.hypot(*velocity)
-        motion = np.zeros(2) if velocity is None else velocity
-        return np.maximum(frozen_field(*samples, points, now, motion, window_s=window_s, drift_mps=drift), 0)
+        rain = frozen_field(*samples, points, now, motion.velocity_mps, window_s=window_s, drift_mps=motion.drift_mps)
+        return np.maximum(rain, 0)
 
 
 def map_scores(run: Simulation) -> dict[str, float]:
@@ -69,7 +84,7 @@ def map_scores(run: Simulation) -> dict[str, float]:
     for row in rows.tolist():
         points = run.world.area.draw(SCORED_POINTS, rng)
         true = run.world.field.values(points, times_s[row])
-        found.append([true, log.rain(points, row, log.velocity(row)), log.rain(points, row, None)])
+        found.append([true, log.rain(points, row, log.motion(row)), log.rain(points, row, UNKNOWN)])
     maps = np.hstack(found)
     true, rain, still = maps[:, np.isfinite(maps).all(axis=0)]
     names = "rmse_mm_h", "bias_mm_h", "correlation", "still_rmse_mm_h"
@@ -92,8 +107,8 @@ def rain_map(
     world = run.world if isinstance(run, Simulation) else None
     reached = [extreme(columns[name]) for extreme in (np.nanmin, np.nanmax) for name in ("x_m", "y_m")]
     x, y = _axes(world.area.bounds if world else reached, cell_m)
-    points, velocity = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2), log.velocity(row)
-    grids = {"rain_mm_h": log.rain(points, row, velocity)}
+    points, motion = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2), log.motion(row)
+    grids = {"rain_mm_h": log.rain(points, row, motion)}
     if world and run.scenario.field:
         grids["true_rain_mm_h"] = world.field.values(points, log.times_s[row])
     variables = {
@@ -106,7 +121,7 @@ def rain_map(
     }
     attributes = {key: value for key, value in dataset.attrs.items() if key != "moving"}
     return xr.Dataset(
-        variables, places, attributes | {"velocity_mps": [np.nan] * 2 if velocity is None else velocity}
+        variables, places, attributes | {"velocity_mps": [np.nan] * 2 if motion is UNKNOWN else list(motion.velocity_mps)}
     )
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from gsnsim.base.arrays import Bools, Floats
 from gsnsim.base.errors import InputError
-from gsnsim.experiments.smooth_axes import Layout, layout_of
+from gsnsim.experiments.smooth_axes import Layout, layout_of, over_axes_of
 from gsnsim.experiments.smooth_inputs import Gridded, about
 from gsnsim.experiments.smooth_settings import SmoothSettings
 from gsnsim.formats.rasters.write import FORMAT_VERSION
@@ -26,8 +26,8 @@ def smoothed(data: Gridded, settings: SmoothSettings, tick: Callable[[], None]) 
         layout = layout_of(array, settings.time_axis, settings.cyclic)
         kind = np.result_type(array.dtype, np.float32)
         values = layout.spread(array.astype(kind, copy=False), np.nan)
-        weights = None if data.weights is None else layout.spread(_broadcast(data.weights, array), 0)
-        inside = None if data.inside is None else layout.spread(_broadcast(data.inside, array), False)
+        weights = None if data.weights is None else layout.spread(over_axes_of(data.weights, array), 0)
+        inside = None if data.inside is None else layout.spread(over_axes_of(data.inside, array), False)
         notes = [*data.notes, layout.describe(), *layout.notes, *_check(array.name, values, weights, inside)]
         fit = _fit(values, weights, inside, layout, settings, tick)
     attrs = {
@@ -42,13 +42,9 @@ def smoothed(data: Gridded, settings: SmoothSettings, tick: Callable[[], None]) 
     for name, (grid, own) in variables.items():
         result[name] = layout.gather(grid.astype(kind, copy=False), array)
         result[name].attrs = own
-    wanted = array.size if data.inside is None else int(_broadcast(data.inside, array).sum())
+    wanted = array.size if data.inside is None else int(over_axes_of(data.inside, array).sum())
     result.attrs["notes"] = "\n".join(notes + _remarks(fit, wanted - int(result[array.name].count())))
     return result.drop_encoding()
-
-
-def _broadcast(other: xr.DataArray, array: xr.DataArray) -> xr.DataArray:
-    return xr.DataArray(other.variable.set_dims(dict(array.sizes)))
 
 
 def _check(name: Any, values: Floats, weights: Floats | None, inside: Bools | None) -> list[str]:

@@ -46,25 +46,30 @@ class Layout:
         sides = zip(self.places, self.lattice.shape[1:], strict=True)
         return all(np.array_equal(place, np.arange(length)) for place, length in sides)
 
+    @property
+    def _own(self) -> Any:
+        return slice(None), *np.ix_(*self.places)
+
     def spread(self, array: xr.DataArray, fill: float) -> Any:
         """The array on the lattice, with `fill` in the cells that lie between its own."""
         values = array.transpose(*self.dims).values.reshape(-1, *map(len, self.places))
         if self._as_is:
             return values
         spread = np.full(self.lattice.shape, fill, values.dtype)
-        spread[:, *np.ix_(*self.places)] = values
+        spread[self._own] = values
         return spread
 
     def gather(self, values: Floats, like: xr.DataArray) -> xr.Variable:
         """The reverse of `spread`."""
-        own = values if self._as_is else values[:, *np.ix_(*self.places)]
+        own = values if self._as_is else values[self._own]
         return xr.Variable(self.dims, own.reshape([like.sizes[d] for d in self.dims])).transpose(*like.dims)
 
     def describe(self) -> str:
         """The roles of the axes, for a note."""
         text = f"Smoothed over {' and '.join(map(str, self.space))}"
         text += "" if self.time is None else f", with {self.time} as time"
-        return text + (f", for each {' and '.join(map(str, self.series))} apart." if self.series else ".")
+        apart = f", for each {' and '.join(map(str, self.series))} apart"
+        return f"{text}{apart if self.lattice.shape[0] > 1 else ''}."
 
 
 def layout_of(array: xr.DataArray, time_axis: str | None, cyclic: Collection[str]) -> Layout:
@@ -85,6 +90,11 @@ def layout_of(array: xr.DataArray, time_axis: str | None, cyclic: Collection[str
     shape = (count, len(frames), int(cells[0].max()) + 1, int(cells[1].max()) + 1)
     lattice = Lattice(shape, None, _aspect(array, space), steps, (wraps[0], wraps[1], wraps[2]))
     return Layout(series, time, space, (frames, cells[0], cells[1]), lattice, notes)
+
+
+def over_axes_of(other: xr.DataArray, array: xr.DataArray) -> xr.DataArray:
+    """`other` repeated along the axes of `array` that it lacks, without a copy."""
+    return xr.DataArray(other.variable.set_dims(dict(array.sizes)))  # type: ignore[no-untyped-call]
 
 
 def is_time(array: xr.DataArray, dim: Hashable) -> bool:

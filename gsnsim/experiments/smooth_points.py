@@ -12,7 +12,7 @@ from gsnsim.base.arrays import Floats, Ints
 from gsnsim.base.errors import InputError
 from gsnsim.base.names import hint
 from gsnsim.base.projection import LocalProjection
-from gsnsim.experiments.smooth_axes import is_time
+from gsnsim.experiments.smooth_axes import is_time, over_axes_of
 from gsnsim.formats.grids import check_cells, role_of
 from gsnsim.formats.logs_columns import _value_column
 from gsnsim.formats.tables import Table
@@ -108,7 +108,7 @@ def array_points(array: xr.DataArray, weights: xr.DataArray, crs: str | None) ->
     """The samples of a variable for which `scattered_places` finds places."""
 
     def flat(other: xr.DataArray) -> Any:
-        return other.variable.set_dims(dict(array.sizes)).values.ravel()
+        return over_axes_of(other, array).values.ravel()
 
     east, north = scattered_places(array) or ("", "")
     xy = np.column_stack([flat(array[east]), flat(array[north])]).astype(float)
@@ -133,11 +133,11 @@ def on_grid(
     check_cells(shape[1] * shape[2] * shape[3])
     nearest = (0 * frame, frame, (row + 0.5).astype(int), (column + 0.5).astype(int))
     cells = np.ravel_multi_index(nearest, shape)
-    total = np.bincount(cells, weights, np.prod(shape)).reshape(shape)
+    total = np.asarray(np.bincount(cells, weights, np.prod(shape)), float).reshape(shape)
 
     def means(of: Floats) -> Floats:
         sums = np.bincount(cells, weights * of, total.size).reshape(shape)
-        return np.divide(sums, total, out=np.full(shape, np.nan), where=total > 0)
+        return np.asarray(np.divide(sums, total, out=np.full(shape, np.nan), where=total > 0))
 
     mean = means(values)
     if min(shape[2:]) > 1 and np.ptp(values):
@@ -157,7 +157,7 @@ def on_grid(
 def _usable(points: Points) -> Floats:
     """The columns x, y, time, value and weight, sorted and without copies, so row order does not count."""
     count = len(points.values)
-    time = np.zeros(count) if points.times is None else points.times
+    time: Any = np.zeros(count) if points.times is None else points.times
     if time.dtype.kind == "M":
         time = (time - np.datetime64(0, "s")) / np.timedelta64(1, "s")
     xy = np.zeros((count, 2)) if points.xy is None else points.xy

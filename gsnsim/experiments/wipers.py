@@ -7,7 +7,6 @@ import pandas as pd
 
 from gsnsim.base.errors import InputError
 from gsnsim.base.names import lookup
-from gsnsim.experiments.rain_inputs import RainInputs
 from gsnsim.experiments.wipers_model import WiperModel
 from gsnsim.formats.tables.names import listed, natural_key
 from gsnsim.formats.wipers import Drives
@@ -74,24 +73,6 @@ class Calibrated:
     names: list[str]
     samples: Samples
     calibration: Calibration
-
-
-def add_reference(drives: Drives, inputs: RainInputs, method: str) -> None:
-    """Give each sample the method's rain at its place and time."""
-    from gsnsim.experiments.rain_points import rain_at
-
-    if not drives.dated:
-        raise InputError(
-            f"{drives.source}: the times have no date, so no rain can be found for them. Add dates."
-        )
-    rows = drives.samples
-    times = rows["micros"].to_numpy().astype("datetime64[us]")
-    found = rain_at(inputs, rows[["x", "y"]].to_numpy(), times, lonlat=drives.lonlat, method=method)
-    rows["reference"] = found.rain_mm_h
-    drives.notes += [
-        *found.notes,
-        f"The reference is the rain method '{method}' at each sample's place and time.",
-    ]
 
 
 def calibrated(drives: Drives, choices: Choices) -> Calibrated:

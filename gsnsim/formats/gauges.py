@@ -189,9 +189,14 @@ def _looked_up(file: _File, places: Places) -> dict[str, Floats]:
 
 def _own_places(table: Table, tracks: dict[str, Series]) -> dict[str, Floats]:
     for label, track in tracks.items():
-        if not np.allclose(track.values, track.values[0], rtol=1e-6, atol=1e-4):
+        if len(track.values) > 1 and not _same_place(track.values, track.values[0]):
             raise table.error(f"the gauge '{label}' has several positions. Mend them, or pass --positions.")
     return {label: track.values[0] for label, track in tracks.items()}
+
+
+def _same_place(xy: Floats, other: Floats) -> bool:
+    """To within what rounding does to degrees or to metres."""
+    return bool(np.allclose(xy, other, rtol=1e-6, atol=1e-4))
 
 
 def _joined(gauges: list[Gauge]) -> list[Gauge]:
@@ -199,7 +204,7 @@ def _joined(gauges: list[Gauge]) -> list[Gauge]:
     parts: dict[str, list[Gauge]] = {}
     for gauge in gauges:
         label, number = gauge.label, 1
-        while label in parts and not np.allclose(parts[label][0].xy, gauge.xy, rtol=1e-6, atol=1e-4):
+        while label in parts and not _same_place(parts[label][0].xy, gauge.xy):
             number += 1
             label = f"{gauge.label} ({number})"
         parts.setdefault(label, []).append(replace(gauge, label=label))

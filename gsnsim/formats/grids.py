@@ -100,7 +100,7 @@ def selection(dataset: xr.Dataset, variable: str | None, beside: list[str]) -> t
         for key, each in dataset.data_vars.items()
         if key not in (name, *beside)
         and set(each.dims) <= set(array.dims)
-        and (key in (mapping, "time") or role_of(dataset, key))
+        and (key in (mapping, "time", "valid_time") or role_of(dataset, key))
     ]
     others = [key for key in dict.fromkeys(beside) if key in dataset.variables and key != name]
     for key in others:

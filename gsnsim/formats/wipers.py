@@ -112,9 +112,7 @@ def _read(source: TableSource, options: WiperOptions, needs: Needs, *, several: 
     if is_container(data) or not is_nmea(decode_text(data[:200_000])):
         return _from_table(parse_table(data, name, options.table), car_name(name) * several, options, needs)
     if needs.reference:
-        raise InputError(
-            f"{name}: an NMEA log holds no reference rain. Pass --gauges, and --radar if you have it."
-        )
+        raise InputError(f"{name}: an NMEA log holds no reference rain. Pass --gauges or --radar.")
     rows, dated = read_wiper_nmea(decode_text(data), name)
     optical = "reading" in rows
     note = "The number after a sentence is its reading." if optical else "Each sentence is one wipe event."
@@ -132,7 +130,7 @@ def _from_table(table: Table, car: str, options: WiperOptions, needs: Needs) -> 
         role: column for role in roles if roles[role] and (column := find(table, role, options)) is not None
     }
     for role, flags in {"reading": "--reading, or --per-minute count if each row is a wipe",
-                        "reference": "--reference, or --gauges"}.items():  # fmt: skip
+                        "reference": "--reference, --gauges or --radar"}.items():  # fmt: skip
         if roles[role] and role not in found:
             raise table.lacks(role, flags)
     drives.columns = {role: table.names[column] for role, column in found.items()}

@@ -10,7 +10,7 @@ from itertools import pairwise
 from typing import Any
 
 from gsnsim.engine.messages import Message, Start
-from gsnsim.engine.parameters import configured, parameter_model
+from gsnsim.engine.parameters import configured, layers, parameter_model
 from gsnsim.engine.protocol import Protocol
 from gsnsim.engine.restrictions import Network
 from gsnsim.engine.rounds import Round, RoundProtocol
@@ -21,13 +21,15 @@ KEYWORDS = ("become", "broadcast", "defer", "notify", "publish", "send", "set_ti
 
 def listing(name: str, protocol: type[Protocol]) -> str:
     """The header, then each state with its events and actions."""
+    stack = layers(protocol)[::-1]
+    rules = dict.fromkeys(rule for layer in stack for rule in layer.restrictions)
     header = {
-        "Restrictions": [f"{rule.name}: {rule.value}" for rule in protocol.restrictions] or ["none"],
+        "Restrictions": [f"{rule.name}: {rule.value}" for rule in rules] or ["none"],
         "Runs on": [protocol.runs_on.__name__] if protocol.runs_on else [],
         "States": [", ".join(state.name for state in protocol._table)],
         "Transitions": _transitions(protocol),
         "Initialisation": [f"all nodes in state {state}" for state in protocol._table if state.initial],
-        "Parameters": list(_parameters(protocol)) or ["none"],
+        "Parameters": [line for layer in stack for line in _parameters(layer)] or ["none"],
         "Publishes": [", ".join(protocol.publishes)] * bool(protocol.publishes),
         "Cost": [f"{measure}: {formula}" for measure, formula in protocol.complexity.items()],
     }
@@ -117,10 +119,23 @@ def _arguments(action: Any) -> str:
     return ", ".join(name for name in inspect.signature(action).parameters if name != "self")
 
 
+def _sections(protocol: type[Protocol]) -> dict[str, dict[type, Any]]:
+    """The actions by the states that they serve, so that one of several states is printed once."""
+    table = protocol._table
+    sections: dict[str, dict[type, Any]] = {}
+    for own, actions in table.items():
+        if not actions:
+            sections[own.name] = {}
+        for event, action in actions.items():
+            heading = ", ".join(state.name for state in table if table[state].get(event) is action)
+            sections.setdefault(heading, {})[event] = action
+    return sections
+
+
 def _states(protocol: type[Protocol]) -> Iterator[str]:
     procedures: dict[str, Any] = {}
-    for state, actions in protocol._table.items():
-        yield from ("", state.name)
+    for heading, actions in _sections(protocol).items():
+        yield from ("", heading)
         for event, action in actions.items():
             verb = "Receiving" if issubclass(event, Message) else "Whenever"
             yield "  Spontaneously" if event is Start else f"  {verb} {event.__name__} ({_arguments(action)})"

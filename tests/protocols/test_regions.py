@@ -262,3 +262,11 @@ def test_the_bundled_scenario_agrees(name):
 
 def test_the_default_threshold_divides_the_default_field():
     assert 0.2 < gsnsim.run({"steps": 2, "protocol": {"kind": "boundary"}}).nodes["inside"].mean() < 0.8
+
+
+def test_the_listing_has_each_action_once_and_what_the_layers_below_need(cli):
+    listing = cli("show", "regions").out
+    assert listing.count("Receiving Label") == 1
+    assert all(
+        text in listing for text in ("\nOUTSIDE, INSIDE, HOLE, SURROUNDED\n", "UNIT_DISK", "threshold")
+    )

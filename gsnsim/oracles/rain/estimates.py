@@ -60,25 +60,26 @@ def on_grid(
     It works in patches, so that memory beside the result does not grow with the grid or the steps.
     """
     rows, columns = places.shape[:2]
+    nowhere = np.isnan(places[..., 0])
+    if nowhere.any():
+        places = np.where(nowhere[..., None], scene.xy[0], places)
     rain, spread = np.full((len(steps), rows, columns), np.nan, np.float32), None
     at_once = scene.block * max(VALUES_AT_ONCE // (scene.block * max(rows * columns, len(scene.xy))), 1)
     pixels = max(VALUES_AT_ONCE // min(at_once, len(steps)), 1)
-    height = min(math.isqrt(pixels), rows)
+    height = min(max(math.isqrt(pixels), pixels // columns), rows)
     width = pixels // height
     patches = list(product(groups(steps // at_once), range(0, rows, height), range(0, columns, width)))
     for done, (part, top, left) in enumerate(patches):
         progress(done, len(patches))
         patch = slice(part[0], part[-1] + 1), slice(top, top + height), slice(left, left + width)
         xy = places[patch[1:]].reshape(-1, 2)
-        unknown = np.isnan(xy[:, 0] + xy[:, 1])
-        query = Query(
-            np.where(unknown[:, None], scene.xy[0], xy), steps[part], np.arange(len(scene.xy)), variance
-        )
-        estimate = predict(query)
+        estimate = predict(Query(xy, steps[part], np.arange(len(scene.xy)), variance))
         if estimate.variance is not None and spread is None:
             spread = np.full_like(rain, np.nan)
         for result, found in zip((rain, spread), estimate, strict=True):
             if result is not None and found is not None:
-                found[:, unknown] = np.nan
                 result[patch] = found.reshape(result[patch].shape)
+    for result in (rain, spread):
+        if result is not None:
+            result[:, nowhere] = np.nan
     return Estimate(rain, spread)

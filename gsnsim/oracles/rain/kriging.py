@@ -1,8 +1,11 @@
 """Ordinary kriging with its variance (thesis §2.4.2)."""
 
+import math
+
 import numpy as np
 
 from gsnsim.base.arrays import Floats
+from gsnsim.base.jit import jit
 from gsnsim.oracles.rain.idw import SAME_SPOT_M
 from gsnsim.oracles.rain.tiles import chunks, tiles
 from gsnsim.oracles.rain.variograms import Variogram
@@ -34,7 +37,7 @@ def krige(
         system = _System(samples[near], values[near], variogram, temporal, variance)
         for part in chunks(rows, len(near)):
             towards = system.towards(targets[part])
-            estimates[part] = towards @ system.dual + system.mean
+            estimates[part] = (system.dual.T @ towards).T + system.mean
             if variance:
                 shares[part] = system.unexplained(towards)
     return estimates, variogram.sill * np.maximum(shares, 0) if variance else None
@@ -50,12 +53,21 @@ def krige_from_others(samples: Floats, values: Floats, variogram: Variogram) -> 
     return estimates
 
 
-def _decay(a: Floats, b: Floats, scale: float) -> Floats:
-    from scipy.spatial.distance import cdist
+@jit
+def _exponents(samples: Floats, x: Floats, y: Floats, factor: float) -> Floats:
+    """Along the targets, so that the loop runs on vectors however few the samples are."""
+    exponents = np.empty((len(samples), len(x)))
+    for k in range(len(samples)):
+        east, north, row = samples[k, 0], samples[k, 1], exponents[k]
+        for j in range(len(x)):
+            row[j] = factor * math.sqrt((x[j] - east) ** 2 + (y[j] - north) ** 2)
+    return exponents
 
-    distances: Floats = cdist(a, b)
-    distances *= -1 / scale
-    return np.exp(distances, out=distances)
+
+def _decay(samples: Floats, targets: Floats, scale: float) -> Floats:
+    """exp(−distance / scale) as (samples, targets)."""
+    exponents = _exponents(samples, targets[:, 0].astype(float), targets[:, 1].astype(float), -1 / scale)
+    return np.exp(exponents, out=exponents)
 
 
 def _in_time(lags: Floats, temporal: Variogram) -> Floats:
@@ -70,7 +82,7 @@ class _System:
     ) -> None:
         from scipy.linalg import lapack
 
-        self._xy, self._scale = np.ascontiguousarray(samples[:, :2]), spatial.scale
+        self._xy, self._scale = samples[:, :2].astype(float, order="C"), spatial.scale
         self._nugget = min(spatial.nugget_share, 1 - 1e-6)
         # Dividing by the continuous share leaves the bare exponential to be computed for each target.
         self._jump = self._nugget / (1 - self._nugget)
@@ -92,22 +104,20 @@ class _System:
         self._whitening = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0] if variance else None
 
     def towards(self, targets: Floats) -> Floats:
-        """Covariances, (targets, samples). On a sample's spot they hold the nugget, so kriging is exact."""
-        matrix = _decay(targets[:, :2], self._xy, self._scale)
+        """Covariances, (samples, targets). On a sample's spot they hold the nugget, so kriging is exact."""
+        matrix = _decay(self._xy, targets, self._scale)
         if self._jump and matrix.max() >= (touching := 1 - SAME_SPOT_M / self._scale):
             same = matrix >= touching
-            matrix += (
-                self._jump * same / (np.maximum(same.sum(1, keepdims=True), 1) if self._fading is None else 1)
-            )
-        return matrix if self._fading is None else matrix * self._fading
+            matrix += self._jump * same / (np.maximum(same.sum(axis=0), 1) if self._fading is None else 1)
+        return matrix if self._fading is None else matrix * self._fading[:, None]
 
     def unexplained(self, towards: Floats) -> Floats:
         """The kriging variance as a share of the sill. It overwrites `towards`."""
         from scipy.linalg import blas
 
-        shortfall = 1 - towards @ self._ones
-        white = blas.dtrmm(1.0, self._whitening, towards.T, lower=True, overwrite_b=True).T
-        explained = np.einsum("ij,ij->i", white, white) - shortfall**2 / self._total
+        shortfall = 1 - self._ones @ towards
+        white = blas.dtrmm(1.0, self._whitening, towards.T, side=1, lower=1, trans_a=1, overwrite_b=1).T
+        explained = np.einsum("ij,ij->j", white, white) - shortfall**2 / self._total
         return np.asarray(1 - (1 - self._nugget) * explained)
 
     def errors(self) -> Floats:

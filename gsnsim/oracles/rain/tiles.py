@@ -6,7 +6,7 @@ import numpy as np
 
 from gsnsim.base.arrays import Floats, Ints
 
-VALUES_AT_ONCE = 100_000
+VALUES_AT_ONCE = 60_000
 """Targets times samples in one matrix, so that it stays in the processor's cache."""
 TILE_SHARE = 0.4
 """A tile's half diagonal against the reach of its samples."""

@@ -90,7 +90,7 @@ class Gcv:
         """From a spline that all but interpolates to one that is flat, or as stiff as float64 bears."""
         patch = self._patches[0]
         spectrum, weight = _spectrum(patch, penalty), float(patch.weights.sum()) / patch.count
-        flat = 100 * weight / np.min(spectrum[spectrum > 0], initial=1)
+        flat = 100 * weight / float(np.min(spectrum[spectrum > 0], initial=1))
         mean = float(spectrum.mean()) or 1.0
         return 0.03 * weight / mean, min(flat, 1e11 * weight * patch.count / patch.lattice.size / mean)
 

@@ -13,7 +13,7 @@ PATCH_CELLS = 120_000
 PATCHES = 3
 LEAST_FRAMES = 12
 TRIAL_CELLS = 600_000
-"""The cells of all trials together, as far as 3 to 10 trials can have them."""
+"""The cells of all 3 to 10 trials together. Those of a stack cost more, and count up to three times."""
 SCATTERED = 0.8
 """With a greater share of gaps, shifting them would hide nearly all that was seen."""
 
@@ -75,12 +75,13 @@ def _centres(data: Observations) -> Ints:
     axis = np.argmax(np.ptp(places, axis=0) / (1, LEAST_FRAMES, 100, 100))
     places = places[np.argsort(places[:, axis], kind="stable")]
     middles = (np.arange(PATCHES) + 0.5) / PATCHES + random.uniform(-0.02, 0.02, PATCHES)
-    return places[(middles * len(places)).astype(int)]
+    return np.asarray(places[(middles * len(places)).astype(int)])
 
 
 def trials_on(patches: list[Observations]) -> list[Trial]:
     """Hidden cells count so that, by distance to the nearest observation, they stand for the real gaps."""
-    count = int(np.clip(TRIAL_CELLS // patches[0].lattice.size, 3, 10))
+    lattice = patches[0].lattice
+    count = int(np.clip(TRIAL_CELLS // (lattice.size * min(lattice.shape[1], 3)), 3, 10))
     count = max(count // len(patches), 1) * len(patches)
     depths = [_depths(patch.seen) for patch in patches]
     hidden = []

@@ -64,7 +64,8 @@ class System:
             factor, top = self.terms[-1, 0], top - 1
         for power in range(top, -1, -1):
             weights = _NO_WEIGHTS if power else self.weights.ravel()
-            horner_step(buffers[power % 2], inner, x, *grid, (factor, *self.terms[power]), weights)
+            alone, tied = self.terms[power]
+            horner_step(buffers[power % 2], inner, x, *grid, (factor, alone, tied), weights)
             inner, factor = buffers[power % 2], 1.0
 
     def diagonal(self) -> Floats:

@@ -47,7 +47,8 @@ def calibrated_scale(
     trials: list[Trial], penalty: Penalty, solver: str, tick: Callable[[], None]
 ) -> float | None:
     """The σ for which ±1.96·σ·√(variance + 1/weight) holds 95% of the hidden cells, if there are enough."""
-    ratios, counts = [np.zeros(0)], [np.zeros(0)]
+    ratios: list[Floats] = [np.zeros(0)]
+    counts: list[Floats] = [np.zeros(0)]
     for number, trial in enumerate(trials):
         spline = Spline(trial.rest, penalty, solver)
         exact = spline.solver == "direct"

@@ -92,6 +92,6 @@ def _thinned(samples: Samples) -> Samples:
     moving = np.flatnonzero(samples.reading > 0)
     cars, first = np.unique(samples.car[moving], return_index=True)
     share = min(len(samples) // len(cars), max(MOST_VALIDATED // len(cars), 500))
-    every = max(len(cars) * share // MOST_VALIDATED, 1)
+    every = (len(cars) * share - 1) // MOST_VALIDATED + 1
     ends = np.minimum(moving[first] + share, np.searchsorted(samples.car, cars, side="right"))
     return samples[np.concatenate(list(map(np.arange, moving[first][::every], ends[::every])))]

@@ -12,6 +12,7 @@ from gsnsim.oracles.wipers.laws import Laws
 from gsnsim.oracles.wipers.samples import Samples
 
 TRIP_FOLDS, MOST_CAR_FOLDS = 5, 30
+MARGIN = 2.0
 FEWEST_MOVING = 3
 """A fit needs this many samples with moving wipers."""
 
@@ -69,7 +70,7 @@ def leave_out(samples: Samples, form: Form, cars: int, fold: Ints) -> LeftOut:
 
 
 def choose(samples: Samples, tries: Sequence[LeftOut]) -> int:
-    """The first try that is within two standard errors of the best, so simple forms should come first."""
+    """The first try that is within MARGIN standard errors of the best, so simple forms should come first."""
     rows = np.isfinite(tries[0].rain) & (samples.reading > 0)
     if not rows.any():
         return 0
@@ -79,7 +80,7 @@ def choose(samples: Samples, tries: Sequence[LeftOut]) -> int:
     block = np.unique(blocks(samples)[rows], return_inverse=True)[1]
     losses = np.array([np.bincount(block, (each - samples.rain[rows]) ** 2 / variance) for each in rain])
     excess = losses - losses[losses.sum(axis=1).argmin()]
-    return int(np.argmax(excess.mean(axis=1) <= 2 * excess.std(axis=1) / np.sqrt(excess.shape[1])))
+    return int(np.argmax(excess.mean(axis=1) <= MARGIN * excess.std(axis=1) / np.sqrt(excess.shape[1])))
 
 
 def baselines(samples: Samples, fold: Ints) -> tuple[Floats, Floats]:

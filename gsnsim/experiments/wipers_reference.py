@@ -1,0 +1,69 @@
+"""The reference for cars' samples, from a rain method."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from gsnsim.base.errors import InputError
+from gsnsim.experiments.rain_inputs import RainInputs, several
+from gsnsim.experiments.rain_points import PointRain, rain_at
+from gsnsim.formats.wipers import Drives
+from gsnsim.formats.wipers_minutes import MINUTE
+from gsnsim.oracles.rain.methods import RAIN_METHODS
+
+RADAR_ALONE = "radar-3x3"
+MOST_MINUTES = 1_000_000
+
+
+def checked_method(inputs: RainInputs, method: str | None) -> str:
+    """The method asked for or the default one, once it is known to run on these inputs."""
+    gauged = bool(several(inputs.gauges))
+    name, *others = inputs.methods([method or ("auto" if gauged else RADAR_ALONE)])
+    if others:
+        raise InputError("--method should name one rain method.")
+    if RAIN_METHODS[name].gauges and not gauged:
+        raise InputError(f"The method '{name}' needs --gauges. Radar alone serves such as '{RADAR_ALONE}'.")
+    return name
+
+
+def add_reference(drives: Drives, inputs: RainInputs, method: str) -> None:
+    """Give each sample the method's rain at its place and time."""
+    rows = drives.samples
+    if not drives.dated:
+        raise InputError(f"{drives.source}: the times have no date, so no rain can be found. Add dates.")
+    if rows["x"].isna().all():
+        raise InputError(f"{drives.source}: no row has a place, so no rain can be found. Add coordinates.")
+    found = _rain(drives, inputs, method) if several(inputs.gauges) else _radar_alone(drives, inputs, method)
+    rows["reference"] = found.rain_mm_h
+    drives.notes += [*found.notes, f"The reference is '{method}' at each sample's place and time."]
+
+
+def _rain(drives: Drives, inputs: RainInputs, method: str) -> PointRain:
+    times = drives.samples["micros"].to_numpy().astype("datetime64[us]")
+    return rain_at(inputs, drives.samples[["x", "y"]].to_numpy(), times, lonlat=drives.lonlat, method=method)
+
+
+def _radar_alone(drives: Drives, inputs: RainInputs, method: str) -> PointRain:
+    """Rain methods take their steps and their frame from gauges. One stands in, whose values none reads."""
+    rows = drives.samples
+    first, last = rows["micros"].min() // MINUTE - 1, rows["micros"].max() // MINUTE + 1
+    if last - first > MOST_MINUTES:
+        raise InputError(f"{drives.source}: the drives span over {MOST_MINUTES:,} minutes. Split them.")
+    place = dict(
+        zip(("lon", "lat") if drives.lonlat else ("x_m", "y_m"), rows[["x", "y"]].median(), strict=True)
+    )
+    times = (np.arange(first, last + 1) * MINUTE).astype("datetime64[us]")
+    gauge = pd.DataFrame({"time": times, "gauge": "middle of the drives", **place, "rain": 0.0})
+    stand_in = RainInputs(gauge, gauge_units="mm/h")
+    own = {
+        name: getattr(inputs, name) for name in ("radar", "variable", "site", "radar_units", "velocity_mps")
+    }
+    try:
+        found = _rain(drives, replace(stand_in, **own), method)
+    except InputError as error:
+        message = str(error).replace("the table of gauges", drives.source)
+        raise InputError(
+            message.replace("every gauge", "the area driven").replace("gauges", "drives")
+        ) from None
+    return found._replace(notes=[note for note in found.notes if "gauge" not in note])
