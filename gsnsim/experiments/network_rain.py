@@ -69,7 +69,9 @@ class NodeLog:
             self.times_s[rows].repeat(x.shape[1]),
             values.ravel(),
         )
-        rain = frozen_field(*samples, points, now, motion.velocity_mps, window_s=window_s, drift_mps=motion.drift_mps)
+        rain = frozen_field(
+            *samples, points, now, motion.velocity_mps, window_s=window_s, drift_mps=motion.drift_mps
+        )
         return np.maximum(rain, 0)
 
 
@@ -121,7 +123,9 @@ def rain_map(
     }
     attributes = {key: value for key, value in dataset.attrs.items() if key != "moving"}
     return xr.Dataset(
-        variables, places, attributes | {"velocity_mps": [np.nan] * 2 if motion is UNKNOWN else list(motion.velocity_mps)}
+        variables,
+        places,
+        attributes | {"velocity_mps": [np.nan] * 2 if motion is UNKNOWN else list(motion.velocity_mps)},
     )
 
 

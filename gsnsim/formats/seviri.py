@@ -137,7 +137,9 @@ def open_scenes(given: SceneFiles) -> Scenes:
 
 def _parts(given: SceneFiles) -> Iterable[Part]:
     if isinstance(given, xr.DataArray | np.ndarray):
-        raise InputError(f"One array is not a scene. Give files or an xarray.Dataset with {', '.join(CHANNELS)}.")
+        raise InputError(
+            f"One array is not a scene. Give files or an xarray.Dataset with {', '.join(CHANNELS)}."
+        )
     items = [given] if isinstance(given, str | os.PathLike | xr.Dataset) else list(given)
     for path in expand(item for item in items if not isinstance(item, xr.Dataset)):
         if kind_of(path) != "netcdf":
@@ -176,7 +178,9 @@ def _read_file(
     path: Path, axes: tuple[str, str], along: str | None, names: Iterable[str], frames: Ints
 ) -> list[Floats]:
     unbroken = frames[-1] - frames[0] == len(frames) - 1
-    index = {along: slice(frames[0], frames[-1] + 1) if unbroken else frames} | dict.fromkeys(axes, slice(None))
+    index = {along: slice(frames[0], frames[-1] + 1) if unbroken else frames} | dict.fromkeys(
+        axes, slice(None)
+    )
     images = []
     with netcdf._open(path) as file:
         for data in (file.variables[name] for name in names):
@@ -200,14 +204,21 @@ def _dataset_part(dataset: xr.Dataset) -> Part:
 
     def read(names: Iterable[str], frames: Ints) -> list[Floats]:
         chosen = (dataset[name].variable.isel({along: frames}, missing_dims="ignore") for name in names)
-        return [np.asarray(each.transpose(..., *axes), np.float32).reshape(-1, *data.shape[1:]) for each in chosen]
+        return [
+            np.asarray(each.transpose(..., *axes), np.float32).reshape(-1, *data.shape[1:]) for each in chosen
+        ]
 
     one = replace(source, times=source.times[:1], interval_s=math.nan)
     return _part("The data set", one, dataset["IR_108"].dims, source.times, variables, read)
 
 
 def _part(
-    label: str, source: Source, dimensions: Iterable[Any], times: Times, variables: dict[str, Any], read: Reader
+    label: str,
+    source: Source,
+    dimensions: Iterable[Any],
+    times: Times,
+    variables: dict[str, Any],
+    read: Reader,
 ) -> Part:
     for name in CHANNELS:
         if name not in variables:
@@ -260,7 +271,9 @@ def _kelvin(part: Part, scenes: Floats, notes: list[str]) -> Floats:
                 note = "Values that can only be °C were turned into K."
                 notes += [note] * (note not in notes)
             elif not kelvin.any() and (image[np.isfinite(image)] > 0).any() and np.nanstd(image) > 0:
-                raise InputError(f"{part.label}: {name} is neither in K nor in °C. Give brightness temperatures.")
+                raise InputError(
+                    f"{part.label}: {name} is neither in K nor in °C. Give brightness temperatures."
+                )
             image[~kelvin] = np.nan
         known = np.isfinite(scene).all(0)
         if 2 * np.count_nonzero(np.abs(scene[2] - scene[1]) > MOST_SPLIT_K) > np.count_nonzero(known):

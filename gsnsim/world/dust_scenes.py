@@ -16,7 +16,11 @@ def _by_channel(*values: float) -> Floats:
 
 
 PLANCK_K = 14387.77 / _by_channel(8.7, 10.8, 12.0)
-PLANTS, SAND, ROCK = _by_channel(0.97, 0.98, 0.985), _by_channel(0.72, 0.95, 0.975), _by_channel(0.90, 0.93, 0.975)
+PLANTS, SAND, ROCK = (
+    _by_channel(0.97, 0.98, 0.985),
+    _by_channel(0.72, 0.95, 0.975),
+    _by_channel(0.90, 0.93, 0.975),
+)
 """Emissivities. Rock is low at 10.8 µm, as dust is, so it looks pink under a clear sky."""
 VAPOUR_PER_CM = _by_channel(0.09, 0.07, 0.11)
 DUST, ICE, WATER = _by_channel(0.85, 1.0, 0.7), _by_channel(0.85, 1.0, 1.2), _by_channel(0.95, 1.0, 1.1)
@@ -61,7 +65,9 @@ class _Clouds:
     height_km: float
 
     @classmethod
-    def drawn(cls, shape: tuple[int, int], share: float, height_km: float, rng: np.random.Generator) -> "_Clouds":
+    def drawn(
+        cls, shape: tuple[int, int], share: float, height_km: float, rng: np.random.Generator
+    ) -> "_Clouds":
         image = pattern((2 * shape[0], 2 * shape[1]), 40, rng)
         cover = 6 * np.maximum(image - np.quantile(image, 1 - share), 0)
         return cls(cover, rng.normal(0, 6 + height_km, 2), height_km)

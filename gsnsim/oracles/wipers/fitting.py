@@ -106,7 +106,9 @@ class _Mixed:
         # A faint pull to the start settles what the samples leave open, as when all readings are alike.
         faint = np.r_[0.01, np.ones(len(slopes) - 1)]
         curvature = weighted @ slopes.T - np.einsum("cip,ciq->pq", cross, reach) + np.diag(faint)
-        gradient = weighted @ errors - np.einsum("cip,ci->p", reach, pull) + faint * (shape.start - self.fleet)
+        gradient = (
+            weighted @ errors - np.einsum("cip,ci->p", reach, pull) + faint * (shape.start - self.fleet)
+        )
         held = np.where(gradient < 0, self.fleet <= shape.lowest, self.fleet >= shape.highest)
         move = np.zeros(len(slopes))
         move[~held] = np.linalg.lstsq(curvature[np.ix_(~held, ~held)], gradient[~held])[0]
