@@ -12,7 +12,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import xarray as xr
 from common import show
-from flow_peers import SEQUENCES, peer_nowcast, read_rain
+from support.flow_peers import SEQUENCES, peer_nowcast, read_rain
 
 import gsnsim
 from gsnsim.oracles.flow import scores

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from common import show
-from flow_peers import peer_nowcast, read_rain
+from support.flow_peers import peer_nowcast, read_rain
 
 from gsnsim.oracles.flow import FLOW_METHODS, find_flow
 
