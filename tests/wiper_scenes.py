@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
+LINEAR = {"law": lambda w: 1 + 0.8 * w, "additive": True, "noise": 0.7}
+
 
 def autoregression(rng, shape, correlation):
     """Rows of unit variance."""

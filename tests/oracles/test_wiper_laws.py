@@ -3,11 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from wiper_scenes import autoregression, covered, fleet, gains
+from wiper_scenes import LINEAR, autoregression, covered, fleet, gains
 
 from gsnsim import wipers_calibrate, wipers_predict
-
-LINEAR = {"law": lambda w: 1 + 0.8 * w, "additive": True, "noise": 0.7}
 
 
 def test_a_power_law_and_its_speed_ratio_are_recovered():

@@ -58,7 +58,7 @@ def windscreen_factor(tilt_deg: float, fall_speed_mps: float) -> float:
 
 
 def forms(samples: Samples, kind: Kind | None, speed_factors: list[float | None]) -> list[Form]:
-    """The forms to try, the simplest first. Without a `kind`, classes are tried if they are distinct."""
+    """The forms to try. Without a `kind`, classes are tried if they are distinct."""
     curves: list[Kind] = [each for each in ("linear", "power") if kind in (each, None)]  # type: ignore[misc]
     found = [Form(each, factor) for factor in speed_factors for each in curves]
     if kind in ("classes", None):
@@ -72,7 +72,7 @@ def calibrate(samples: Samples, candidates: list[Form], cars: int) -> Calibratio
     """`samples` must pass `can_fit`. Of many, some whole cars serve to validate and all to fit."""
     some = _thinned(samples)
     tries = [validation.leave_out(some, form, cars, validation.trip_folds(some)) for form in candidates]
-    best = validation.choose(some, tries)
+    best = validation.choose(some, candidates, tries)
     form, by_trip = candidates[best], tries[best]
     by_car = validation.leave_out(some, form, cars, validation.car_folds(some))
     fitted, moving = fit(samples, form, cars), samples.reading > 0

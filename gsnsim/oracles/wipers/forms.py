@@ -25,6 +25,11 @@ class Form:
     speed_factor: float | None = 0.0
     classes: Classes | None = None
 
+    @property
+    def complexity(self) -> int:
+        """A line and a power law are equally simple. A fitted k adds to that, and classes add more."""
+        return 2 if self.classes else int(self.speed_factor is None)
+
 
 class Curve:
     """A linear or power law over some samples with moving wipers."""

@@ -69,8 +69,8 @@ def leave_out(samples: Samples, form: Form, cars: int, fold: Ints) -> LeftOut:
     return LeftOut(fold, rain, spread, seen, fitted)
 
 
-def choose(samples: Samples, tries: Sequence[LeftOut]) -> int:
-    """The first try that is within MARGIN standard errors of the best, so simple forms should come first."""
+def choose(samples: Samples, forms: Sequence[Form], tries: Sequence[LeftOut]) -> int:
+    """The best of the simplest forms that come within MARGIN standard errors of the best of all."""
     rows = np.isfinite(tries[0].rain) & (samples.reading > 0)
     if not rows.any():
         return 0
@@ -80,7 +80,8 @@ def choose(samples: Samples, tries: Sequence[LeftOut]) -> int:
     block = np.unique(blocks(samples)[rows], return_inverse=True)[1]
     losses = np.array([np.bincount(block, (each - samples.rain[rows]) ** 2 / variance) for each in rain])
     excess = losses - losses[losses.sum(axis=1).argmin()]
-    return int(np.argmax(excess.mean(axis=1) <= MARGIN * excess.std(axis=1) / np.sqrt(excess.shape[1])))
+    worse = excess.mean(axis=1) > MARGIN * excess.std(axis=1) / np.sqrt(excess.shape[1])
+    return int(np.lexsort([excess.mean(axis=1), [form.complexity for form in forms], worse])[0])
 
 
 def baselines(samples: Samples, fold: Ints) -> tuple[Floats, Floats]:
