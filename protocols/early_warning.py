@@ -12,8 +12,6 @@ from . import scoring_warnings
 from .frozen_field import FrozenField
 from .threshold import Threshold, level
 
-MOST_DOUBT = 0.3
-"""A node does not warn while the standard deviation of its velocity exceeds this share of its speed."""
 DRIFT = 0.2
 """The share of its way by which a forecast is expected to go astray."""
 
@@ -56,6 +54,10 @@ class EarlyWarning(Protocol):
         Annotated[float, Field(gt=0)] | None,
         Field(description="How far beside the track nodes are warned. By default it is the radio's range."),
     ] = None
+    most_doubt: Annotated[
+        Annotated[float, Field(gt=0)] | None,
+        Field(description="Wait while the velocity's uncertainty is over this share of the speed."),
+    ] = None
 
     @DRY.spontaneously
     def start(self) -> None:
@@ -92,7 +94,8 @@ class EarlyWarning(Protocol):
         """Send the onset downstream, as soon as the motion is known well enough."""
         vx, vy, *sd = (self.published.get(name, math.nan) for name in MOTION[:4])
         speed = math.hypot(vx, vy)
-        if self.unsent and 0 < speed < math.inf and not math.hypot(*sd) > MOST_DOUBT * speed:
+        doubtful = self.most_doubt is not None and math.hypot(*sd) > self.most_doubt * speed
+        if self.unsent and 0 < speed < math.inf and not doubtful:
             self.broadcast(Onset(self.id, *self.unsent, vx, vy))
             self.unsent = None
 

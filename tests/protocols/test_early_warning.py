@@ -6,8 +6,10 @@ from textbook_scenes import positions
 
 import gsnsim
 from gsnsim import MOTION, InputError, Protocol, State
+from gsnsim.experiments.protocols import listed
 
 SPEED_MPS = 5.0
+MOTION_PROTOCOLS = [name for name, point in listed().items() if set(MOTION) <= set(point.load().publishes)]
 
 
 class Told(Protocol):
@@ -92,7 +94,7 @@ def test_a_second_shower_is_announced_again(tmp_path):
 
 @pytest.mark.parametrize("below", [{"sd": 3.0}, {"velocity": (0.0, 0.0)}])
 def test_no_warning_without_a_sure_motion(below):
-    summary = warned(front(-1300), below=below).summary
+    summary = warned(front(-1300), below=below, parameters={"most_doubt": 0.3}).summary
     assert (summary["messages_sent"], summary["score_hits"], summary["score_misses"]) == (0, 0, 60)
 
 
@@ -115,8 +117,8 @@ def test_it_warns_under_faults_and_on_cars(tables):
     assert warned(front(-1300), **tables).summary["score_hit_rate"] > 0.5
 
 
-@pytest.mark.parametrize("below", ["frozen-field", "gradient-kalman"])
-def test_it_runs_on_estimated_motion(below):
+@pytest.mark.parametrize("below", MOTION_PROTOCOLS)
+def test_it_runs_on_every_motion_protocol(below):
     smaller = {"deployment.nodes": 120, "area.size_m": [4000, 4000], "field.count": 2, "steps": 25}
     result = gsnsim.run("early-warning", smaller | {"protocol.below.kind": below})
     hits, false_alarms, lead_s = scores(result, "hits", "false_alarms", "lead_time_s")
