@@ -134,15 +134,19 @@ def _sections(protocol: type[Protocol]) -> dict[str, dict[type, Any]]:
 
 def _states(protocol: type[Protocol]) -> Iterator[str]:
     procedures: dict[str, Any] = {}
+    printed: dict[str, str] = {}
     for heading, actions in _sections(protocol).items():
         yield from ("", heading)
         for event, action in actions.items():
             verb = "Receiving" if issubclass(event, Message) else "Whenever"
-            yield "  Spontaneously" if event is Start else f"  {verb} {event.__name__} ({_arguments(action)})"
+            title = "Spontaneously" if event is Start else f"{verb} {event.__name__} ({_arguments(action)})"
+            printed[action.__name__] = f'"{title}" above'
+            yield f"  {title}"
             yield from _body(action)
             procedures |= dict(list(_called(protocol, action, {}).items())[1:])
     for name, method in procedures.items():
-        yield from ("", f"Procedure {name}({_arguments(method)})", *_body(method))
+        body = [f"    As {printed[name]}"] if name in printed else _body(method)
+        yield from ("", f"Procedure {name}({_arguments(method)})", *body)
 
 
 def _rounds(protocol: type[RoundProtocol]) -> Iterator[str]:

@@ -266,7 +266,8 @@ def test_the_default_threshold_divides_the_default_field():
 
 def test_the_listing_has_each_action_once_and_what_the_layers_below_need(cli):
     listing = cli("show", "regions").out
-    assert listing.count("Receiving Label") == 1
+    assert listing.count("# Take and repeat the first label") == 1
+    assert 'Procedure adopt(label, sender)\n    As "Receiving Label (label, sender)" above' in listing
     assert all(
         text in listing for text in ("\nOUTSIDE, INSIDE, HOLE, SURROUNDED\n", "UNIT_DISK", "threshold")
     )
