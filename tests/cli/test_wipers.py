@@ -1,6 +1,7 @@
 import json
 from functools import reduce
 from operator import xor
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -99,6 +100,15 @@ def test_mistakes_are_named(cli, tmp_path, change, flags, words):
         "wipers", "calibrate", saved(tmp_path, TABLE.assign(**change)), "--out", tmp_path / "m", *flags
     )
     assert (done.code, words in done.err, (tmp_path / "m").exists()) == (2, True, False), done.err
+
+
+def test_a_stored_model_of_the_first_format_predicts_the_same():
+    stored = Path(__file__).parents[1] / "stored"
+    expected = pd.read_csv(stored / "wipers-1.csv")
+    for law, rows in expected.groupby("law"):
+        found = wipers_predict(rows.drop(columns=RAIN), stored / f"wipers-1-{law}.json")
+        assert found[RAIN].to_numpy() == pytest.approx(rows[RAIN].to_numpy(), rel=1e-9, nan_ok=True)
+    assert set(expected["law"]) == {"power", "classes"}
 
 
 def test_a_damaged_model_is_named(tmp_path, model):

@@ -74,10 +74,11 @@ class Curve:
 class Steps:
     """A level of rain for each class, rising from class to class."""
 
-    own, usual_speed_mps = 1, 0.0
+    own = 1
 
     def __init__(self, classes: Classes, samples: Samples) -> None:
         count, index = len(classes.readings), classes.index(samples.reading, samples.speed_mps)
+        self.usual_speed_mps = float(np.median(classes.speeds_mps))
         self._shares = np.maximum(1 - np.abs(index - np.arange(1, count + 1)[:, None]), 0)
         above = np.arange(count)[:, None] > np.arange(count - 1)
         self._steps = above - above[int(self._shares.sum(axis=1).argmax())].astype(float)
