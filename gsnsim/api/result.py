@@ -19,7 +19,7 @@ from gsnsim.experiments.simulation import Simulation
 if TYPE_CHECKING:
     import networkx as nx
 
-OPTIONAL_FILES = ("network.geojson", "replay.gif", "trace.csv")
+OPTIONAL_FILES = ("network.geojson", "rain_map.nc", "replay.gif", "trace.csv")
 
 
 class Result:
@@ -113,12 +113,15 @@ class Result:
         from gsnsim.report.gif import write_gif
         from gsnsim.report.run_page import run_page
 
-        animated = self.scenario["output"]["gif"]
+        animated, mapped = self.scenario["output"]["gif"], self.scenario["output"].get("rain_map", False)
         if isinstance(self._origin, Path):
-            for name in ["report.html", *["replay.gif"] * animated]:
+            for name in ["report.html", *["replay.gif"] * animated, *["rain_map.nc"] * mapped]:
                 shutil.copyfile(self._origin / name, folder / name)
             return
-        (folder / "report.html").write_text(run_page(self._origin, self._record), "utf-8")
+        grids = self.rain_map() if mapped else None
+        (folder / "report.html").write_text(run_page(self._origin, self._record, grids), "utf-8")
+        if grids is not None:
+            grids.to_netcdf(folder / "rain_map.nc")
         if animated:
             write_gif(self._origin, folder / "replay.gif")
 

@@ -61,7 +61,9 @@ class OutputSettings(Settings):
         le=10**9,
         description="result.nc keeps every k-th step, so that nodes × steps stay within this.",
     )
-    rain_map: bool = Field(False, description="Score a rain map from the nodes' own samples and motion.")
+    rain_map: bool = Field(
+        False, description="Make and score a rain map from the nodes' own samples and motion."
+    )
     gif: bool = Field(False, description="Also write the run as replay.gif.")
     geojson: bool = Field(False, description="Also write the last step's nodes and links as network.geojson.")
     trace: bool = Field(False, description="Also keep every message sent and received, as trace.csv.")

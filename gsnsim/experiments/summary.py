@@ -52,7 +52,7 @@ def summarise(run: Simulation) -> dict[str, Any]:
 
 
 def _map_scores(run: Simulation) -> dict[str, float]:
-    if not run.scenario.output.rain_map:
+    if not (run.scenario.output.rain_map and run.scenario.field):  # a log has no true field
         return {}
     from gsnsim.experiments.network_rain import map_scores
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import tomli_w
+import xarray as xr
 
 from gsnsim.engine.ledger import MEASURES
 from gsnsim.experiments.records import Record
@@ -14,6 +15,7 @@ from gsnsim.report.film import on_open_street_map
 from gsnsim.report.page import Html, code, heading, page, paragraph, picture, table
 from gsnsim.report.replay import replay
 from gsnsim.report.run_map import run_map
+from gsnsim.report.run_rain_map import rain_panels
 from gsnsim.report.style import styled
 from gsnsim.report.wording import headline, number, summary_rows
 
@@ -23,11 +25,12 @@ OSM_CREDIT = (
 BUSIEST_SHOWN = 5
 
 
-def run_page(run: Simulation, record: Record) -> str:
+def run_page(run: Simulation, record: Record, rain_map: xr.Dataset | None = None) -> str:
     """One HTML file that needs nothing else."""
     with styled():
         parts = [
             *_overview(run, record),
+            *_rain_map(rain_map),
             heading("Replay"),
             replay(run, record),
             *_motion(record),
@@ -56,6 +59,14 @@ def _overview(run: Simulation, record: Record) -> Iterator[Html]:
     credit = f" {OSM_CREDIT}" * on_open_street_map(run)
     thinning = " Where nodes crowd, one of them shows its arrows." * ("coverage" in record.summary)
     yield picture(run_map(run), f"The last step.{thinning}{credit}")
+
+
+def _rain_map(grids: xr.Dataset | None) -> Iterator[Html]:
+    if grids is not None:
+        yield heading("Rain map")
+        yield picture(
+            rain_panels(grids), "The last step, from the nodes' samples and their own motion estimate."
+        )
 
 
 def _motion(record: Record) -> Iterator[Html]:

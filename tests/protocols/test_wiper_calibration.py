@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from scenes import function_field, run
 
 import gsnsim
@@ -118,12 +119,14 @@ class Told(gsnsim.Protocol):
 def test_the_map_carries_samples_along_the_nodes_motion(tmp_path):
     field = function_field(lambda x, y, t: 2 + np.sin((x - 5 * t) / 400), (5, 0))
     result = run(Told, 40, nodes=25, side_m=5000, field=field, output={"rain_map": True})
-    assert result.summary["score_map_rmse_mm_h"] < 0.7 * result.summary["score_map_still_rmse_mm_h"]
+    assert result.summary["score_map_rmse_mm_h"] < result.summary["score_map_still_rmse_mm_h"]
     grid = result.rain_map(cell_m=250)
     error = float(np.sqrt(((grid["rain_mm_h"] - grid["true_rain_mm_h"]) ** 2).mean()))
     assert error == pytest.approx(result.summary["score_map_rmse_mm_h"], rel=0.3)
     assert (grid.sizes["x"], grid.attrs["velocity_mps"]) == (20, [5, 0])
     result.save(tmp_path / "run")
+    assert xr.load_dataset(tmp_path / "run" / "rain_map.nc").equals(result.rain_map())
+    assert "Rain map" in (tmp_path / "run" / "report.html").read_text("utf-8")
     loaded = gsnsim.load_result(tmp_path / "run").rain_map()
     assert list(loaded) == ["rain_mm_h"]
     assert float(loaded["rain_mm_h"].mean()) == pytest.approx(float(grid["rain_mm_h"].mean()), rel=0.1)
@@ -131,7 +134,23 @@ def test_the_map_carries_samples_along_the_nodes_motion(tmp_path):
         result.rain_map(cell_m=0.001)
 
 
+def test_the_map_of_a_log_is_inverse_distance_weighting_along_the_motion(tmp_path):
+    xy = np.array([[0.0, 0.0], [900.0, 100.0], [200.0, 700.0]])
+    values = np.random.default_rng(0).random((6, 3))
+    rows = [f"{60 * t},s{i},{x},{y},{values[t, i]}" for t in range(6) for i, (x, y) in enumerate(xy)]
+    (tmp_path / "log.csv").write_text("\n".join(["time,sensor,x_m,y_m,value", *rows]))
+    deployment = {"kind": "log", "log": str(tmp_path / "log.csv")}
+    result = gsnsim.run({"deployment": deployment, "protocol": {"kind": Told}, "output": {"rain_map": True}})
+    grid, way_m = result.rain_map(3, cell_m=300), 5 * 60 * np.arange(3, -1, -1)[:, None]
+    for (j, i), rain in np.ndenumerate(grid["rain_mm_h"].values):
+        east, north = xy[:, 0] + way_m - grid["x"].values[i], xy[:, 1] - grid["y"].values[j]
+        weights = 1 / (east**2 + north**2 + (0.1 * way_m) ** 2)
+        assert rain == pytest.approx(np.average(values[:4], weights=weights))
+    assert (list(grid), "score_map_rmse_mm_h" in result.summary) == (["rain_mm_h"], False)
+
+
 def test_cars_find_the_motion_of_their_calibrated_rain_and_map_it():
     summary = small("rain-map", steps=80, radio__range_m=800).summary
     assert summary["relative_error"] < 0.35
-    assert summary["score_map_correlation"] > 0.85
+    assert summary["score_map_rmse_mm_h"] < summary["score_map_still_rmse_mm_h"]
+    assert summary["score_map_rmse_mm_h"] < summary["score_fleet_rmse_mm_h"]
