@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gsnsim.api.complexity import complexity
+    from gsnsim.api.dust import dust_detect, dust_generate, dust_track, dust_train
     from gsnsim.api.estimate import estimate
     from gsnsim.api.flow import flow, in_between, motion_field, score_flow, trace_sources
     from gsnsim.api.listing import list_names
@@ -33,6 +34,7 @@ __version__ = "0.1.0"
 # Names load on first use, so that the command line answers at once.
 _HOMES = {
     "api.complexity": ("complexity",),
+    "api.dust": ("dust_detect", "dust_generate", "dust_track", "dust_train"),
     "api.estimate": ("estimate",),
     "api.flow": ("flow", "in_between", "motion_field", "score_flow", "trace_sources"),
     "api.listing": ("list_names",),
@@ -77,6 +79,10 @@ __all__ = [
     "Timer",
     "Truth",
     "complexity",
+    "dust_detect",
+    "dust_generate",
+    "dust_track",
+    "dust_train",
     "estimate",
     "flow",
     "in_between",

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gsnsim.experiments.deployments import DEPLOYMENTS
+from gsnsim.experiments.dust_model import METHODS as DUST_METHODS
 from gsnsim.experiments.fields import FIELDS
 from gsnsim.experiments.protocols import listed
 from gsnsim.experiments.scenario_files import bundled
@@ -25,6 +26,7 @@ def list_names() -> dict[str, dict[str, str]]:
         "fields": {name: _about(model) for name, model in FIELDS.items()},
         "flow methods": {name: _about(method) for name, method in FLOW_METHODS.items()},
         "rain methods": {name: method.about for name, method in RAIN_METHODS.items() if method.usual},
+        "dust methods": dict(DUST_METHODS),
     }
 
 

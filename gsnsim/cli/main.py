@@ -8,7 +8,20 @@ import typer
 
 from gsnsim import __version__
 from gsnsim.base.errors import InputError
-from gsnsim.cli import complexity, estimate, flow, listing, nowcast, rain, run, show, smooth, study, wipers
+from gsnsim.cli import (
+    complexity,
+    dust,
+    estimate,
+    flow,
+    listing,
+    nowcast,
+    rain,
+    run,
+    show,
+    smooth,
+    study,
+    wipers,
+)
 
 app = typer.Typer(
     help="Simulate geosensor networks that estimate how a field such as rain moves.",
@@ -28,6 +41,7 @@ app.command("nowcast")(nowcast.command)
 app.command("smooth")(smooth.command)
 app.add_typer(rain.app, name="rain")
 app.add_typer(wipers.app, name="wipers")
+app.add_typer(dust.app, name="dust")
 
 
 def _print_version(wanted: bool) -> None:

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -13,13 +14,16 @@ from gsnsim.base.errors import InputError
 from gsnsim.base.seeds import stream
 from gsnsim.base.settings import Settings, Share, pair_of
 from gsnsim.experiments.dust_plume import PlumeSettings
+from gsnsim.experiments.keys import checked
 from gsnsim.experiments.scenario import Scenario
+from gsnsim.experiments.scenario_files import Source, read_draft
+from gsnsim.formats.rasters.write import FORMAT_VERSION
 from gsnsim.formats.seviri import CHANNELS
 from gsnsim.world.area import Area
 from gsnsim.world.dust_scenes import Day, Ground
 from gsnsim.world.fields.plume import Plume
 
-PIXEL_M = 3000.0
+PIXEL_M, SIZE_PX = 3000.0, (80, 80)
 FIRST_DAY = np.datetime64("2010-01-10", "s")
 STORM_HOUR = 8.0
 """A scenario's time 0."""
@@ -53,7 +57,7 @@ class SceneSettings(Settings):
         return self
 
 
-def scenario_storm(scenario: Scenario, seed: int) -> tuple[Plume, tuple[int, int]]:
+def _scenario_storm(scenario: Scenario, seed: int) -> tuple[Plume, tuple[int, int]]:
     """The plume that a run of the scenario meets, and the pixels that cover its area."""
     if not isinstance(scenario.field, PlumeSettings) or scenario.area.size_m is None:
         raise InputError(f'{scenario.source}: scenes need field.kind = "plume" and area.size_m.')
@@ -77,8 +81,31 @@ def _drawn_storm(area: Area, rng: np.random.Generator) -> Plume:
     return settings.plume(area, rng)
 
 
-def generate(settings: SceneSettings, last_storm: Plume | None) -> xr.Dataset:
+def generate(scenario: Source | None, seed: int | None, size_px: Any, keys: dict[str, Any]) -> xr.Dataset:
     """Over `time` and rising `y` and `x`. The attributes give the last storm's source and wind."""
+    given = None if scenario is None else read_draft(scenario).checked()
+    if seed is None:
+        seed = given.run.seed if given else 1
+    keys = keys | {"seed": seed, "size_px": size_px or SIZE_PX}
+    settings = checked(SceneSettings, keys, "", Path.cwd())
+    if given is None:
+        return _scenes(settings, None)
+    storm, covering_px = _scenario_storm(given, settings.seed)
+    return _scenes(checked(SceneSettings, keys | {"size_px": size_px or covering_px}, "", Path.cwd()), storm)
+
+
+def scenes_summary(scenes: xr.Dataset) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "scenes": scenes.sizes["time"],
+        "size_px": [scenes.sizes["x"], scenes.sizes["y"]],
+        "source_m": [scenes.attrs["source_x_m"], scenes.attrs["source_y_m"]],
+        "velocity_mps": [scenes.attrs["wind_east_mps"], scenes.attrs["wind_north_mps"]],
+        "notes": [],
+    }
+
+
+def _scenes(settings: SceneSettings, last_storm: Plume | None) -> xr.Dataset:
     columns, rows = settings.size_px
     x, y = ((np.arange(side) - (side - 1) / 2) * PIXEL_M for side in settings.size_px)
     area, seed = Area.rectangle((columns * PIXEL_M, rows * PIXEL_M)), settings.seed

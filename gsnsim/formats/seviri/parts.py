@@ -16,7 +16,8 @@ from gsnsim.formats.rasters.series import RasterSeries, series_of
 from gsnsim.formats.rasters.source import NO_TIME, Source, Times, check_size, reading, time_in, utc
 
 CHANNELS = ("IR_087", "IR_108", "IR_120")
-MAX_SCENE_PIXELS = 25_000_000
+MAX_SCENE_PIXELS = 15_000_000
+"""A full disc has 13.8 million."""
 _TIME_KEYS = ("start_time", "nominal_start_time", "time_coverage_start", "time")
 
 Reader = Callable[[Iterable[str], Ints], list[Floats]]
