@@ -3,11 +3,13 @@
 The unknowns are two for each point of a grid, in the order of an array of (rows, columns, 2).
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
 from gsnsim.base.arrays import Floats
+from gsnsim.oracles.solvers import conjugate_gradients
 
 Matrix = Any
 """A SciPy sparse array."""
@@ -118,27 +120,22 @@ def point_blocks(blocks: Floats) -> Matrix:
     return sparse.csr_array((entries, each // 4 * 2 + each % 2, starts))
 
 
-def solve(matrix: Matrix, right: Floats, shape: tuple[int, int], *, tolerance: float = 1e-2) -> Floats:
+def solve(matrix: Matrix, right: Floats, shape: tuple[int, int], *, tolerance: float = 3e-2) -> Floats:
     """Exact on a small grid; else conjugate gradients under multigrid, at a cost linear in the points.
 
-    They end when the error's energy norm has shrunk by about `tolerance`. Callers solve for a correction to
-    a good guess and then linearise again, so a step that is cut short still improves on it.
+    They end when an iteration changes the solution by less than `tolerance` of it. Callers solve for a
+    correction to a good guess and then linearise again, so a step that is cut short still improves on it.
     """
     matrix = matrix.tocsr()
     if shape[0] * shape[1] <= DIRECT_POINTS:
         return Cholesky(matrix, shape).solve(right).reshape(*shape, 2)
     cycle = _Multigrid(matrix, shape)
-    solution, residual = np.zeros(len(right)), right.astype(float)
-    direction = cycle.solve(residual)
-    energy = first = residual @ direction
-    for _ in range(MOST_ITERATIONS):
-        if energy <= tolerance**2 * first:
-            break
-        response = matrix @ direction
-        length = energy / (direction @ response)
-        solution += length * direction
-        residual -= length * response
-        smoothed = cycle.solve(residual)
-        before, energy = energy, residual @ smoothed
-        direction = smoothed + energy / before * direction
-    return solution.reshape(*shape, 2)
+    solution = conjugate_gradients(
+        lambda vector, result: np.copyto(result, matrix @ vector),
+        lambda vector, result: np.copyto(result, cycle.solve(vector)),
+        right.astype(float),
+        tolerance=math.inf,
+        last_step=tolerance,
+        max_iterations=MOST_ITERATIONS,
+    )
+    return solution.x.reshape(*shape, 2)
