@@ -57,6 +57,20 @@ def test_a_straight_front_gives_the_motion_across_it(method):
     assert flow[20, 30] == pytest.approx((3, 0), abs=0.2)
 
 
+@pytest.mark.parametrize("method", [name for name in FLOW_METHODS if name != "farneback"])
+def test_the_images_edge_does_not_bend_a_smooth_fields_motion(method):
+    waves = (np.sin((COLUMNS - 2 * t) / 10) + np.cos((ROWS - t) / 12) for t in (0, 1))
+    flow = estimate_flow(*(wave[:48, :48] for wave in waves), method=method, rain=False)
+    assert np.linalg.norm(flow - (2, 1), axis=-1).mean() < 0.15
+
+
+@pytest.mark.parametrize("method", [name for name in FLOW_METHODS if name != "bayesian-ice"])
+def test_a_scene_that_warms_all_over_keeps_its_motion(method):
+    kelvin = 280 + ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 15, (70, 70)), 4)
+    flow = estimate_flow(kelvin[1:, 2:], kelvin[:-1, :-2] + 0.5, method=method, rain=False)
+    assert np.linalg.norm(flow - (2, 1), axis=-1).mean() < 0.15
+
+
 @every_method
 def test_rotation(method):
     z, turn = COLUMNS - 64 + 1j * (ROWS - 64), np.exp(0.06j)

@@ -8,7 +8,7 @@ import numpy as np
 from gsnsim.base.arrays import Bools, Floats
 from gsnsim.oracles.flow.frames import Flow, Frames
 from gsnsim.oracles.flow.images import LOG_KNEE, fill_nearest, textured
-from gsnsim.oracles.flow.sampling import blur, divergence, enlarge, halve, pixel_centres, sample
+from gsnsim.oracles.flow.sampling import blur, divergence, enlarge, halve, on_grid, pixel_centres, sample
 
 SMALLEST_LEVEL_PX = 12
 MOST_LEVELS = 5
@@ -19,6 +19,8 @@ MARGIN_PX = 16
 MATCHED_PIXELS = 40_000
 LEAST_LIKENESS = 0.3
 """Frames that no motion makes this alike show noise, or different things."""
+DISTINCT_DRIFT = 0.7
+"""On an even slope, a drift of all values looks like motion. It counts only if this share of it does not."""
 _SLOPE = np.array([[1, -8, 0, 8, -1]], np.float32) / 12
 
 
@@ -74,15 +76,15 @@ class Level:
         return rows, columns
 
     def halved(self) -> "Level":
-        images, known = ([halve(image) for image in each] for each in (self.images, self.known))
-        return Level(images, known, self.log_span, self.depth + 1)
+        images = [halve(_continued(image))[2:-2, 2:-2] for image in self.images]
+        return Level(images, [halve(mask) for mask in self.known], self.log_span, self.depth + 1)
 
     def _aligned(self, shift: Floats, pair: tuple[int, int]) -> tuple[Floats, Floats, Floats]:
         """Both frames of a pair move half of `shift` towards each other, so neither is favoured."""
         centres, half = pixel_centres(self.shape), np.asarray(shift / 2, np.float32)
         ends = list(zip(pair, (centres - half, centres + half), strict=True))
         first, second = (sample(self.images[frame], places) for frame, places in ends)
-        here, there = (sample(self.known[frame], places, zero_outside=True) for frame, places in ends)
+        here, there = (sample(self.known[frame], places) * on_grid(places) for frame, places in ends)
         return first, second, np.square(np.clip(2 * np.minimum(here, there) - 1, 0, 1))
 
     def likeness(self, shift: Floats) -> float:
@@ -104,11 +106,31 @@ class Level:
             cv2.filter2D(middle, -1, taps, borderType=cv2.BORDER_REPLICATE) for taps in (_SLOPE, _SLOPE.T)
         ]
         density = self._density(middle) if mass else None
-        return Constraints(shift, np.dstack(slopes), second - first, weight, density)
+        change = second - first
+        if self.log_span is None and not mass:
+            change -= _drift(slopes, change, weight)
+        return Constraints(shift, np.dstack(slopes), change, weight, density)
 
     def _density(self, image: Floats) -> Floats:
         """The amount times the slope of the scale, which makes the continuity equation hold on that scale."""
         return image if self.log_span is None else -np.expm1(-image * self.log_span) / self.log_span
+
+
+def _continued(image: Floats) -> Floats:
+    """With its slopes carried 4 pixels outwards. A flat edge would smooth into a feature that stands still."""
+    return np.pad(image, 4, "reflect", reflect_type="odd")
+
+
+def _drift(slopes: list[Floats], change: Floats, weight: Floats) -> float:
+    """The change common to all pixels that no translation explains, as when a whole scene warms."""
+    terms = np.array([*slopes, np.ones_like(change)], float).reshape(3, -1)
+    weighted = terms * weight.ravel()
+    normal, right = weighted @ terms.T, weighted @ change.ravel()
+    mimic = np.linalg.lstsq(normal[:2, :2], normal[:2, 2], rcond=1e-6)[0]
+    distinct = normal[2, 2] - mimic @ normal[:2, 2]
+    if distinct <= DISTINCT_DRIFT * normal[2, 2]:
+        return 0.0
+    return float((right[2] - mimic @ right[:2]) / distinct)
 
 
 def on_pyramid(frames: Frames, method: Callable[[list[Level], Floats], Flow]) -> Flow:
@@ -125,10 +147,9 @@ def on_pyramid(frames: Frames, method: Callable[[list[Level], Floats], Flow]) ->
     if not seen.any():
         return Flow.unknown(frames.images[0].shape)
     inner = _box(before | after, MARGIN_PX)
-    smooth = [
-        [blur(np.asarray(a[inner], np.float32), SMOOTHING_PX) for a in each] for each in (images, known)
-    ]
-    levels = _levels(Level(smooth[0], smooth[1], log_span))
+    smooth = [blur(_continued(image[inner]), SMOOTHING_PX)[4:-4, 4:-4] for image in images]
+    weights = [blur(mask[inner].astype(np.float32), SMOOTHING_PX) for mask in known]
+    levels = _levels(Level(smooth, weights, log_span))
     flow = method(levels, _best_translation(levels))
     if not levels[-1].likeness(flow.shift) >= LEAST_LIKENESS:
         return Flow.unknown(frames.images[0].shape)
