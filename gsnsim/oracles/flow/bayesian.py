@@ -10,11 +10,12 @@ from gsnsim.oracles.flow.frames import Flow, Frames
 from gsnsim.oracles.flow.horn_schunck import refine
 from gsnsim.oracles.flow.markov import Model
 from gsnsim.oracles.flow.posterior import PIXELS_PER_SAMPLE, SMOOTHNESS_RANGE, Posterior, integrate
-from gsnsim.oracles.flow.pyramid import NOISE_AREA_PX, Level, finer, on_pyramid
-from gsnsim.oracles.flow.sampling import enlarge
+from gsnsim.oracles.flow.pyramid import NOISE_AREA_PX, Constraints, Level, finer, on_pyramid
+from gsnsim.oracles.flow.sampling import blur, enlarge
 
 INFERRED_PIXELS = 4000
 """Smoothness and variances come from the finest level that has no more pixels than this."""
+PATCH_PX = 4.0
 
 
 def bayesian_hs(frames: Frames) -> Flow:
@@ -42,7 +43,9 @@ def _infer(levels: list[Level], shift: Floats, *, mass: bool, weighted: bool) ->
         trust = enlarge(trust, fine.shape)
         constraints = fine.constraints(finer(shift, fine), mass=mass)
         model = Model.of(constraints)
-        smoothness = _smoothness(model, posterior)
+        # The same prior on the same motion: in pixels half as long, its differences are twice as large.
+        precision = posterior.precision / 4 ** (level.depth - fine.depth)
+        smoothness = _smoothness(model, precision * _sharing(constraints))
         shift = (Model.of(constraints, trust) if weighted else model).best(smoothness)
     # A smooth flow averages over all the pixels that share their noise. A coarser level errs on the safe side
     # without this, since the finer ones then improve on its mean.
@@ -56,9 +59,17 @@ def _trust(posterior: Posterior) -> Floats:
     return np.asarray(np.square(precision / precision.max()))
 
 
-def _smoothness(model: Model, posterior: Posterior) -> float:
-    """A smooth flow's neighbours differ alike in every level's own pixels, but the noise differs."""
+def _sharing(constraints: Constraints) -> float:
+    """How much further neighbours share their misfit than they would share white noise, as a ratio of areas.
+
+    Growth and decay come in patches, whose pixels are not so many separate witnesses.
+    """
+    misfit = constraints.weight * constraints.misfit
+    broad, white = blur(misfit, PATCH_PX), NOISE_AREA_PX / (NOISE_AREA_PX + 4 * math.pi * PATCH_PX**2)
+    return max(float(np.vdot(broad, broad) / (np.vdot(misfit, misfit) + 1e-30)) / white, 1.0)
+
+
+def _smoothness(model: Model, precision: float) -> float:
+    """The flow's precision over the noise's, which differs from level to level."""
     noise_variance = model.misfit @ model.misfit / max(len(model.misfit), 1)
-    return float(
-        np.clip(posterior.precision * noise_variance, *np.multiply(SMOOTHNESS_RANGE, model.contrast))
-    )
+    return float(np.clip(precision * noise_variance, *np.multiply(SMOOTHNESS_RANGE, model.contrast)))
