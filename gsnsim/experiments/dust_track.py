@@ -21,15 +21,14 @@ from gsnsim.formats.rasters.series import series_of
 from gsnsim.formats.rasters.source import Source, show_time
 from gsnsim.oracles.dust.background import DAY_S
 from gsnsim.oracles.dust.colours import composite
-from gsnsim.oracles.dust.storms import bridged, cover, strongest
-from gsnsim.oracles.flow import source_strength
+from gsnsim.oracles.dust.storms import bridged, cover, origins, strongest
 from gsnsim.oracles.flow.frames import LONGEST_GAP
 
 FLOW_METHOD = "bayesian-ice"
 LONGEST_STEP_S = 4 * 3600
 MAX_TRACKED_PIXELS = 50_000_000
 COVER = {"units": "1", "long_name": "share of the pixel's surroundings that is dust"}
-STRENGTH = {"units": "1", "long_name": "the part of the last dust_cover that arose here"}
+STRENGTH = {"units": "1", "long_name": "the part of a mean dust_cover that arose here"}
 
 
 @dataclass(frozen=True)
@@ -95,12 +94,11 @@ def track(
     film = _Once.of(series_of(source, scenes.label), None)
     flow = motion(film, FLOW_METHOD, pixel_m, advance)
     shifts = [film.flow(later, FLOW_METHOD).shift for later in range(1, len(film))]
-    filled = bridged(covers, seen.times_s[chosen])
-    strength = source_strength(filled[-1], zip(filled[-2::-1], shifts[::-1], strict=True))
+    strength = origins(bridged(covers, seen.times_s[chosen]), shifts)
     ahead = extrapolate(
         film, FLOW_METHOD, steps, quiet, conserve_mass=False, precision_weighted=False, fade=False
     )["dust_cover"]
-    scenes.notes += _notes(covers, film)
+    scenes.notes += _notes(covers, shifts)
     data = detection(seen, model, chosen, odds, colours=False)
     for name, field in flow.data_vars.items():
         data[name] = AXES, np.concatenate([np.full_like(covers[:1], np.nan), field.values]), field.attrs
@@ -110,14 +108,17 @@ def track(
     return Storm(data, _summary(data), composite(seen.temperatures(chosen[-1])), shifts[-1])
 
 
-def _notes(covers: Floats, film: Film) -> list[str]:
-    if not (covers[-1] > 0).any():
-        return [
-            f"No dust was found at {show_time(film.times[-1])}, so there is no source to trace. For an"
-            " earlier storm, give --end."
-        ]
-    early = "The first scene already holds much of the dust, so its source may lie further upwind."
-    return film.notes + [early] * bool(np.nansum(covers[0]) > np.nansum(covers[-1]) / 2)
+def _notes(covers: Floats, shifts: list[Floats]) -> list[str]:
+    dust = np.nansum(covers, (1, 2))
+    if not dust.any():
+        return ["No dust was found in these scenes. For an earlier storm, give --end."]
+    notes = []
+    if dust[0] > dust.max() / 2:
+        notes.append("The first scene already holds much of the dust, so its source may lie further upwind.")
+    blank = np.array([np.isnan(shift).all() for shift in shifts])
+    if lost := np.count_nonzero(blank & (dust[1:] * dust[:-1] > 0)):
+        notes.append(f"In {lost} of {len(shifts)} pairs of scenes the dust shows no motion to follow.")
+    return notes + ["The last two scenes show no motion, so the forecast repeats the last."] * int(blank[-1])
 
 
 def _summary(data: xr.Dataset) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from gsnsim.oracles.dust.detectors import Latent, Linear, fit_latent, fit_lda
 
 FOLDS_BY = ("day", "scene", "row")
 LEAST_FOLD_SHARE = 0.1
+POOR_SHARE = 0.6
 COLUMNS = ("method", "hour_utc", "dust_pixels", "clear_pixels", "dust_right", "clear_right")
 
 
@@ -36,10 +37,8 @@ def train(
     model = Model(method, _fit(method, samples, bool(emissivity)), emissivity, background)
     by, first = _fold(samples)
     validation = _validate(model, samples, first)
-    notes += [note for place in places for note in place.notes]
     converged = not isinstance(model.detector, Latent) or model.detector.converged
-    notes += ["The fit did not converge. Trust the model no further than its validation."] * (not converged)
-    notes += ["The labels are too few to leave any out."] * (by is None)
+    notes += [note for place in places for note in place.notes] + _doubts(method, validation, converged)
     return model, validation, {
         "format_version": FORMAT_VERSION,
         "method": method,
@@ -54,6 +53,16 @@ def train(
         "validation": validation.astype(object).where(validation.notna(), None).to_dict("records"),
         "notes": list(dict.fromkeys(notes)),
     }  # fmt: skip
+
+
+def _doubts(method: str, validation: pd.DataFrame, converged: bool) -> list[str]:
+    notes = [] if converged else ["The fit did not converge. Trust the model no further than its validation."]
+    if validation.empty:
+        return [*notes, "The labels are too few to leave any out."]
+    overall = validation[validation["method"] == method].iloc[-1]
+    if overall["dust_right"] + overall["clear_right"] < 2 * POOR_SHARE:
+        notes.append(f"On pixels that were left out, {method} is little better than chance.")
+    return notes
 
 
 def _fit(

@@ -1,10 +1,14 @@
 """From detections to an amount whose motion can be followed, and from a map of sources to a list."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import ndimage
 
 from gsnsim.base.arrays import Bools, Floats
 from gsnsim.oracles.flow.sampling import blur_known
+from gsnsim.oracles.flow.sources import source_strength
 
 LEAST_PATCH_PX = 6
 COVER_PX = 2.0
@@ -12,7 +16,8 @@ CLOUD_DROP_K, DEEP_CLOUD_DROP_K = 7.0, 25.0
 CLOUD_RIM_PX = 2
 SOURCE_PX = 1.5
 SOURCE_REACH_PX = 6
-LEAST_SHARE = 0.05
+MOST_TRACES = 8
+LEAST_SHARE = 0.1
 MOST_SOURCES = 10
 
 
@@ -59,6 +64,18 @@ def _last_seen(images: Floats, times: Floats) -> tuple[Floats, Floats]:
     latest = np.maximum.accumulate(np.where(np.isfinite(images), numbers, 0))
     times = times.astype(np.float32)
     return np.take_along_axis(images, latest, 0), times[numbers] - times[latest]
+
+
+def origins(covers: Floats, shifts: Sequence[Floats]) -> Floats:
+    """Where the dust arose: the mean of the traces back from scenes spread over the whole run.
+
+    The last scene alone would do under a clear sky, but its dust has had the most clouds to get lost under.
+    """
+    ends = range(len(shifts), 0, -math.ceil(len(shifts) / MOST_TRACES))
+    traces = np.array(
+        [source_strength(covers[k], zip(covers[k - 1 :: -1], shifts[k - 1 :: -1], strict=True)) for k in ends]
+    )
+    return np.where(np.isnan(traces).all(0), np.nan, np.nan_to_num(traces).mean(0))
 
 
 def strongest(strength: Floats) -> list[tuple[int, int, float]]:
