@@ -46,15 +46,29 @@ def clone(tmp_path_factory):
     return folder
 
 
+def lend_compiled_code(homes):
+    """Compiling again would take minutes. Numba accepts its cache where the sources have the same times."""
+    for name, home in homes.items():
+        for path in (ROOT / name).rglob("*"):
+            copy = home / path.relative_to(ROOT / name)
+            if path.suffix == ".py":
+                shutil.copystat(path, copy)
+            elif path.suffix in (".nbi", ".nbc"):
+                copy.parent.mkdir(exist_ok=True)
+                shutil.copy(path, copy)
+
+
 def installed(folder, requirement):
     """A new environment's folder of commands. It borrows the dependencies, but not gsnsim, from this one."""
     venv.create(folder, symlinks=True)
-    next(folder.glob("lib/*/site-packages")).joinpath("borrowed.pth").write_text(site.getsitepackages()[0])
+    packages = next(folder.glob("lib/*/site-packages"))
+    (packages / "borrowed.pth").write_text(site.getsitepackages()[0])
     options = "--no-deps", "--no-build-isolation", "--no-index", "--ignore-installed", "--no-compile"
     call(folder / "bin/python", "-m", "pip", "install", *options, requirement)
     assert str(folder) in call(
         folder / "bin/python", "-c", "import gsnsim; print(gsnsim.__file__)", cwd=folder
     )
+    lend_compiled_code({name: packages / home for name, home in SOURCES.items()})
     return folder / "bin"
 
 
@@ -98,17 +112,15 @@ def test_the_tutorial_from_the_wheel_in_an_empty_folder(wheel, tmp_path):
 
 
 def test_the_readme_in_a_fresh_clone(clone, tmp_path):
-    """Its own environment borrows the dependencies, and `make test` only starts pytest."""
+    """Its own environment borrows the dependencies, and `make test` finds a single test."""
     folder = shutil.copytree(clone, tmp_path / "clone")
     shutil.copy(ROOT / "Makefile", folder)
-    for name in SOURCES:  # with what is compiled already
-        shutil.copytree(
-            ROOT / name, folder / name, dirs_exist_ok=True, ignore=shutil.ignore_patterns("*.tmp.*")
-        )
+    (folder / "tests").mkdir()
+    (folder / "tests/test_one.py").write_text("import gsnsim\ndef test_it(): assert gsnsim.__version__")
+    lend_compiled_code({name: folder / name for name in SOURCES})
     offline = {"PIP_NO_DEPS": "1", "PIP_NO_INDEX": "1", "PIP_NO_BUILD_ISOLATION": "0", "MAKEFLAGS": ""}
     borrowed = {
         "PYTHONPATH": site.getsitepackages()[0],
-        "PYTEST_ADDOPTS": "--version",
         "PYTHON": sys.executable,
     }
     printed = "".join(
@@ -116,6 +128,7 @@ def test_the_readme_in_a_fresh_clone(clone, tmp_path):
     )
     errors = dict(re.findall(r"^(gradient-kalman|frozen-field) +([\d.]+) ", printed, re.MULTILINE))
     assert float(errors["frozen-field"]) < 0.1 * float(errors["gradient-kalman"])
+    assert "1 passed" in printed
     assert (folder / "results/demo-1/frozen-field/report.html").is_file()
 
 

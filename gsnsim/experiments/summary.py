@@ -34,8 +34,8 @@ def summarise(run: Simulation) -> dict[str, Any]:
         "alive": live,
         "mean_degree": stage.links.live_degree(stage.alive).sum() / live if live else None,
         **(_motion(run) if is_motion(run) else {}),
-        **run.protocol_scores(),
         **_map_scores(run),
+        **run.protocol_scores(),
         **{name: values.sum() for name, values in by_node.items()},
         "collisions": ledger.collisions,
         "energy_j": energy.sum(),
@@ -90,10 +90,13 @@ def _motion(run: Simulation) -> dict[str, Any]:
             [np.nanmedian(np.nanmedian(history.columns[name][rows], 0)) for name in names]
             for names in (("vx_mps", "vy_mps"), ("true_vx_mps", "true_vy_mps"))
         )
+    scores = dict(zip(SCORES, run.scores[-1], strict=True))
+    if replayed:
+        scores["coverage"] = np.isfinite(history.columns["vx_mps"][rows]).any(0).mean()
     return {
         "velocity_mps": velocity if np.isfinite(velocity).all() else None,
         "true_velocity_mps": truth if np.isfinite(truth).all() else None,
-        **dict(zip(SCORES, run.scores[-1], strict=True)),
+        **scores,
     }
 
 

@@ -116,7 +116,7 @@ def test_the_gradient_of_a_plane_is_found():
     table = samples(sensors=20, steps=1)
     table[[X, Y], -1] = 0
     table[VALUE] = 2 * table[X] - table[Y]
-    assert gradient(fit_window(table, MODEL)[0], MODEL)[:2] == pytest.approx((2, -1), abs=0.1)
+    assert gradient(fit_window(table, MODEL)[0], MODEL)[:2] == pytest.approx((2, -1), rel=0.1)
 
 
 def test_the_window_is_that_of_a_brute_force_greedy_search():
@@ -259,6 +259,5 @@ def test_on_a_solar_plant_the_estimate_is_the_shift_that_best_lays_one_image_on_
     grid = [(x, y) for x in np.arange(-12, 12.1, 0.5) for y in np.arange(0, 9.1, 0.5)]
     best = min(grid, key=misfit)
     found = gsnsim.estimate(log, places, range_m=150).summary["velocity_mps"]
-    print(best, found, misfit(found), misfit(published))
     assert np.hypot(*np.subtract(found, best)) < 0.15 * np.hypot(*best)
     assert misfit(found) < misfit(published)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from protocols.motion_worlds import HARSH, VELOCITY, at_places, estimates, run, stripes, waves
+from motion_scenes import HARSH, VELOCITY, estimates, run, stripes, waves
+from scenes import placed
 
 import gsnsim
 from gsnsim.protocols import lag_links, lag_motion
@@ -120,7 +121,7 @@ def test_stripes_leave_the_direction_along_them_in_doubt():
 
 def test_lone_coincident_and_collinear_nodes_give_no_estimate(tmp_path):
     places = [(0, 0), (5000, 0), (5000, 0), (5000, 0), *((100 * i, 3000 + 50 * i) for i in range(9))]
-    assert run(KIND, **at_places(tmp_path, places)).summary["coverage"] == 0
+    assert run(KIND, deployment=placed(tmp_path, places)).summary["coverage"] == 0
 
 
 def test_moving_nodes_are_refused():

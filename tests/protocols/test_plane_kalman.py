@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from protocols.motion_worlds import HARSH, VELOCITY, at_places, estimates, run, share_inside, stripes, waves
+from motion_scenes import HARSH, VELOCITY, estimates, run, share_inside, stripes, waves
+from scenes import placed
 
 import gsnsim
 from gsnsim.protocols import plane_filter, plane_fit
@@ -143,11 +144,11 @@ def test_stripes_leave_the_direction_along_them_in_doubt():
 
 def test_lone_coincident_and_collinear_nodes_give_no_estimate(tmp_path):
     places = [(0, 0), (5000, 0), (5000, 0), (5000, 0), *((100 * i, 3000 + 50 * i) for i in range(9))]
-    assert run(KIND, **at_places(tmp_path, places)).summary["coverage"] == 0
+    assert run(KIND, deployment=placed(tmp_path, places)).summary["coverage"] == 0
 
 
 def test_a_node_with_one_neighbour_takes_over_its_estimate(tmp_path):
-    result = run(KIND, **at_places(tmp_path, [(0, 0), (-300, 100), (-200, -300), (550, 0)]))
+    result = run(KIND, deployment=placed(tmp_path, [(0, 0), (-300, 100), (-200, -300), (550, 0)]))
     leaf = result.nodes.iloc[3]
     assert (leaf.neighbours, leaf.flops) == (1, 0)
     assert leaf.vx_mps == pytest.approx(result.dataset.vx_mps.isel(node=0, time=-2).item())

@@ -1,7 +1,8 @@
 import networkx as nx
 import numpy as np
 import pytest
-from protocols.motion_worlds import HARSH, at_places, estimates, run, waves
+from motion_scenes import HARSH, estimates, run, waves
+from scenes import placed
 from scipy.spatial import distance_matrix
 
 import gsnsim
@@ -74,7 +75,7 @@ def test_waits_for_reports_that_take_several_steps():
 
 
 def test_a_report_is_tried_a_bounded_number_of_times(tmp_path):
-    changes = {**at_places(tmp_path, [(0, 0), (100, 0)]), "steps": 400, "radio.loss": 0.5}
+    changes = {"deployment": placed(tmp_path, [(0, 0), (100, 0)]), "steps": 400, "radio.loss": 0.5}
     nodes = run(KIND, **changes).nodes
     fails = 1 - 0.5 * 0.5  # the report or its acknowledgement is lost
     tries = sum(fails**earlier for earlier in range(4))
@@ -101,4 +102,4 @@ def test_a_flat_or_missing_field_gives_no_estimate(value):
 
 @pytest.mark.parametrize("places", [[(0, 0)], [(0, 0)] * 4, [(100 * i, 50 * i) for i in range(9)]])
 def test_lone_coincident_and_collinear_nodes_give_no_estimate(tmp_path, places):
-    assert run(KIND, steps=10, **at_places(tmp_path, places)).summary["coverage"] == 0
+    assert run(KIND, steps=10, deployment=placed(tmp_path, places)).summary["coverage"] == 0

@@ -1,7 +1,6 @@
 """Small scenarios and measures for the tests of motion protocols."""
 
 import numpy as np
-import pandas as pd
 
 import gsnsim
 
@@ -37,12 +36,6 @@ def run(protocol, function=waves, **changes):
     """Dotted keys come as `**{"radio.loss": 0.1}`."""
     field = {"kind": "function", "function": function, "velocity_mps": VELOCITY}
     return gsnsim.run({**SMALL, "field": field, "protocol": {"kind": protocol}}, changes)
-
-
-def at_places(folder, places):
-    """The changes that put fixed nodes at these places."""
-    pd.DataFrame(places, columns=["x_m", "y_m"]).to_csv(folder / "places.csv", index_label="id")
-    return {"deployment": {"kind": "file", "positions": str(folder / "places.csv")}}
 
 
 def estimates(result):
