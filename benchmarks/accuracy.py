@@ -4,9 +4,12 @@ Give protocols' names to run only those.
 """
 
 import sys
+from functools import cache, partial
 
 import numpy as np
+import pandas as pd
 from common import data_folder, show
+from scipy.interpolate import LinearNDInterpolator
 
 import gsnsim
 
@@ -38,6 +41,7 @@ CASES = {
     "dense, rough, fast": (ROUGH | FAST, None),
     "sparse, smooth, slow": (SPARSE, 0.12),
     "sparse, smooth, fast": (SPARSE | FAST, 0.12),
+    "connected, smooth, slow": ({"deployment.kind": "diffusion"}, None),
     "1% noise": (noisy(0.01), None),
     "5% noise": (noisy(0.05), 0.12),
     "20% noise": (noisy(0.2), None),
@@ -81,7 +85,7 @@ def measure(protocol, keys):
 
 
 def measure_log(protocol, log, places, range_m, interval_s, truth):
-    """The mean error of the nodes' medians over the second half, and the error of `velocity_mps`."""
+    """The mean error of the nodes' medians over the second half, the error of `velocity_mps`, and that."""
     files = DATA / "logs" / f"{log}.csv", DATA / "logs" / f"{places}_positions.csv"
     result = gsnsim.estimate(
         *files, range_m=range_m, protocol=protocol, interval_s=interval_s, progress=False
@@ -89,7 +93,33 @@ def measure_log(protocol, log, places, range_m, interval_s, truth):
     late = result.dataset.isel(time=result.dataset.step >= result.summary["steps"] // 2).median("time")
     errors = abs(late.vx_mps + 1j * late.vy_mps - truth).fillna(abs(truth)).values / abs(truth)
     overall = complex(*(result.summary["velocity_mps"] or (0, 0)))
-    return errors[result.nodes.neighbours > 1].mean(), abs(overall - truth) / abs(truth)
+    return errors[result.nodes.neighbours > 1].mean(), abs(overall - truth) / abs(truth), overall
+
+
+@cache
+def plant_changes(log, steps):
+    currents = pd.read_csv(DATA / "logs" / f"{log}.csv", index_col=0)
+    xy = pd.read_csv(DATA / "logs/solar_plant_positions.csv", index_col=0).loc[currents.columns].to_numpy()
+    changes = (currents / currents.mean()).diff().to_numpy()[len(currents) // 2 :]
+    return xy, LinearNDInterpolator(xy, changes[:-steps].T), changes[steps:].T
+
+
+def carried_correlation(log, velocity, steps=3):
+    """On a solar plant, how well the second half's changes agree with those 30 s earlier and upwind."""
+    xy, before, later = plant_changes(log, steps)
+    earlier = before(xy - 10 * steps * np.array([velocity.real, velocity.imag]))
+    inside = np.isfinite(earlier)
+    return np.corrcoef(earlier[inside], later[inside])[0, 1]
+
+
+def check_plants(logs):
+    grid = [complex(x, y) for x in np.arange(-12, 12.1, 0.5) for y in np.arange(-2, 9.1, 0.5)]
+    print("\n| Velocity: correlation | Reference | `frozen-field` | Best on a grid |\n|---|---|---|---|")
+    for case in (case for case in LOGS if "plant" in case):
+        agreement = partial(carried_correlation, LOGS[case][0])
+        velocities = LOGS[case][-1], logs[case, "frozen-field"][2], max(grid, key=agreement)
+        cells = (f"({v.real:.1f}, {v.imag:.1f}): {agreement(v):.2f}" for v in velocities)
+        print(f"| {case} | {' | '.join(cells)} |")
 
 
 def print_table(title, cases, cell):
@@ -115,7 +145,7 @@ def simulated():
     print_table("Truth within the 95% region", noise, lambda *key: f"{found[key]['held']:.0%}")
     print_table(
         "Busiest node's messages a step / all bytes a step",
-        ["dense, smooth, slow", "sparse, smooth, slow"],
+        ["connected, smooth, slow"],
         lambda *key: (
             f"{found[key]['max_node_messages_sent'] / 100:.1f} / {found[key]['bytes_sent'] / 100:,.0f}"
         ),
@@ -141,7 +171,7 @@ def verdicts(found, logs):
             target("truth in the 95% region", case, protocol, "held", at_least=0.85, at_most=0.99)
     target("error over gradient-kalman's", "KNMI rain", "frozen-field", over="gradient-kalman", at_most=0.7)
     for case in LOGS if "frozen-field" in PROTOCOLS else ():
-        nodes, overall = logs[case, "frozen-field"]
+        nodes, overall, _ = logs[case, "frozen-field"]
         show(
             f"frozen-field, {case}",
             *((nodes,) if "Melpitz" in case else (overall,)),
@@ -157,6 +187,8 @@ def main():
         return "{:.3f} / {:.3f}".format(*logs[case, protocol])
 
     print_table("Nodes' error / error of `velocity_mps`", LOGS, errors)
+    if "frozen-field" in PROTOCOLS:
+        check_plants(logs)
     verdicts(found, logs)
 
 

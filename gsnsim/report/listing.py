@@ -54,9 +54,9 @@ def _syntax(thing: Any) -> list[ast.stmt]:
     """The statements of a function or class; none if its source is not at hand."""
     try:
         definition: Any = ast.parse(textwrap.dedent(inspect.getsource(thing))).body[0]
-    except (OSError, TypeError, SyntaxError):
+        return list(definition.body[bool(thing.__doc__) :])
+    except (OSError, TypeError, SyntaxError, AttributeError):  # the last two: edited since it was imported
         return []
-    return list(definition.body[bool(thing.__doc__) :])
 
 
 def _parameters(protocol: type[Protocol]) -> Iterator[str]:
