@@ -98,6 +98,16 @@ def test_an_edge_of_coverage_does_not_hold_the_rain_back(method):
     assert np.nanmean(flow, (0, 1)) == pytest.approx((6, 0), abs=0.5)
 
 
+@pytest.mark.parametrize("method", ["auto", "lucas-kanade"])
+def test_far_apart_radars_each_have_their_own_motion(method):
+    between = np.full((128, 140), np.nan)
+    frames = [np.hstack([moved_showers(x, 0), between, moved_showers(-x, 0)]) for x in (0, 20)]
+    flow = find_flow(frames, method=method, rain=True)
+    assert error_px(flow.shift[:, :128], (20, 0)) < 0.1
+    assert error_px(flow.shift[:, -128:], (-20, 0)) < 0.1
+    assert flow.covariance is None or (np.isnan(flow.covariance) == np.isnan(flow.shift[..., :1])).all()
+
+
 @every_method
 @pytest.mark.parametrize("value", [0, 3, np.nan])
 def test_nothing_to_see_is_nan(method, value):

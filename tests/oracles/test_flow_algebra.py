@@ -7,8 +7,8 @@ from scipy import ndimage
 from scipy.sparse.linalg import spsolve
 
 from gsnsim.oracles.flow import multiscale_spline, posterior, vector_spline
+from gsnsim.oracles.flow.level import Constraints, Level
 from gsnsim.oracles.flow.markov import Model, observation, roughness
-from gsnsim.oracles.flow.pyramid import Constraints, Level
 from gsnsim.oracles.flow.scattered import spline_through
 from gsnsim.oracles.flow.solvers import Cholesky, solve
 from gsnsim.oracles.flow.vector_spline import Readings, fit_spline

@@ -11,8 +11,9 @@ import numpy as np
 
 from gsnsim.base.arrays import Floats
 from gsnsim.oracles.flow.frames import Flow, Frames, Pair, recent_pairs
+from gsnsim.oracles.flow.level import Level
 from gsnsim.oracles.flow.markov import roughness
-from gsnsim.oracles.flow.pyramid import Level, on_pyramid
+from gsnsim.oracles.flow.pyramid import on_pyramid
 from gsnsim.oracles.flow.sampling import blur, enlarge, halve
 from gsnsim.oracles.flow.solvers import point_blocks, solve
 

@@ -8,9 +8,10 @@ import numpy as np
 from gsnsim.base.arrays import Floats
 from gsnsim.oracles.flow.frames import Flow, Frames
 from gsnsim.oracles.flow.horn_schunck import refine
+from gsnsim.oracles.flow.level import Constraints, Level
 from gsnsim.oracles.flow.markov import Model
 from gsnsim.oracles.flow.posterior import PIXELS_PER_SAMPLE, SMOOTHNESS_RANGE, Posterior, integrate
-from gsnsim.oracles.flow.pyramid import NOISE_AREA_PX, Constraints, Level, finer, on_pyramid
+from gsnsim.oracles.flow.pyramid import NOISE_AREA_PX, finer, on_pyramid
 from gsnsim.oracles.flow.sampling import blur, enlarge
 
 INFERRED_PIXELS = 4000

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gsnsim.base.arrays import Bools
-from gsnsim.oracles.flow.pyramid import Constraints, Level
+from gsnsim.oracles.flow.level import Constraints, Level
 from gsnsim.oracles.flow.sampling import blur
 
 LEAST_SLOPE = 0.1

@@ -2,8 +2,9 @@
 
 from gsnsim.base.arrays import Floats
 from gsnsim.oracles.flow.frames import Flow, Frames
+from gsnsim.oracles.flow.level import Level
 from gsnsim.oracles.flow.markov import Model
-from gsnsim.oracles.flow.pyramid import Level, finer, on_pyramid
+from gsnsim.oracles.flow.pyramid import finer, on_pyramid
 
 SMOOTHNESS = 20.0
 """α² over the squared slope of a typical feature: about the square of the pixels that a vector draws on."""

@@ -8,7 +8,8 @@ import numpy as np
 
 from gsnsim.base.arrays import Floats
 from gsnsim.oracles.flow.frames import Flow, Frames
-from gsnsim.oracles.flow.pyramid import NOISE_AREA_PX, Constraints, Level, finer, on_pyramid
+from gsnsim.oracles.flow.level import Constraints, Level
+from gsnsim.oracles.flow.pyramid import NOISE_AREA_PX, finer, on_pyramid
 from gsnsim.oracles.flow.sampling import blur, enlarge
 
 WINDOW_PX = 6.0

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gsnsim.base.arrays import Floats
-from gsnsim.oracles.flow.pyramid import Constraints
+from gsnsim.oracles.flow.level import Constraints
 from gsnsim.oracles.flow.solvers import Matrix, solve
 
 ANCHOR = 1e-7

@@ -12,7 +12,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from gsnsim.base.arrays import Floats
 from gsnsim.oracles.flow.control_points import control_points
 from gsnsim.oracles.flow.frames import Flow, Frames
-from gsnsim.oracles.flow.pyramid import Constraints, Level, finer, on_pyramid
+from gsnsim.oracles.flow.level import Constraints, Level
+from gsnsim.oracles.flow.pyramid import finer, on_pyramid
 from gsnsim.oracles.flow.solvers import Matrix, solve
 from gsnsim.oracles.flow.vector_spline import ALPHA, BETA
 

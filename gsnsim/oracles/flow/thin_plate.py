@@ -8,7 +8,8 @@ import numpy as np
 from gsnsim.base.arrays import Bools, Floats, Ints
 from gsnsim.oracles.flow.control_points import control_points
 from gsnsim.oracles.flow.frames import Flow, Frames
-from gsnsim.oracles.flow.pyramid import Constraints, Level, finer, on_pyramid
+from gsnsim.oracles.flow.level import Constraints, Level
+from gsnsim.oracles.flow.pyramid import finer, on_pyramid
 from gsnsim.oracles.flow.sampling import enlarge, pixel_centres
 from gsnsim.oracles.flow.vector_spline import Readings, fit_spline
 
