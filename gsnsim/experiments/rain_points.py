@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 
 from gsnsim.base.arrays import Floats
 from gsnsim.base.errors import InputError
@@ -19,6 +20,7 @@ class PointRain(NamedTuple):
     rain_mm_h: Floats
     variance: Floats | None
     notes: list[str]
+    nearest_gauge_m: Floats
 
 
 def rain_at(
@@ -36,9 +38,11 @@ def rain_at(
     data gets NaN. If no point's time has data, that is an `InputError`.
     """
     method, network = inputs.method(method), open_network(inputs)
-    return PointRain(
-        *estimate_at(network, method, xy, times, lonlat=lonlat, variance=variance), network.notes
-    )
+    estimate = estimate_at(network, method, xy, times, lonlat=lonlat, variance=variance)
+    places = network.frame.metres(np.asarray(xy, float).reshape(-1, 2), lonlat)
+    placed, nearest_m = np.isfinite(places).all(axis=1), np.full(len(places), np.nan)
+    nearest_m[placed] = KDTree(network.xy).query(places[placed])[0]
+    return PointRain(*estimate, network.notes, nearest_m)
 
 
 def estimate_at(

@@ -1,18 +1,15 @@
 """The saved W-R model: plain JSON, checked when it is read."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, model_validator
 
-from gsnsim.base.errors import InputError
 from gsnsim.base.files import PathLike
 from gsnsim.base.settings import Settings
-from gsnsim.formats.tables import decode_text
-from gsnsim.formats.tables.text import read_bytes
+from gsnsim.experiments.model_files import load_checked
 from gsnsim.formats.wipers import Drives
 from gsnsim.formats.wipers_columns import SPEED_UNITS, PerMinute
 from gsnsim.oracles.wipers.calibration import Predictor
@@ -149,22 +146,6 @@ def _lists(arrays: Mapping[str, Any]) -> dict[str, Sequence[Any]]:
 
 def load_model(model: PathLike | Mapping[str, Any]) -> WiperModel:
     """The model in a file, or in what such a file holds."""
-    source, data = "the model", model
-    fix = "Give a file that gsnsim wipers calibrate wrote."
-    if not isinstance(model, Mapping):
-        source, text = str(model), decode_text(read_bytes(model))
-        try:
-            data = json.loads(text)
-        except (ValueError, RecursionError) as error:
-            place = f", line {error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
-            raise InputError(f"{source}{place}: this is not JSON, or it is cut off. {fix}") from None
-    if not isinstance(data, Mapping) or not {"format_version", "fleet"} <= data.keys():
-        raise InputError(f"{source}: this is not a W-R model. {fix}")
-    if isinstance(data["format_version"], int) and data["format_version"] > FORMAT_VERSION:
-        raise InputError(f"{source}: a newer gsnsim wrote this model. Upgrade to use it.")
-    try:
-        return WiperModel.model_validate(dict(data))
-    except ValidationError as error:
-        fault = error.errors()[0]
-        key = ".".join(map(str, fault["loc"])) or "the model"
-        raise InputError(f"{source}: {key}: {fault['msg'].removeprefix('Value error, ')}. {fix}") from None
+    return load_checked(
+        model, WiperModel, FORMAT_VERSION, mark="fleet", what="a W-R model", writer="gsnsim wipers calibrate"
+    )

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from gsnsim.base.arrays import Floats
 from gsnsim.base.errors import InputError
 from gsnsim.experiments.rain_inputs import RainInputs, several
 from gsnsim.experiments.rain_points import PointRain, rain_at
@@ -14,6 +15,7 @@ from gsnsim.oracles.rain.methods import RAIN_METHODS
 
 RADAR_ALONE = "radar-3x3"
 MOST_MINUTES = 1_000_000
+FURTHEST_GAUGE_M = 50_000.0
 
 
 def checked_method(inputs: RainInputs, method: str | None) -> str:
@@ -37,6 +39,21 @@ def add_reference(drives: Drives, inputs: RainInputs, method: str) -> None:
     found = _rain(drives, inputs, method) if several(inputs.gauges) else _radar_alone(drives, inputs, method)
     rows["reference"] = found.rain_mm_h
     drives.notes += [*found.notes, f"The reference is '{method}' at each sample's place and time."]
+    if several(inputs.gauges) and not (inputs.has_radar and RAIN_METHODS[method].radar):
+        _drop_far(drives, found.nearest_gauge_m)
+
+
+def _drop_far(drives: Drives, nearest_m: Floats) -> None:
+    """Interpolation gives a number at any distance, but far from all gauges it says nothing of the rain."""
+    far, limit = nearest_m > FURTHEST_GAUGE_M, f"over {FURTHEST_GAUGE_M / 1000:g} km from every gauge"
+    if not (nearest_m <= FURTHEST_GAUGE_M).any():
+        raise InputError(
+            f"{drives.source}: the drives are {limit}, {np.nanmin(nearest_m) / 1000:,.0f} km at the nearest."
+            " Check the coordinates, or give nearer gauges or a method with radar."
+        )
+    drives.samples["reference"] = drives.samples["reference"].mask(far)
+    drives.notes.append(f"The nearest gauge is a median {np.nanmedian(nearest_m[~far]):,.0f} m away.")
+    drives.notes += [f"{far.sum():,} samples are {limit}, and have no reference."] * bool(far.any())
 
 
 def _rain(drives: Drives, inputs: RainInputs, method: str) -> PointRain:

@@ -14,12 +14,19 @@ from gsnsim.oracles.wipers.samples import Samples
 from gsnsim.oracles.wipers.validation import LeftOut, baselines, standard_errors
 
 COEFFICIENTS = ("a", "b", "k_s_per_m")
+USEFUL = 0.98
+USELESS = (
+    "The law predicts left-out trips hardly better than the constant mean."
+    " Check that readings and reference match in place and time zone."
+)
 
 
 def summarise(done: Calibrated, model: dict[str, Any]) -> dict[str, Any]:
     """What `--json` prints."""
     found, samples = done.calibration, done.samples
     errors = standard_errors(found.by_car if len(found.by_car.laws) > 2 else found.by_trip)
+    by_trip = _scores(found.validated, found.by_trip)
+    useless = by_trip is not None and by_trip["rmse_mm_h"] > USEFUL * by_trip["constant_rmse_mm_h"]
     return {
         "format_version": FORMAT_VERSION,
         "samples": len(samples),
@@ -31,12 +38,12 @@ def summarise(done: Calibrated, model: dict[str, Any]) -> dict[str, Any]:
         "class_rain_mm_h": model["classes"] and model["classes"]["rain_mm_h"],
         "rest_mm_h": model["rest_mm_h"],
         "error_autocorrelation": found.autocorrelation,
-        "left_out_trips": _scores(found.validated, found.by_trip),
+        "left_out_trips": by_trip,
         "left_out_cars": _scores(found.validated, found.by_car),
         "tried": [
             _named(form) | {"rmse_mm_h": _rmse(found.validated, each.rain)} for form, each in found.tries
         ],
-        "notes": done.drives.notes,
+        "notes": [*done.drives.notes, *[USELESS] * useless],
     }
 
 

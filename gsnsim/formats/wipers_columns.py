@@ -93,7 +93,7 @@ def amounts(table: Table, column: int, most: float = np.inf) -> Floats:
 def speed_unit(table: Table, column: int, options: WiperOptions) -> str | None:
     """One of SPEED_UNITS: by the flag, else the header, else as it was in the calibration."""
     suffix = _SPEED_SUFFIX.search(table.names[column])
-    stated = options.speed_units or (suffix[1] if suffix else table.unit(column))
+    stated = options.speed_units or (suffix[1] if suffix else table.unit(column).strip("-"))
     for unit, spellings in _SPEED_SPELLINGS.items():
         if re.fullmatch(spellings, stated.strip(), re.I):
             return unit
@@ -105,7 +105,7 @@ def speed_unit(table: Table, column: int, options: WiperOptions) -> str | None:
 def reference_unit(table: Table, column: int, options: WiperOptions) -> tuple[RainUnit, str]:
     """By the flag, else the header, else mm/h; and the words that say so."""
     suffix = _RAIN_SUFFIX.search(table.names[column])
-    stated = options.reference_units or (f"{suffix[1]}/h" if suffix else table.unit(column))
+    stated = options.reference_units or (f"{suffix[1]}/h" if suffix else table.unit(column).strip("-"))
     unit = rain_unit(stated or "mm/h")
     if unit is None:
         fix = "Pass --reference-units, such as mm/h, in/h, mm/5min or dBZ."

@@ -190,6 +190,29 @@ def test_optical_readings_are_summed_alike_from_nmea_and_from_a_table(tmp_path):
         wipers_calibrate(table, gauges=gauges(rates).assign(time=lambda g: g["time"] + pd.Timedelta(days=9)))
 
 
+def test_gauges_far_from_the_cars_give_no_reference():
+    rates = np.random.default_rng(0).integers(1, 9, 30)
+    table = gauges(rates)[["time", "lon", "lat"]].assign(wiper=2 * rates, speed=0)
+    table.loc[20:, "lat"] += 1
+    found = wipers_calibrate(table, gauges=gauges(rates), method="idw")
+    assert found.samples["reference_mm_h"].to_numpy() == pytest.approx(rates[:20])
+    with pytest.raises(InputError, match="111 km at the nearest"):
+        wipers_calibrate(table[20:], gauges=gauges(rates), method="idw")
+
+
+def test_a_law_that_predicts_nothing_is_called_so():
+    table = fleet(0, [1.0])
+    shifted = table.assign(reference=np.roll(table["reference"], 120))
+    notes = [" ".join(wipers_calibrate(each).summary["notes"]) for each in (table, shifted)]
+    assert ["hardly better" in each for each in notes] == [False, True]
+
+
+def test_a_dash_in_a_row_of_units_is_no_unit(tmp_path, model):
+    header, rows = TABLE.to_csv(index=False).split("\n", 1)
+    (tmp_path / "units.csv").write_text(f"{header}\nUTC,-,-,1/min,mm/h\n{rows}")
+    assert wipers_calibrate(tmp_path / "units.csv").model["fleet"] == pytest.approx(model["fleet"])
+
+
 def test_radar_alone_gives_the_reference_at_each_place():
     axis, times = np.arange(30) * 1000.0, START + pd.to_timedelta(np.arange(0, 40, 5), "min")
     coordinates = {"time": times, "y": ("y", axis, {"units": "m"}), "x": ("x", axis, {"units": "m"})}

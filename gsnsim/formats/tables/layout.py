@@ -16,7 +16,7 @@ from gsnsim.formats.tables.table import Cells, Table, distinct
 
 HEAD_ROWS = 200
 
-_NUMERIC = re.compile(r"\s*[-+−]?[.,]?\d")
+_NUMERIC = re.compile(r"(?!1/[a-z]+$)\s*[-+−]?[.,]?\d")
 _TOTAL = re.compile(
     r"\s*(grand total|totals?|sum|summe|gesamt|mean|average|mittelwert|minimum|maximum)\W*$", re.I
 )
