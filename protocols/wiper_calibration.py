@@ -56,10 +56,11 @@ class WiperCalibration(Protocol):
     """The numbers in an error vector. More give a truer uncertainty and longer messages."""
 
     publishes = ("rain_mm_h", "rain_sd_mm_h", "law_sd", "speed_mps")
-    complexity = {"messages_sent": "n", "bytes_sent": "n", "flops": "n * d"}
+    complexity = {"messages_sent": "<= n", "bytes_sent": "<= n * (41 + 8 * error_size)", "flops": "O(n * d)"}
 
     @CAR.spontaneously
     def start(self) -> None:
+        """A car begins with the fleet's first guess at the law."""
         if self.role == "gauge":
             self.become(self.GAUGE)
             return
@@ -73,6 +74,7 @@ class WiperCalibration(Protocol):
 
     @GAUGE.whenever(Sample)
     def announce(self, sample: Sample) -> None:
+        """Tell the cars in range the true rain."""
         self.publish(rain_mm_h=max(sample.value, 0.0), rain_sd_mm_h=0.0)
         if sample.value > 0:
             self.broadcast(GaugeRain(*self.position, math.log(sample.value)))

@@ -20,12 +20,15 @@ class WiperRain(WiperCalibration):
     """`wiper-calibration`, with `frozen-field` on the calibrated rain for its motion."""
 
     runs_on = FedFrozenField
+    complexity = {"messages_sent": "<= 3 * n", "bytes_sent": "O(n)", "flops": "O(n * d)"}
 
     def announce(self, sample: Sample) -> None:
+        """Tell the cars in range the true rain, and hand it to the motion protocol."""
         super().announce(sample)
         self._hand_down(sample)
 
     def convert(self, sample: Sample) -> None:
+        """Convert the reading as in `wiper-calibration`, and hand the rain to the motion protocol."""
         super().convert(sample)
         self._hand_down(sample)
 

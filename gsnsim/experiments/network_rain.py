@@ -89,12 +89,12 @@ def map_scores(run: Simulation) -> dict[str, float]:
         found.append([true, log.rain(points, row, log.motion(row)), log.rain(points, row, UNKNOWN)])
     maps = np.hstack(found)
     true, rain, still = maps[:, np.isfinite(maps).all(axis=0)]
-    names = "rmse_mm_h", "bias_mm_h", "correlation", "still_rmse_mm_h"
+    names = "rmse_mm_h", "correlation", "still_rmse_mm_h", "bias_mm_h"
     figures = [math.nan] * len(names)
     if len(true):
         correlation = np.corrcoef(rain, true)[0, 1] if np.ptp(rain) > 1e-9 < np.ptp(true) else math.nan
         rmse, still_rmse = (math.sqrt(np.mean((each - true) ** 2)) for each in (rain, still))
-        figures = [rmse, np.mean(rain - true), correlation, still_rmse]
+        figures = [rmse, correlation, still_rmse, np.mean(rain - true)]
     return {f"score_map_{name}": figure for name, figure in zip(names, figures, strict=True)}
 
 

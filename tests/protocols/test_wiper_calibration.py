@@ -108,6 +108,12 @@ def test_declared_flops_are_the_measured_ones():
     assert done.engine.declared_flops.tolist() == done.ledger.flops_by_node.tolist()
 
 
+@pytest.mark.parametrize("name", ["wiper-calibration", "wiper-rain"])
+def test_declared_costs_are_confirmed(cli, name):
+    done = cli("complexity", name, "--nodes", "32,48,64", "--degrees", "5,7,10", "--set", "steps=6", "--json")
+    assert done.json["confirmed"]
+
+
 class Told(gsnsim.Protocol):
     ON = gsnsim.State(initial=True)
 
