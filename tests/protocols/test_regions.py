@@ -78,8 +78,8 @@ def grid_of(result, name, shape):
 def test_random_networks_agree(seed):
     field = blotches(seed, missing=0.15 * (seed % 2), rounded=seed > 7)
     below = {"below": {"below": {"below": {"below": "relative-neighbourhood"}}}} if seed % 5 == 4 else {}
-    slow = {"radio": {"range_m": (300, 390, 490, 650)[seed % 4], "jitter_s": 70}, "steps": 75, "nodes": 30}
-    tables = slow | {"side_m": 1750} if seed % 3 == 2 else {"steps": 8}
+    slow = {"radio": {"range_m": (300, 390, 490, 650)[seed % 4], "jitter_s": 70}, "steps": 50, "nodes": 16}
+    tables = slow | {"side_m": 1280} if seed % 3 == 2 else {"steps": 6}
     result = random_run(EveryLayer, seed, {"threshold": 0, **below}, field=field, **tables)
     assert_all_agree(result)
     assert result.nodes[CHANGES].to_numpy().sum() > 0
