@@ -146,6 +146,8 @@ def test_bad_arguments():
         find_flow([ROWS], method="auto", rain=True)
     with pytest.raises(InputError, match="must rise"):
         find_flow([ROWS, ROWS], [5, 5], method="auto", rain=True)
+    with pytest.raises(InputError, match="up to 5,000,000 pixels"):
+        find_flow(np.broadcast_to(0.0, (2, 3000, 3000)), method="bayesian-ice", rain=True)
     with pytest.raises(InputError, match="cannot conserve mass"):
         find_flow([ROWS, ROWS], method="farneback", rain=True, conserve_mass=True)
 

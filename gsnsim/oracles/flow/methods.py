@@ -1,5 +1,6 @@
 """The name table of flow methods, and the one way to call them."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -33,6 +34,8 @@ BAYESIAN_METHODS = ("bayesian-hs", "bayesian-ice")
 UNCERTAIN_METHODS = ("lucas-kanade", *BAYESIAN_METHODS)
 """Those that give a covariance."""
 MOST_FRAMES = 4
+MOST_PIXELS = dict.fromkeys(("horn-schunck", *BAYESIAN_METHODS), 5_000_000)
+"""These have two unknowns for each pixel, and take up to 2 kB for it."""
 
 
 def frames_used(method: str) -> int:
@@ -79,6 +82,11 @@ def find_flow(
     if max(shapes[0]) > MAX_SIDE_PX:
         raise InputError(
             f"An image has a side of {max(shapes[0]):,} pixels, over the limit of {MAX_SIDE_PX:,}."
+        )
+    if latest[0].size > MOST_PIXELS.get(method, math.inf):
+        raise InputError(
+            f"'{method}' takes up to {MOST_PIXELS[method]:,} pixels, not {latest[0].size:,}."
+            " Cut or coarsen the frames, or choose 'auto' or 'multiscale-spline'."
         )
     return FLOW_METHODS[method](
         Frames(latest, moments[-count:].tolist(), rain, conserve_mass, precision_weighted)
