@@ -76,6 +76,7 @@ def turbulence() -> None:
     for name, degrees in (errors | {"horn-schunck at its best smoothness": best}).items():
         show(f"  {name}", degrees)
     show("multiscale-spline / thin-plate", errors["multiscale-spline"] / errors["thin-plate"], at_most=1)
+    show("thin-plate / horn-schunck", errors["thin-plate"] / errors["horn-schunck"], at_most=1)
     show("thin-plate / the best Horn-Schunck", errors["thin-plate"] / best, at_most=1)
 
 
@@ -96,18 +97,29 @@ def sources() -> None:
     show("Share of the plume laid down within 8 pixels of it", np.mean(shares))
 
 
+def even_motion(seed: int, size: int) -> tuple[np.ndarray, tuple[float, float]]:
+    clean = np.array([moved_showers(0, 0, size), moved_showers(1.3, -0.7, size)])
+    return noisy(clean, 0.01, seed), (1.3, -0.7)
+
+
+def share_held(flow: Flow, truth: np.ndarray) -> float:
+    (x, y), (xx, xy, yy) = (np.moveaxis(a, -1, 0) for a in (flow.shift - truth, flow.covariance))
+    return np.mean(yy * x**2 - 2 * xy * x * y + xx * y**2 < 5.99 * (xx * yy - xy**2))
+
+
 def uncertainty() -> None:
-    print("\nThe share of vectors whose 95% region holds the truth, under 1% noise, at 60 and at 128 pixels")
-    for method in UNCERTAIN_METHODS:
-        for size in (60, 128):
-            clean, held = np.array([moved_showers(0, 0, size), moved_showers(1.3, -0.7, size)]), []
-            for seed in SEEDS:
-                flow = find_flow(noisy(clean, 0.01, seed), method=method, rain=False)
-                (x, y), (xx, xy, yy) = (
-                    np.moveaxis(a, -1, 0) for a in (flow.shift - (1.3, -0.7), flow.covariance)
-                )
-                held.append(np.mean(yy * x**2 - 2 * xy * x * y + xx * y**2 < 5.99 * (xx * yy - xy**2)))
-            show(f"  {method}, {size}", np.mean(held))
+    print("\nThe share of vectors whose 95% region holds the truth")
+    scenes = {
+        "even motion": lambda seed: even_motion(seed, 128),
+        "turbulent tracer": turbulent_tracer,
+    }
+    for title, scene in scenes.items():
+        cases = [scene(seed) for seed in SEEDS[:3]]
+        for method in UNCERTAIN_METHODS:
+            held = [
+                share_held(find_flow(frames, method=method, rain=False), truth) for frames, truth in cases
+            ]
+            show(f"  {method}, {title}", np.mean(held))
 
 
 if __name__ == "__main__":

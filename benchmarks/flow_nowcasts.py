@@ -2,7 +2,7 @@
 
 OMP_NUM_THREADS=1 python benchmarks/flow_nowcasts.py [SEQUENCE]...
 
-It takes about seven minutes of CPU, nearly all of it pysteps', and spreads them over the cores.
+It takes about ten minutes of CPU, nearly all of it pysteps', and spreads them over the cores.
 """
 
 import sys

@@ -26,7 +26,7 @@ def cost(method: str, frames: np.ndarray) -> tuple[float, float]:
 
 
 def costs(method: str, cases: list[np.ndarray]) -> list[tuple[float, float]]:
-    cost(method, cases[0][WET])
+    cost(method, cases[0][WET][:, :100, :100])
     return [cost(method, frames) for frames in cases]
 
 
@@ -35,11 +35,11 @@ def main() -> None:
     vet_s = peer_nowcast("VET", pair, 1)[1]
     show("pysteps VET on 765 × 700 pixels, CPU s", vet_s)
     # Three quarters of a KNMI frame are out of range, which the methods skip. These have rain all over.
-    full, full_4 = (np.tile(pair[WET], (1, 9, 6))[:, : 765 * k, : 700 * k] for k in (1, 2))
-    cases = [pair, full, np.tile(pair, (1, 2, 2)), full_4]
+    full = np.tile(pair[WET], (1, 5, 3))[:, :765, :700]
+    cases = [pair, full[:, :382, :350], full, np.tile(pair, (1, 2, 2))]
     for method in FLOW_METHODS:
         with multiprocessing.get_context("spawn").Pool(1) as fresh:
-            (real_s, real_gb), (full_s, full_gb), (tiled_s, _), (full_4_s, _) = fresh.apply(
+            (real_s, real_gb), (quarter_s, _), (full_s, full_gb), (tiled_s, _) = fresh.apply(
                 costs, (method, cases)
             )
         print(f"\n{method}: {real_s:.2f} s, and {full_s:.2f} s with rain all over")
@@ -48,7 +48,7 @@ def main() -> None:
         show("  peak memory, GB", real_gb, at_most=2)
         show("  peak memory, GB, rain all over", full_gb, at_most=2)
         show("  cost of four times the pixels, the pair tiled 2 × 2", tiled_s / real_s, at_most=6)
-        show("  cost of four times the pixels, rain all over", full_4_s / full_s, at_most=6)
+        show("  cost of four times the pixels, rain all over, from a quarter", full_s / quarter_s, at_most=6)
 
 
 if __name__ == "__main__":
