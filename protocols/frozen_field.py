@@ -188,7 +188,7 @@ class FrozenField(RoundProtocol):
     """The most accurate: each node fits a moving random field to the recent samples around it."""
 
     memory_steps: Annotated[float, Field(ge=2, le=1e9)] = 50.0
-    window: Annotated[int, Field(ge=5, le=samples.KEPT)] = 20
+    window: Annotated[int, Field(ge=5, le=samples.KEPT)] = 26
     relayed: Annotated[int, Field(ge=0, le=samples.NEIGHBOURS)] = 4
 
     publishes = MOTION

@@ -34,7 +34,7 @@ FEWEST = 5
 """A window of fewer samples says nothing."""
 FEWEST_TO_JUDGE = 11
 OUTLIER_SHARE = 0.7
-"""A sample is an outlier if leaving it out removes this share of the sum of squares: 6.5 σ among 20."""
+"""A sample is an outlier if leaving it out removes this share of the sum of squares: 7.5 σ among 26."""
 
 
 class Fit(NamedTuple):

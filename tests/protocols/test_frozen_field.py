@@ -192,8 +192,16 @@ def test_a_new_motion_is_followed():
     assert run("frozen-field", 100, field=field).summary["velocity_mps"] == pytest.approx((4, 2), abs=0.3)
 
 
-def test_a_standing_field_has_no_speed():
-    assert ripples_run((0, 0), 80).summary["velocity_mps"] == pytest.approx((0, 0), abs=0.05)
+@pytest.mark.parametrize(
+    "tables", [{"sensor": {"noise_sd": 0.05}}, {"deployment": {"kind": "cars", "nodes": 60}}]
+)
+def test_a_standing_field_has_no_speed(tables):
+    assert ripples_run((0, 0), 80, **tables).summary["velocity_mps"] == pytest.approx((0, 0), abs=0.05)
+
+
+def test_constant_readings_could_be_offsets_so_the_speed_is_unsure():
+    nodes = ripples_run((0, 0), 80).nodes.median(numeric_only=True)
+    assert abs(nodes.vx_mps) < nodes.vx_sd_mps and abs(nodes.vy_mps) < nodes.vy_sd_mps
 
 
 def test_scale_and_offset_do_not_matter():
