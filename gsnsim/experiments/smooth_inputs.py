@@ -78,6 +78,8 @@ def _gathered(source: str, points: Points, settings: SmoothSettings) -> Gridded:
         array, weights = on_grid(points, settings.cell_m, settings.interval_s)
     steps = [float(np.diff(array[axis])[0]) for axis in "xy" if array.sizes.get(axis, 0) > 1]
     notes = [f"The samples were gathered in cells of {step:.4g} m." for step in steps[:1]]
+    if points.unplaced:
+        notes.append(f"Samples left out because they have no place: {points.unplaced:,}.")
     return Gridded(source, array, weights, None, points.notes + notes)
 
 

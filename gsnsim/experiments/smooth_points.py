@@ -45,6 +45,13 @@ class Points:
     attrs: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def unplaced(self) -> int:
+        """How many samples have a value but no place."""
+        if self.xy is None:
+            return 0
+        return int(np.count_nonzero(np.isfinite(self.values) & ~np.isfinite(self.xy).all(axis=1)))
+
 
 def table_points(table: Table, weights: str | None, mask: str | None, invert_mask: bool) -> Points:
     """The rows of a table that has places, times or both."""
@@ -58,8 +65,8 @@ def table_points(table: Table, weights: str | None, mask: str | None, invert_mas
     extra = {
         role: _column(table, name, role) for role, name in (("weights", weights), ("mask", mask)) if name
     }
-    taken = {*time_columns, *(places.columns if places else ()), *extra.values(), *filter(None, [sensor])}
-    column = _value_column(table, taken)
+    taken = {*time_columns, *(places.columns if places else ()), *extra.values()}
+    column = _value_column(table, taken if sensor is None else taken | {sensor})
     weight = numbers(table, extra["weights"]) if weights else np.ones(len(table.rows))
     if (weight < 0).any():
         raise table.error(f"the weight '{weights}' is negative. Give 0 or more.", np.argmax(weight < 0))
@@ -126,7 +133,7 @@ def on_grid(
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """The weighted mean of the samples in each cell, NaN without any, and the sum of their weights."""
     x, y, time, values, weights = _usable(points)
-    frame, times = _frames(time, interval_s, alone=points.xy is None)
+    frame, times = _frames(time, x + 1j * y, interval_s)
     cell = cell_m or _cell_size(x, y, len(times))
     column, row = (x - x.min()) / cell, (y - y.min()) / cell
     shape = (1, len(times), int(row.max() + 0.5) + 1, int(column.max() + 0.5) + 1)
@@ -171,10 +178,12 @@ def _usable(points: Points) -> Floats:
     return np.ascontiguousarray(rows.T)
 
 
-def _frames(time: Floats, interval_s: float | None, *, alone: bool) -> tuple[Ints, Floats]:
+def _frames(time: Floats, places: Any, interval_s: float | None) -> tuple[Ints, Floats]:
     """The samples' own times if they share them, or else even steps that hold about 50 samples each."""
     times, frame = np.unique(time, return_inverse=True)
-    if interval_s is None and (alone or len(times) == 1 or len(time) >= LEAST_PER_FRAME * len(times)):
+    per_frame = len(time) / len(times)
+    shared = len(times) == 1 or per_frame >= LEAST_PER_FRAME or per_frame > len(np.unique(places)) / 2
+    if interval_s is None and shared:
         return frame, times
     step = interval_s or _rounded(np.ptp(time) / np.clip(len(time) // 50, 1, 200))
     check_cells(int(np.ptp(time) / step) + 1)

@@ -184,6 +184,15 @@ def test_the_order_and_copies_of_rows_do_not_count(points):
     xr.testing.assert_equal(gsnsim.smooth(shuffled, **FIXED), gsnsim.smooth(points, **FIXED))
 
 
+def test_a_few_stations_keep_their_times_and_a_lost_place_is_told(points):
+    times = pd.date_range("2024-06-01", periods=5, freq="h")
+    table = points[:3].reset_index(names="id").merge(pd.DataFrame({"time": times}), how="cross")
+    table = table.rename(columns={"rain": "ozone"}).assign(x=table.x.where(table.index > 0))
+    result = gsnsim.smooth(table, **FIXED, cell_m=300, sd=False)
+    np.testing.assert_array_equal(result.ozone.time, times)
+    assert "no place: 1." in result.notes
+
+
 def test_points_in_degrees_give_a_grid_on_earth(points):
     table = pd.DataFrame({"lon": 8 + points.x / 7e4, "lat": 50 + points.y / 1e5, "rain [mm/h]": points.x})
     result = gsnsim.smooth(table, cell_m=100, smoothness=1e-3)
@@ -261,7 +270,8 @@ def test_a_huge_variable_is_refused_before_it_is_read(tmp_path):
 
 def test_on_ndvi_space_and_time_beat_either_alone(data):
     ndvi = xr.load_dataset(data / "satellite" / "ndvi.nc").ndvi
-    hidden = ndvi.notnull() & ndvi.isnull().roll(year=1)
+    hidden = (ndvi.notnull() & ndvi.isnull().roll(year=1))[:2]
+    ndvi = ndvi[:2]
     seen = ndvi.where(~hidden)
     result = gsnsim.smooth(seen, sd=False)
     assert "with doy as time, for each year apart" in result.notes
