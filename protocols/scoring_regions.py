@@ -91,7 +91,8 @@ def changes(truth: Truth) -> Scores:
             for region, overlaps in _overlaps(these, others):
                 if name := names[min(overlaps, 2)]:
                     wanted[step, name, truth.nodes[min(region)].below.patches[when].region] += 1
-    found = Counter((*c, node) for node, each in truth.nodes.items() for c in each.changes if c[0] <= last)
+    reports = ((step, name, node) for node, each in truth.nodes.items() for step, name in each.changes)
+    found: Counter[tuple[int, str, int]] = Counter(report for report in reports if report[0] <= last)
     either = (found | wanted).total()
     kinds = Counter(name for _, name, _ in found.elements())
     return {

@@ -35,7 +35,7 @@ class Law:
 
     @property
     def exponent(self) -> float:
-        return max(self.coefficients[1], LEAST_EXPONENT)  # type: ignore[no-any-return]
+        return max(self.coefficients[1], LEAST_EXPONENT)
 
     def invert(self, log_reading: float, log_ratio: float) -> tuple[float, Floats, int]:
         """Log rain; the error of the law's log reading there, above that of b; and the flops."""
@@ -48,7 +48,7 @@ class Law:
 
         `apart` is this law's error less the source's, so what the two share cannot move the law.
         """
-        unshared = apart @ apart
+        unshared = float(apart @ apart)
         variance = unshared + noise
         variance = max(variance, abs(surprise) * math.sqrt(variance / OUTLIER))
         gain = self.errors @ apart / variance

@@ -38,7 +38,7 @@ def scores(
 ) -> dict[str, float]:
     """The cars' rain errors over the second half of the run."""
     history, variance = truth.history, math.log1p(noise**2)
-    xy, value = np.stack([history["x_m"], history["y_m"]], axis=-1), history["value"]
+    xy, value = np.stack([history["x_m"], history["y_m"]], axis=-1).astype(float), history["value"]
     is_car = np.array([truth.roles.get(node) != "gauge" for node in range(value.shape[1])])
     log_ratios = np.where(is_car, np.log1p(speed_factor * history["speed_mps"]), 0)
     logs = np.log(np.where((value > 0) & np.isfinite(log_ratios), value, np.nan))

@@ -32,7 +32,7 @@ class WiperCalibration:
         self._done = done
         self.cars: pd.DataFrame = car_table(done)
         """Each car's number of samples and its law."""
-        own = {done.names[number]: number for number in np.flatnonzero(self.cars["moving"])}
+        own = {done.names[number]: int(number) for number in np.flatnonzero(self.cars["moving"])}
         largest = float(done.samples.reading.max())
         self.model: dict[str, Any] = as_data(done.calibration.predictor, own, done.drives, largest)
         """What the model's file holds."""
@@ -164,7 +164,7 @@ def _with_rain(rows: pd.DataFrame, rain: pd.DataFrame, drives: Drives) -> pd.Dat
 
 
 def _per_minute(given: str | None) -> PerMinute | None:
-    return None if given is None else lookup({how: how for how in get_args(PerMinute)}, given, "--per-minute")  # type: ignore[no-any-return]
+    return None if given is None else lookup({how: how for how in get_args(PerMinute)}, given, "--per-minute")
 
 
 def _rain_inputs(inputs: RainInputs, keys: dict[str, Any], method: str | None) -> RainInputs | None:

@@ -59,7 +59,7 @@ def windscreen_factor(tilt_deg: float, fall_speed_mps: float) -> float:
 
 def forms(samples: Samples, kind: Kind | None, speed_factors: list[float | None]) -> list[Form]:
     """The forms to try. Without a `kind`, classes are tried if they are distinct."""
-    curves: list[Kind] = [each for each in ("linear", "power") if kind in (each, None)]  # type: ignore[misc]
+    curves: list[Kind] = [each for each in ("linear", "power") if kind in (each, None)]
     found = [Form(each, factor) for factor in speed_factors for each in curves]
     if kind in ("classes", None):
         moving = samples[samples.reading > 0]

@@ -70,7 +70,7 @@ def _flattened(logs: Floats, speed_mps: Floats) -> Floats:
     top = max(float(speed_mps.max()), 1e-9)
     shapes = product(np.linspace(0, 2, 11), (0.3, 0.5, 0.7, 1.0))
     tries = (logs - np.log1p(rise * np.minimum(speed_mps / (bound * top), 1)) for rise, bound in shapes)
-    return max(tries, key=lambda flat: float((_density(flat) ** 2).sum()))
+    return np.asarray(max(tries, key=lambda flat: float((_density(flat) ** 2).sum())))
 
 
 def _modes(logs: Floats) -> Ints:

@@ -88,7 +88,9 @@ class _Mixed:
 
     def _own(self) -> Floats:
         shape, own = self._shape, self._shape.own
-        return np.clip(self.fleet[:own] + self._offsets, shape.lowest[:own], shape.highest[:own]).T
+        return np.asarray(
+            np.clip(self.fleet[:own] + self._offsets, shape.lowest[:own], shape.highest[:own]).T
+        )
 
     def _by_car(self, terms: Floats) -> Floats:
         sums = np.zeros((self._cars, len(terms)))

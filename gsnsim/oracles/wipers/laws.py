@@ -49,7 +49,7 @@ class Laws:
         if self.classes is not None and self.levels is not None:
             index = self.classes.index(reading, speed_mps)
             rain = a * np.interp(index, np.arange(len(self.levels) + 1), np.r_[0, self.levels])
-            return rain + self.rest * np.maximum(1 - index, 0)
+            return np.asarray(rain + self.rest * np.maximum(1 - index, 0))
         corrected = self.corrected(reading, speed_mps, k)
         rain = a + b * corrected if self.kind == "linear" else a * corrected**b
         return np.where(reading == 0, self.rest, np.maximum(rain, 0))
@@ -60,4 +60,4 @@ class Laws:
 
     def spread(self, car: Ints, rain: Floats, doubt: float = 1.0) -> Floats:
         """The standard deviation of the error. `doubt` widens the part that the car's gain adds."""
-        return np.sqrt(self.noise.variance(rain) + (doubt * self.gain_sd[car] * rain) ** 2)
+        return np.asarray(np.sqrt(self.noise.variance(rain) + (doubt * self.gain_sd[car] * rain) ** 2))

@@ -35,4 +35,4 @@ def autocorrelation(errors: Floats, trip: Ints) -> float:
 def worth(trip: Ints, correlation: float) -> Floats:
     """Each sample's share of an independent one, where errors are a first-order autoregression."""
     length = np.bincount(trip)[trip]
-    return (1 + (length - 1) * (1 - correlation) / (1 + correlation)) / length
+    return np.asarray((1 + (length - 1) * (1 - correlation) / (1 + correlation)) / length)

@@ -41,7 +41,7 @@ def blocks(samples: Samples) -> Ints:
     rows, trips = np.bincount(samples.car)[samples.car], np.bincount(samples.car, opens)[samples.car]
     along = np.arange(len(samples)) - np.searchsorted(samples.car, samples.car)
     stretch = np.where(trips < 3, along * np.clip(rows // 10, 1, TRIP_FOLDS) // rows, 0)
-    return np.cumsum(opens | (np.diff(stretch, prepend=0) != 0)) - 1
+    return np.asarray(np.cumsum(opens | (np.diff(stretch, prepend=0) != 0)) - 1)
 
 
 def trip_folds(samples: Samples) -> Ints:
