@@ -158,7 +158,7 @@ def test_in_between_frames():
 
 
 def test_sources():
-    plume = as_array(fed_plume([(15, 40, 1, 0)], (2, -1), 8, 64), range(8), "1")
+    plume = as_array(fed_plume([(15, 40, 1, 0)], (3, -1.5), 5, 64), range(5), "1")
     strength = gsnsim.trace_sources(plume)
     peak = strength.isel(strength.argmax(...))
     assert np.hypot(peak.x - 15, peak.y - 40) <= 3

@@ -82,7 +82,7 @@ def test_rotation(method):
 @every_method
 @pytest.mark.parametrize("rain", [True, False])
 def test_the_unit_does_not_matter(method, rain):
-    frames = np.array([STILL, moved_showers(3, 0)]) - (0 if rain else 280)
+    frames = np.array([STILL, moved_showers(3, 0)])[:, :72, :72] - (0 if rain else 280)
     small, large = (estimate_flow(*(factor * frames), method=method, rain=rain) for factor in (1e-6, 1e3))
     np.testing.assert_allclose(small, large, atol=1e-3)
     assert error_px(small, (3, 0)) < 0.1
