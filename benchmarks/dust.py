@@ -97,5 +97,5 @@ def real_scene(models):
 if __name__ == "__main__":
     trained = detection()
     tracking(trained["lsm, background"], 0, range(201, 207))
-    tracking(trained["lsm, background"], 0.15, range(211, 221))
+    tracking(trained["lsm, background"], 0.15, range(211, 231))
     real_scene(trained)

@@ -105,7 +105,10 @@ def deliver(result: xr.Dataset, scenes: Scenes, out: PathLike | None, overwrite:
     if len(scenes.times) == 1 and len(own) == 2:
         result = result.squeeze("time", drop=bool(np.isnat(scenes.times[0])))
     names = {axis.name: ours for axis, ours in zip(scenes.layout.axes or (), "yx", strict=False)}
-    result = result.transpose(..., *(names[name] for name in own if name in names))
+    if along := [name for name in own if name not in names and "time" in result.dims]:
+        names[along[0]] = "time"
+    first, *others = (names[name] for name in own if name in names)
+    result = result.transpose(*((first, ...) if first == "time" else (..., first)), *others)
     if out is not None:
         write_grids(result, out, like=scenes.layout, overwrite=overwrite)
     return laid_out_like(result, scenes.layout)

@@ -145,7 +145,7 @@ def _variables(images: Floats, ground: Ground) -> dict[str, Any]:
     labels[dust < CLEAR_DEPTH] = 0
     labels[(dust >= DUSTY_DEPTH) & (cloud < THIN_CLOUD_DEPTH)] = 1
     kelvin = {"units": "K", "standard_name": "toa_brightness_temperature"}
-    flags = {"flag_values": np.int8([-1, 0, 1]), "flag_meanings": "unlabelled clear dust"}
+    flags = {"flag_values": np.array([-1, 0, 1], np.int8), "flag_meanings": "unlabelled clear dust"}
     return {
         **{name: (axes, image, kelvin) for name, image in zip(CHANNELS, images, strict=False)},
         "dust": (axes, labels, flags),

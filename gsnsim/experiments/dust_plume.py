@@ -19,22 +19,33 @@ class PlumeSettings(Settings):
     """Dust that a source gives off in gusts, carried by the wind and spreading."""
 
     kind: Literal["plume"] = "plume"
-    velocity_mps: Pair = Key((-1.67, 1.67), description="The wind, east and north, at time 0.")
-    turn_deg_per_h: float = Key(0.0, ge=-1e6, le=1e6, description="It turns anticlockwise at this rate.")
+    velocity_mps: Pair = Key(default=(-1.67, 1.67), description="The wind, east and north, at time 0.")
+    turn_deg_per_h: float = Key(
+        default=0.0, ge=-1e6, le=1e6, description="It turns anticlockwise at this rate."
+    )
     source_m: Pair | None = Key(
-        None, description="From the area's middle; by default 30% of its size upwind."
+        default=None, description="From the area's middle; by default 30% of its size upwind."
     )
     source_sigma_m: float | None = Key(
-        None, ge=1e-3, le=1e8, description="The source's Gaussian width; by default 4% of the shorter side."
+        default=None,
+        ge=1e-3,
+        le=1e8,
+        description="The source's Gaussian width; by default 4% of the shorter side.",
     )
     diffusivity_m2_per_s: NonNegative | None = Key(
-        None, description="By default the plume is twice as wide after 25 of the source's sigmas."
+        default=None, description="By default the plume is twice as wide after 25 of the source's sigmas."
     )
-    optical_depth: Positive = Key(1.5, description="The mean value on the plume's axis before it spreads.")
-    gustiness: float = Key(0.4, ge=0, le=3, description="The standard deviation of the log of the emission.")
-    start_s: Number = Key(0.0, description="When the source starts; below 0 for a plume that is under way.")
-    duration_s: Positive | None = Key(None, description="How long it lasts; by default for ever.")
-    dry_below: NonNegative = Key(0.001, description="Lower values become 0, which is dry.")
+    optical_depth: Positive = Key(
+        default=1.5, description="The mean value on the plume's axis before it spreads."
+    )
+    gustiness: float = Key(
+        default=0.4, ge=0, le=3, description="The standard deviation of the log of the emission."
+    )
+    start_s: Number = Key(
+        default=0.0, description="When the source starts; below 0 for a plume that is under way."
+    )
+    duration_s: Positive | None = Key(default=None, description="How long it lasts; by default for ever.")
+    dry_below: NonNegative = Key(default=0.001, description="Lower values become 0, which is dry.")
 
     def plume(self, area: Area, rng: np.random.Generator) -> Plume:
         wind, (width, height) = complex(*self.velocity_mps), area.size_m

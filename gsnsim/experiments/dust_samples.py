@@ -47,7 +47,8 @@ def draw_samples(places: Sequence[Evidence], labels: str, *, with_ground: bool) 
     counts = [_counts(place, labels) for place in places]
     totals = np.concatenate(counts).sum(0)
     _check_classes(totals, f"{source}: '{labels}' marks")
-    shares, parts = MOST_PER_CLASS / totals, []
+    shares = MOST_PER_CLASS / totals
+    parts: list[tuple[np.ndarray, ...]] = []
     for number, (place, count) in enumerate(zip(places, counts, strict=True)):
         parts += _drawn(place, number, labels, np.flatnonzero(count.any(1)), shares)
     samples = Samples(*(np.concatenate(columns, axis=-1) for columns in zip(*parts, strict=True)))

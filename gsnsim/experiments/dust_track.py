@@ -49,7 +49,10 @@ def tracked_scenes(seen: Evidence, model: Model, start: Any, end: Any) -> Ints:
     steps_s = np.diff(seen.times_s[chosen])
     if len(steps_s):
         longest_s = min(LONGEST_GAP * np.quantile(steps_s, 0.5, method="lower"), LONGEST_STEP_S)
-        chosen = chosen[np.flatnonzero(np.r_[np.inf, steps_s] > longest_s)[-1] :]
+        first = np.flatnonzero(np.r_[np.inf, steps_s] > longest_s)[-1]
+        if first and start is not None:
+            seen.scenes.notes.append("A gap lies after --start, so only the scenes after it were followed.")
+        chosen = chosen[first:]
     if len(chosen) < 2:
         raise InputError(
             f"{label}: the last scene has none close before it, and a single scene shows no motion. Give a"

@@ -72,7 +72,7 @@ def _axes(data: xr.Dataset) -> tuple[Floats, Floats]:
 def _maps(data: xr.Dataset, columns: int, rows: int) -> tuple[Figure, list[Any]]:
     shape = float(np.clip(data.sizes["y"] / data.sizes["x"], 0.3, 1.5))
     figure, axes = panels(columns, rows, width=4.8 * columns, height=0.7 + 3.7 * shape)
-    unit = {"m": " (km)", "degrees": " (°)"}.get(data["x"].attrs.get("units"), "")
+    unit = {"m": " (km)", "degrees": " (°)"}.get(data["x"].attrs.get("units", ""), "")
     for ax in axes:
         ax.set(xlabel=f"x{unit}", ylabel=f"y{unit}", facecolor=MISSING, box_aspect=shape)
     return figure, axes

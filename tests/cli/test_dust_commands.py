@@ -65,7 +65,9 @@ def test_training_and_detection_from_files(cli, tmp_path, scenes, trained):
     train = "dust", "train", tmp_path / "scenes.nc", "--labels", "truth", "--out", model
     assert "Hour, UTC" in cli(*train, "--method", "lda").out
     assert "already exists" in cli(*train).err
-    assert cli(*train, "--method", "lpf", "--emissivity", "emis", "--overwrite", "--json").json["converged"]
+    assert cli(*train, "--method", "lda", "--emissivity", "emis", "--overwrite", "--json").json["notes"]
+    assert json.loads(model.read_text()) == trained["lda"].model
+    model.write_text(json.dumps(trained["lpf"].model))
     options = "--model", model, "--out", out, "--composite", "--picture", tmp_path / "dust.png"
     assert cli("dust", "detect", tmp_path / "scenes.nc", *options, "--json").json["coverage"] == 1
     written = xr.load_dataset(out)
@@ -96,9 +98,9 @@ def test_one_file_a_scene_as_satpy_writes_them(tmp_path, scenes, trained):
 def test_celsius_percent_gaps_and_another_order_of_axes_change_nothing(scenes, trained):
     odd = scenes.assign({name: scenes[name] - 273.15 for name in CHANNELS}).assign(e=100 * scenes.emis)
     odd["IR_120"][0, 3, 4] = np.nan
-    result = gsnsim.dust_detect(odd.transpose("time", "x", "y"), trained["lpf"], emissivity="e")
+    result = gsnsim.dust_detect(odd.transpose("x", "y", "time"), trained["lpf"], emissivity="e")
     expected = gsnsim.dust_detect(scenes, trained["lpf"]).dust_probability.where(odd.IR_120.notnull())
-    np.testing.assert_allclose(result.dust_probability, expected.transpose("time", "x", "y"), atol=1e-2)
+    np.testing.assert_allclose(result.dust_probability, expected.transpose("x", "y", "time"), atol=1e-2)
     assert "°C" in result.notes
 
 
@@ -174,16 +176,33 @@ def test_the_real_scene(cli, data, tmp_path, trained):
 
 def test_the_network_and_the_satellite_follow_one_plume(cli, tmp_path):
     scenes, model, out = (tmp_path / name for name in ("scenes.nc", "model.json", "storm.nc"))
-    made = cli("dust", "generate", "dust-plume", "--out", scenes, "--hours", "8,13", "--interval-s", 3600)
+    made = cli(
+        "dust",
+        "generate",
+        "dust-plume",
+        "--out",
+        scenes,
+        "--hours",
+        "8,13",
+        "--interval-s",
+        3600,
+        "--size-px",
+        "82,50",
+    )
     assert made.code == 0
-    elsewhere = gsnsim.dust_generate(seed=2, size_px=(48, 48), hours=(8, 14), interval_s=7200)
+    elsewhere = gsnsim.dust_generate(seed=2, size_px=(36, 36), hours=(9, 13), interval_s=7200)
     gsnsim.dust_train(elsewhere, labels="dust", method="lpf", out=model)
     summary = cli("dust", "track", scenes, "--model", model, "--out", out, "--steps", 1, "--json").json
     source = summary["sources"][0]
     assert np.hypot(source["x"] + 70e3, source["y"] + 28e3) <= 3 * 3000
     assert summary["velocity_mps"] == pytest.approx([5, 2], abs=1.5)
     storm = xr.load_dataset(out)
-    later = gsnsim.dust_generate("dust-plume", days=1, hours=(14, 14)).dust_optical_depth.values[0] > 0.15
+    later = (
+        gsnsim.dust_generate(
+            "dust-plume", days=1, hours=(14, 14), size_px=(82, 50)
+        ).dust_optical_depth.values[0]
+        > 0.15
+    )
     misses = [np.nanmean(abs(storm[name].values[-1] - later)) for name in ("dust_forecast", "dust_cover")]
     assert misses[0] < misses[1]
     assert out.with_suffix(".png").exists()

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from gsnsim.base.arrays import Bools, Floats
-from gsnsim.oracles.flow.sampling import blur_known
+from gsnsim.oracles.flow.sampling import blur, blur_known, pixel_centres, sample_known
 from gsnsim.oracles.flow.sources import source_strength
 
 LEAST_PATCH_PX = 6
@@ -17,6 +17,7 @@ CLOUD_RIM_PX = 2
 SOURCE_PX = 1.5
 SOURCE_REACH_PX = 6
 MOST_TRACES = 8
+DRIFT_PX = 8.0
 LEAST_SHARE = 0.1
 MOST_SOURCES = 10
 
@@ -75,12 +76,23 @@ def origins(covers: Floats, shifts: Sequence[Floats]) -> Floats:
     traces = np.array(
         [source_strength(covers[k], zip(covers[k - 1 :: -1], shifts[k - 1 :: -1], strict=True)) for k in ends]
     )
-    return np.where(np.isnan(traces).all(0), np.nan, np.nan_to_num(traces).mean(0))
+    first_seen = np.where(np.isnan(traces).all(0), np.nan, np.nan_to_num(traces).mean(0))
+    # Dust is half a step old, on average, when a scene first shows it.
+    arose = sample_known(first_seen, pixel_centres(first_seen.shape) + _drift(covers, shifts) / 2)
+    return np.where(np.isnan(arose), first_seen * 0, arose)
+
+
+def _drift(covers: Floats, shifts: Sequence[Floats]) -> Floats:
+    """The mean shift of the fronts near each pixel."""
+    gained = np.fmax(np.diff(covers, axis=0), 0) * np.isfinite(shifts)[..., 0]
+    total = blur(np.nansum(gained[..., None] * shifts, 0), DRIFT_PX)
+    return np.asarray(total / np.maximum(blur(gained.sum(0), DRIFT_PX), 1e-9)[..., None])
 
 
 def strongest(strength: Floats) -> list[tuple[int, int, float]]:
     """The row, the column and the share of all dust of each source, strongest first."""
-    left, found = np.nan_to_num(strength), []
+    left = np.nan_to_num(strength)
+    found: list[tuple[int, int, float]] = []
     total, (rows, columns) = float(left.sum()), np.indices(strength.shape)
     while len(found) < MOST_SOURCES and left.any():
         row, column = np.unravel_index(ndimage.gaussian_filter(left, SOURCE_PX).argmax(), left.shape)
