@@ -146,7 +146,7 @@ def weigh(fit: Fit, model: Model, score: Floats, information: Floats) -> int:
                 total += white[i, k] * white[i, j]
             information[k, j] = information[j, k] = half * total
     pairs = PARAMETERS * (PARAMETERS + 1) // 2
-    return flops + 2 + PARAMETERS * (2 * count + last * (count + 2) + 3) + pairs * (2 + 2 * last)
+    return int(flops + 2 + PARAMETERS * (2 * count + last * (count + 2) + 3) + pairs * (2 + 2 * last))
 
 
 @kernel

@@ -53,8 +53,8 @@ class Crashes:
 
     def new(self, step: int) -> Ints:
         """The nodes that crash at this step."""
-        return self._nodes.compress(self._first == step)
+        return np.compress(self._first == step, self._nodes)
 
     def down(self, step: int) -> Ints:
         """The nodes that are down at this step."""
-        return self._nodes.compress((self._first <= step) & (step < self._first + self._steps_down))
+        return np.compress((self._first <= step) & (step < self._first + self._steps_down), self._nodes)
