@@ -80,7 +80,7 @@ class Level:
         first, second, weight = self._aligned(shift, (-2, -1))
         one, other = (image - np.vdot(weight, image) / (weight.sum() + 1e-9) for image in (first, second))
         spreads = float(np.vdot(weight, one**2)) * float(np.vdot(weight, other**2))
-        return float(np.vdot(weight, one * other)) / (spreads**0.5 + 1e-30)
+        return float(np.vdot(weight, one * other) / (spreads**0.5 + 1e-30))
 
     def constraints(
         self, shift: Floats, *, mass: bool = False, pair: tuple[int, int] = (-2, -1)
@@ -94,10 +94,11 @@ class Level:
             cv2.filter2D(middle, -1, taps, borderType=cv2.BORDER_REPLICATE) for taps in (_SLOPE, _SLOPE.T)
         ]
         density = self._density(middle) if mass else None
+        slope: Floats = np.dstack(slopes).astype(np.float32, copy=False)
         change = second - first
         if self.log_span is None and not mass:
-            change -= _drift(slopes, change, weight)
-        return Constraints(shift, np.dstack(slopes), change, weight, density)
+            change -= _drift(slope, change, weight)
+        return Constraints(shift, slope, change, weight, density)
 
     def _density(self, image: Floats) -> Floats:
         """The amount times the slope of the scale, which makes the continuity equation hold on that scale."""
@@ -109,9 +110,9 @@ def continued(image: Floats) -> Floats:
     return np.pad(image, 4, "reflect", reflect_type="odd")
 
 
-def _drift(slopes: list[Floats], change: Floats, weight: Floats) -> float:
+def _drift(slope: Floats, change: Floats, weight: Floats) -> float:
     """The change common to all pixels that no translation explains, as when a whole scene warms."""
-    terms = np.array([*slopes, np.ones_like(change)], float).reshape(3, -1)
+    terms = np.array([slope[..., 0], slope[..., 1], np.ones_like(change)], float).reshape(3, -1)
     weighted = terms * weight.ravel()
     normal, right = weighted @ terms.T, weighted @ change.ravel()
     mimic = np.linalg.lstsq(normal[:2, :2], normal[:2, 2], rcond=1e-6)[0]

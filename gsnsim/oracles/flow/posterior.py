@@ -64,17 +64,18 @@ def _grid(model: Model) -> list[_Given]:
     from scipy.optimize import minimize_scalar
 
     low, high = (math.log(bound * model.contrast) for bound in SMOOTHNESS_RANGE)
-    given = cache(lambda place: _given(model, place))
-    search = minimize_scalar(lambda at: -given(at).log_density, bounds=(low, high), options={"xatol": 0.1})
+    # Only the densities are kept, since each factor takes megabytes.
+    density = cache(lambda place: _given(model, place).log_density)
+    search = minimize_scalar(lambda at: -density(at), bounds=(low, high), options={"xatol": 0.1})
     mode = float(search.x)
-    left, top, right = (given(mode + offset).log_density for offset in (-0.3, 0.0, 0.3))
+    left, top, right = (density(mode + offset) for offset in (-0.3, 0.0, 0.3))
     step = GRID_STEP_SD / math.sqrt(max((2 * top - left - right) / 0.3**2, 1.0))
-    points = [given(mode)]
+    points = [_given(model, mode)]
     for sign in (-1, 1):
         for place in mode + sign * step * np.arange(1, MOST_GRID_STEPS + 1):
-            if not low <= place <= high or given(place).log_density < top - GRID_DEPTH:
+            if not low <= place <= high or (point := _given(model, place)).log_density < top - GRID_DEPTH:
                 break
-            points.append(given(place))
+            points.append(point)
     return points
 
 

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from gsnsim.base.arrays import Bools, Floats
+from gsnsim.base.arrays import Bools, Floats, Ints
 from gsnsim.oracles.flow.frames import Flow, Frames
 from gsnsim.oracles.flow.images import LOG_KNEE, fill_nearest, textured
 from gsnsim.oracles.flow.level import Level, continued
@@ -30,7 +30,7 @@ def on_pyramid(frames: Frames, method: Method) -> Flow:
     """Run `method(levels, first guess)`, coarsest level first, on each separate area of coverage."""
     covered = np.isfinite(frames.images[-2]) | np.isfinite(frames.images[-1])
     shift, covariance = Flow.unknown(covered.shape).shift, None
-    for area in product(*(_spans(covered.any(axis)) for axis in (1, 0))):
+    for area in product(*(_spans(np.flatnonzero(covered.any(axis))) for axis in (1, 0))):
         if found := _on_area([image[area] for image in frames.images], frames.rain, method):
             box, seen, flow = found
             shift[area][box] = np.where(seen[..., None], flow.shift, np.nan)
@@ -41,9 +41,8 @@ def on_pyramid(frames: Frames, method: Method) -> Flow:
     return Flow(shift, covariance)
 
 
-def _spans(covered: Bools) -> list[slice]:
-    """The stretches of a line that hold data and lie too far apart for anything to move between them."""
-    places = np.flatnonzero(covered)
+def _spans(places: Ints) -> list[slice]:
+    """The stretches of a line that hold these places, split where nothing could move across."""
     runs = np.split(places, np.flatnonzero(np.diff(places) > FASTEST_PX) + 1)
     return [slice(max(run[0] - 2, 0), run[-1] + 3) for run in runs if len(run)]
 

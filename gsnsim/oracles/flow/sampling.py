@@ -21,13 +21,14 @@ def sample(image: Floats, places: Floats, *, zero_outside: bool = False) -> Floa
 
     border = cv2.BORDER_CONSTANT if zero_outside else cv2.BORDER_REPLICATE
     image, places = np.asarray(image, np.float32), np.asarray(places, np.float32)
-    return np.asarray(cv2.remap(image, places, None, cv2.INTER_LINEAR, borderMode=border))  # type: ignore[call-overload]
+    return np.asarray(cv2.remap(image, places, None, cv2.INTER_LINEAR, borderMode=border))  # type: ignore[call-overload, unused-ignore]
 
 
 def on_grid(places: Floats) -> Bools:
     """Which of a grid's (rows, columns, 2) moved places still lie within its outermost pixel centres."""
     column, row = places[..., 0], places[..., 1]
-    return (column >= 0) & (column <= places.shape[1] - 1) & (row >= 0) & (row <= places.shape[0] - 1)
+    rows, columns = places.shape[:2]
+    return np.asarray((column >= 0) & (column <= columns - 1) & (row >= 0) & (row <= rows - 1))
 
 
 def sample_known(image: Floats, places: Floats) -> Floats:
