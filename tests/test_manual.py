@@ -19,11 +19,9 @@ FILES = "scenarios", "studies"
 def test_every_key_name_and_public_object_is_documented():
     models = RunSettings, *TABLES.values(), *DEPLOYMENTS.values(), *FIELDS.values()
     names = {key for model in models for key in model.model_fields} | set(gsnsim.__all__)
-    names |= {
-        name for family, names in gsnsim.list_names().items() for name in names if family not in FILES
-    }
+    names |= {name for family, names in gsnsim.list_names().items() for name in names if family not in FILES}
     spelled = {name: re.escape(name).replace("_", "[-_]") for name in names}
-    assert [name for name, pattern in spelled.items() if not re.search(rf"[`".-]{pattern}\b", TEXT)] == []
+    assert [name for name, pattern in spelled.items() if not re.search(rf'[`".-]{pattern}\b', TEXT)] == []
 
 
 def test_every_public_name_loads():
