@@ -72,7 +72,10 @@ def amsterdam():
     (positions,) = (path for path in logs.glob("AMS_*") if "meta" in path.name.lower())
     (gauges,) = set(logs.glob("AMS_*")) - {positions}
     day = {"start": "2016-06-23", "end": "2016-06-23T23:55"}
-    result = gsnsim.rain_crossval(gauges=gauges, positions=positions, gauge_units="mm", **day)
+    methods = "idw,ok,auto"
+    result = gsnsim.rain_crossval(
+        gauges=gauges, positions=positions, gauge_units="mm", methods=methods, **day
+    )
     compare("Amsterdam, 2016-06-23, no radar", result.scores)
 
 

@@ -127,7 +127,7 @@ def _read(table: Table, places: Places | None, notes: list[str]) -> _File:
     if not records.values:
         raise table.error("every value is missing. Check the file, --value-column and --missing.")
     if lost := set(records.labels) - set(records.values):
-        notes.append(f"Left out, with no values: {listed(lost)}.")
+        notes.append(f"Left out for lack of values or of a position: {listed(lost)}.")
     xy = None if places else _own_places(table, records.places or {})
     return _File(table.source, records.name, records.unit, records.values, xy, records.lonlat)
 
