@@ -16,12 +16,12 @@ from gsnsim.experiments.dust_model import Model
 from gsnsim.experiments.flow import motion
 from gsnsim.experiments.flow_frames import Film
 from gsnsim.experiments.flow_ground import metres_per_pixel
-from gsnsim.experiments.nowcast import extrapolate
 from gsnsim.formats.rasters.series import series_of
-from gsnsim.formats.rasters.source import Source, show_time
+from gsnsim.formats.rasters.source import Source, Times, show_time
 from gsnsim.oracles.dust.background import DAY_S
 from gsnsim.oracles.dust.colours import composite
 from gsnsim.oracles.dust.storms import bridged, cover, origins, strongest
+from gsnsim.oracles.flow import advect
 from gsnsim.oracles.flow.frames import LONGEST_GAP
 
 FLOW_METHOD = "bayesian-ice"
@@ -98,17 +98,26 @@ def track(
     flow = motion(film, FLOW_METHOD, pixel_m, advance)
     shifts = [film.flow(later, FLOW_METHOD).shift for later in range(1, len(film))]
     strength = origins(bridged(covers, seen.times_s[chosen]), shifts)
-    ahead = extrapolate(
-        film, FLOW_METHOD, steps, quiet, conserve_mass=False, precision_weighted=False, fade=False
-    )["dust_cover"]
+    ahead_times, ahead = _forecast(film, shifts, steps)
     scenes.notes += _notes(covers, shifts)
     data = detection(seen, model, chosen, odds, colours=False)
     for name, field in flow.data_vars.items():
         data[name] = AXES, np.concatenate([np.full_like(covers[:1], np.nan), field.values]), field.attrs
     data["dust_cover"], data["source_strength"] = (AXES, covers, COVER), (AXES[1:], strength, STRENGTH)
-    data.coords["forecast_time"] = ahead["time"].values
-    data["dust_forecast"] = ("forecast_time", *AXES[1:]), ahead.values, COVER
+    data.coords["forecast_time"] = ahead_times
+    data["dust_forecast"] = ("forecast_time", *AXES[1:]), ahead, COVER
     return Storm(data, _summary(data), composite(seen.temperatures(chosen[-1])), shifts[-1])
+
+
+def _forecast(film: Film, shifts: list[Floats], steps: int) -> tuple[Times, Floats]:
+    """Along the latest flow that there is, since a cloud may hide the last."""
+    pair = max((k for k, shift in enumerate(shifts) if np.isfinite(shift).any()), default=0)
+    images, step_s = film.room_for(steps, "Lower --steps"), film.usual_step_s
+    shift = shifts[pair] * float(step_s / film.steps_s[pair])
+    for step, image in enumerate(advect(film.frame(len(film) - 1), shift, steps)):
+        images[step] = image
+    times = film.times[-1] + np.arange(1, steps + 1) * np.timedelta64(round(1000 * step_s), "ms")
+    return times.astype("datetime64[ns]"), images
 
 
 def _notes(covers: Floats, shifts: list[Floats]) -> list[str]:
@@ -121,7 +130,10 @@ def _notes(covers: Floats, shifts: list[Floats]) -> list[str]:
     blank = np.array([np.isnan(shift).all() for shift in shifts])
     if lost := np.count_nonzero(blank & (dust[1:] * dust[:-1] > 0)):
         notes.append(f"In {lost} of {len(shifts)} pairs of scenes the dust shows no motion to follow.")
-    return notes + ["The last two scenes show no motion, so the forecast repeats the last."] * int(blank[-1])
+    if blank[-1]:
+        outcome = "repeats the last" if blank.all() else "takes the latest that was seen"
+        notes.append(f"The last two scenes show no motion, so the forecast {outcome}.")
+    return notes
 
 
 def _summary(data: xr.Dataset) -> dict[str, Any]:
