@@ -75,7 +75,7 @@ class Result:
             return network_features(self.dataset.isel(time=row), self.graph(step))
         raise self._not_kept(step)
 
-    def rain_map(self, step: int = -1, *, cell_m: float | None = None) -> xr.Dataset:
+    def rain_map(self, step: int = -1, *, pixel_m: float | None = None) -> xr.Dataset:
         """`rain_mm_h` over `y` and `x`, from the nodes' samples up to a step and their own motion estimate.
 
         A result that was just run also has `true_rain_mm_h`. By default the longer side has 100 cells.
@@ -83,7 +83,7 @@ class Result:
         from gsnsim.experiments.network_rain import rain_map
 
         for row in np.flatnonzero(self.dataset["step"].values == self._step(step)).tolist():
-            return rain_map(self.dataset, self.summary["interval_s"], row, cell_m, self._origin)
+            return rain_map(self.dataset, self.summary["interval_s"], row, pixel_m, self._origin)
         raise self._not_kept(step)
 
     def save(self, out: PathLike, *, overwrite: bool = False) -> None:

@@ -6,9 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from gsnsim.cli.flow import OutFile, print_result
-from gsnsim.cli.options import Json, Overwrite
-from gsnsim.cli.rain import _numbers, _option
+from gsnsim.cli.options import Json, OutFile, Overwrite, numbers, option
+from gsnsim.cli.printing import print_result
 
 app = typer.Typer(help="Find and follow dust in SEVIRI scenes.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -18,9 +17,9 @@ Scenes = Annotated[
 Model = Annotated[
     Path | None, typer.Option("--model", metavar="MODEL", help="The file that train wrote; else thresholds.")
 ]
-Emissivity = Annotated[str | None, _option("NAME", "The emissivity, if not named as in training.")]
-Start = Annotated[str | None, _option("TIME", "The first scene, in UTC. Others still give the background.")]
-End = Annotated[str | None, _option("TIME", "The last scene, in UTC.")]
+Emissivity = Annotated[str | None, option("NAME", "The emissivity, if not named as in training.")]
+Start = Annotated[str | None, option("TIME", "The first scene, in UTC. Others still give the background.")]
+End = Annotated[str | None, option("TIME", "The last scene, in UTC.")]
 
 
 @app.command("generate")
@@ -28,13 +27,13 @@ def generate(
     out: OutFile,
     scenario: Annotated[str | None, typer.Argument(help="A scenario whose plume is the last storm.")] = None,
     seed: Annotated[
-        int | None, _option("N", "It sets ground, weather and storms; 1 or the scenario's.")
+        int | None, option("N", "It sets ground, weather and storms; 1 or the scenario's.")
     ] = None,
-    days: Annotated[int, _option("N", "The last and every second one before it have a storm.")] = 7,
-    size_px: Annotated[str | None, _option("COLUMNS,ROWS", "80,80 or the scenario's area.")] = None,
-    hours: Annotated[str, _option("FIRST,LAST", "The hours of each day that have scenes.")] = "7,14",
-    interval_s: Annotated[int, _option("S", "The time between scenes.")] = 1800,
-    cloud_cover: Annotated[float, _option("SHARE", "From 0 to 1.")] = 0.15,
+    days: Annotated[int, option("N", "The last and every second one before it have a storm.")] = 7,
+    size_px: Annotated[str | None, option("COLUMNS,ROWS", "80,80 or the scenario's area.")] = None,
+    hours: Annotated[str, option("FIRST,LAST", "The hours of each day that have scenes.")] = "7,14",
+    interval_s: Annotated[int, option("S", "The time between scenes.")] = 1800,
+    cloud_cover: Annotated[float, option("SHARE", "From 0 to 1.")] = 0.15,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
@@ -43,10 +42,10 @@ def generate(
     from gsnsim.experiments.dust_generate import scenes_summary
     from gsnsim.report.dust_wording import scenes_rows
 
-    size = _numbers(size_px, "--size-px", "COLUMNS,ROWS")
+    size = numbers(size_px, "--size-px", "COLUMNS,ROWS")
     scenes = dust_generate(
         scenario, seed=seed, days=days, size_px=size and tuple(int(n) if n.is_integer() else n for n in size),
-        hours=_numbers(hours, "--hours", "FIRST,LAST"), interval_s=interval_s, cloud_cover=cloud_cover,
+        hours=numbers(hours, "--hours", "FIRST,LAST"), interval_s=interval_s, cloud_cover=cloud_cover,
         out=out, overwrite=overwrite,
     )  # fmt: skip
     summary = scenes_summary(scenes)
@@ -56,11 +55,11 @@ def generate(
 @app.command("train")
 def train(
     scenes: Scenes,
-    labels: Annotated[str, _option("NAME", "The variable with 1 for dust, 0 for none, else unlabelled.")],
-    out: Annotated[Path | None, _option("MODEL", "Write the model here, as JSON.")] = None,
-    emissivity: Annotated[str | None, _option("NAME", "A map to use in place of the background.")] = None,
-    method: Annotated[str, _option("NAME", "lsm, lpf, lda or thresholds.")] = "lsm",
-    background: Annotated[str, _option("RULE", "The day it comes from: clearest or warmest.")] = "clearest",
+    labels: Annotated[str, option("NAME", "The variable with 1 for dust, 0 for none, else unlabelled.")],
+    out: Annotated[Path | None, option("MODEL", "Write the model here, as JSON.")] = None,
+    emissivity: Annotated[str | None, option("NAME", "A map to use in place of the background.")] = None,
+    method: Annotated[str, option("NAME", "lsm, lpf, lda or thresholds.")] = "lsm",
+    background: Annotated[str, option("RULE", "The day it comes from: clearest or warmest.")] = "clearest",
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
@@ -86,7 +85,7 @@ def detect(
     composite: Annotated[
         bool, typer.Option("--composite", help="Add the false colours to the file.")
     ] = False,
-    picture: Annotated[Path | None, _option("FILE.png", "Draw the scene with the most dust.")] = None,
+    picture: Annotated[Path | None, option("FILE.png", "Draw the scene with the most dust.")] = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
@@ -112,8 +111,8 @@ def track(
     emissivity: Emissivity = None,
     start: Start = None,
     end: End = None,
-    steps: Annotated[int, _option("N", "The steps of the forecast.")] = 4,
-    pixel_m: Annotated[float | None, _option("M", "A pixel's size, if the files do not say.")] = None,
+    steps: Annotated[int, option("N", "The steps of the forecast.")] = 4,
+    pixel_m: Annotated[float | None, option("M", "A pixel's size, if the files do not say.")] = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:

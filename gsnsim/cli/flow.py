@@ -1,17 +1,14 @@
 """`gsnsim flow`."""
 
-import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from gsnsim.base.errors import InputError
-from gsnsim.cli.options import Json, Overwrite
-from gsnsim.cli.printing import print_json, print_rows
+from gsnsim.cli.options import Json, OutFile, Overwrite, numbers
+from gsnsim.cli.printing import print_result
 
 Frames = Annotated[list[Path], typer.Argument(help="Radar or other raster files, folders or patterns.")]
-OutFile = Annotated[Path, typer.Option(metavar="FILE.nc", help="The NetCDF file to write.")]
 Method = Annotated[str, typer.Option(metavar="NAME", help="A flow method; see `gsnsim list`.")]
 Variable = Annotated[
     str | None, typer.Option(metavar="NAME", help="The variable, if the files hold several.")
@@ -56,7 +53,7 @@ def command(
         frames,
         method=method,
         variable=variable,
-        site=lon_lat(site),
+        site=numbers(site, "--site", "LON,LAT"),
         radar_units=radar_units,
         pixel_m=pixel_m,
         start=start,
@@ -74,26 +71,3 @@ def command(
         ("Written", f"{out} and {picture_beside(out)}"),
     ]
     print_result(summary, f"Flow by {method}", rows, as_json)
-
-
-def lon_lat(site: str | None) -> tuple[float, float] | None:
-    if site is None:
-        return None
-    try:
-        lon, lat = map(float, site.split(","))
-    except ValueError:
-        raise InputError(
-            f"--site should be LON,LAT in degrees, such as 8.005,47.874, not '{site}'."
-        ) from None
-    return lon, lat
-
-
-def print_result(summary: dict[str, Any], headline: str, rows: list[tuple[str, str]], as_json: bool) -> None:
-    """With --json, the notes go to standard error as well."""
-    for note in summary["notes"]:
-        print(note, file=sys.stderr if as_json else sys.stdout)
-    if as_json:
-        print_json(summary)
-    else:
-        print(headline)
-        print_rows(rows)

@@ -8,15 +8,13 @@ from gsnsim.cli.flow import (
     End,
     Frames,
     Method,
-    OutFile,
     RadarUnits,
     Site,
     Variable,
     Weighted,
-    lon_lat,
-    print_result,
 )
-from gsnsim.cli.options import Json, Overwrite
+from gsnsim.cli.options import Json, OutFile, Overwrite, numbers
+from gsnsim.cli.printing import print_result
 
 
 def command(
@@ -48,7 +46,7 @@ def command(
         steps=steps,
         method=method,
         variable=variable,
-        site=lon_lat(site),
+        site=numbers(site, "--site", "LON,LAT"),
         radar_units=radar_units,
         end=end,
         conserve_mass=conserve_mass,

@@ -8,7 +8,10 @@ from typing import Annotated, Any
 
 import typer
 
+from gsnsim.base.errors import InputError
+
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the result files and the report here.")]
+OutFile = Annotated[Path, typer.Option(metavar="FILE.nc", help="The NetCDF file to write.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already at --out.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Set = Annotated[
@@ -35,6 +38,23 @@ TABLE_FLAGS = {
     "duplicates": "Where rows disagree: stop, first, last or mean.",
     "missing": "A further mark of a missing value. Repeatable.",
 }
+
+
+def option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+def numbers(text: str | None, flag: str, form: str) -> Any:
+    """The tuple that a flag of a form such as LON,LAT gives, or None without the flag."""
+    if text is None:
+        return None
+    try:
+        found = tuple(map(float, text.strip("[]() ").split(",")))
+    except ValueError:
+        found = ()
+    if len(found) != form.count(",") + 1:
+        raise InputError(f"{flag} should be the numbers {form}, not '{text}'.")
+    return found
 
 
 def with_table_flags(command: Callable[..., None]) -> Callable[..., None]:

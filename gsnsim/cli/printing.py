@@ -25,15 +25,30 @@ def print_rows(rows: Iterable[Sequence[str]]) -> None:
         print("  " + "  ".join(map(str.ljust, row, widths)).rstrip())
 
 
-def print_summary(summary: dict[str, Any], out: Path | None, as_json: bool) -> None:
-    """A run's summary. What it took from files goes to standard error with --json."""
-    from gsnsim.report.wording import headline, summary_rows
-
-    for note in summary["notes"]:
+def print_notes(notes: Iterable[str], as_json: bool) -> None:
+    """What a command took from its files. With --json it goes to standard error."""
+    for note in notes:
         print(note, file=sys.stderr if as_json else sys.stdout)
+
+
+def print_result(
+    summary: dict[str, Any], headline: str, rows: Iterable[Sequence[str]], as_json: bool
+) -> None:
+    """The summary's notes, and then the rows or the whole summary."""
+    print_notes(summary["notes"], as_json)
     if as_json:
         print_json(summary)
-        return
-    print(headline(summary))
-    print_rows(summary_rows(summary))
-    print(f"Report: {out / 'report.html'}" if out else "Add --out DIR for the result files and the report.")
+    else:
+        print(headline)
+        print_rows(rows)
+
+
+def print_summary(summary: dict[str, Any], out: Path | None, as_json: bool) -> None:
+    """A run's summary."""
+    from gsnsim.report.wording import headline, summary_rows
+
+    print_result(summary, headline(summary), summary_rows(summary), as_json)
+    if not as_json:
+        print(
+            f"Report: {out / 'report.html'}" if out else "Add --out DIR for the result files and the report."
+        )

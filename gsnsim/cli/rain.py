@@ -1,14 +1,12 @@
 """`gsnsim rain crossval` and `gsnsim rain map`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from gsnsim.base.errors import InputError
-from gsnsim.cli.options import Json, Out, Overwrite, with_table_flags
-from gsnsim.cli.printing import print_json, print_rows
+from gsnsim.cli.options import Json, Out, Overwrite, numbers, option, with_table_flags
+from gsnsim.cli.printing import print_json, print_notes, print_rows
 
 app = typer.Typer(
     help="Find the rain between gauges, with or without radar.", no_args_is_help=True, rich_markup_mode=None
@@ -17,53 +15,30 @@ app = typer.Typer(
 ROWS_SHOWN = 10
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
-
-
 Radar = Annotated[list[Path] | None, typer.Argument(help="Radar files, folders or patterns.")]
-Gauges = Annotated[list[Path], _option("FILE", "OpenSense NetCDF, a table or a DWD file. Repeatable.")]
-Positions = Annotated[
-    list[Path] | None, _option("FILE", "The gauges' places, if they lack them. Repeatable.")
-]
-Variable = Annotated[str | None, _option("NAME", "The radar's variable.")]
-Site = Annotated[str | None, _option("LON,LAT", "The radar's site, for polar scans and for radar-dbc.")]
-RadarUnits = Annotated[str | None, _option("UNIT", "mm/h, mm (in each frame), mm/5min or dBZ.")]
-GaugeUnits = Annotated[str | None, _option("UNIT", "mm (in each interval), mm/h or such as mm/10min.")]
-Velocity = Annotated[str | None, _option("EAST,NORTH", "Where the rain goes; else the radar shows it.")]
-Start = Annotated[str | None, _option("TIME", "The first time to estimate.")]
-End = Annotated[str | None, _option("TIME", "The last time to estimate.")]
-Interval = Annotated[float | None, _option("SECONDS", "The time step; by default the quickest gauge's.")]
-Window = Annotated[float, _option("SECONDS", "How far before and after a time the samples count.")]
+Gauges = Annotated[list[Path], option("FILE", "OpenSense NetCDF, a table or a DWD file. Repeatable.")]
+Positions = Annotated[list[Path] | None, option("FILE", "The gauges' places, if they lack them. Repeatable.")]
+Variable = Annotated[str | None, option("NAME", "The radar's variable.")]
+Site = Annotated[str | None, option("LON,LAT", "The radar's site, for polar scans and for radar-dbc.")]
+RadarUnits = Annotated[str | None, option("UNIT", "mm/h, mm (in each frame), mm/5min or dBZ.")]
+GaugeUnits = Annotated[str | None, option("UNIT", "mm (in each interval), mm/h or such as mm/10min.")]
+Velocity = Annotated[str | None, option("EAST,NORTH", "Where the rain goes; else the radar shows it.")]
+Start = Annotated[str | None, option("TIME", "The first time to estimate.")]
+End = Annotated[str | None, option("TIME", "The last time to estimate.")]
+Interval = Annotated[float | None, option("SECONDS", "The time step; by default the quickest gauge's.")]
+Window = Annotated[float, option("SECONDS", "How far before and after a time the samples count.")]
 Live = Annotated[bool, typer.Option("--live", help="Use the past alone.")]
 Variogram = Annotated[
-    str | None, _option("NUGGET,SILL,RANGE_M", "An exponential variogram; else it is fitted.")
+    str | None, option("NUGGET,SILL,RANGE_M", "An exponential variogram; else it is fitted.")
 ]
-
-
-def _numbers(text: str | None, flag: str, form: str) -> Any:
-    if text is None:
-        return None
-    try:
-        numbers = tuple(map(float, text.strip("[]() ").split(",")))
-    except ValueError:
-        numbers = ()
-    if len(numbers) != form.count(",") + 1:
-        raise InputError(f"{flag} should be the numbers {form}, not '{text}'.")
-    return numbers
 
 
 def _parsed(site: str | None, velocity_mps: str | None, variogram: str | None) -> dict[str, Any]:
     return {
-        "site": _numbers(site, "--site", "LON,LAT"),
-        "velocity_mps": _numbers(velocity_mps, "--velocity-mps", "EAST,NORTH"),
-        "variogram": _numbers(variogram, "--variogram", "NUGGET,SILL,RANGE_M"),
+        "site": numbers(site, "--site", "LON,LAT"),
+        "velocity_mps": numbers(velocity_mps, "--velocity-mps", "EAST,NORTH"),
+        "variogram": numbers(variogram, "--variogram", "NUGGET,SILL,RANGE_M"),
     }
-
-
-def _print_notes(notes: list[str], as_json: bool) -> None:
-    for note in notes:
-        print(note, file=sys.stderr if as_json else sys.stdout)
 
 
 @app.command("crossval")
@@ -72,10 +47,10 @@ def crossval(
     gauges: Gauges,
     radar: Radar = None,
     methods: Annotated[
-        str | None, _option("A,B", "Names from `gsnsim list`, or all; else the usual ones.")
+        str | None, option("A,B", "Names from `gsnsim list`, or all; else the usual ones.")
     ] = None,
     min_radar_mm_h: Annotated[
-        float | None, _option("RATE", "Score only steps with more mean radar rain.")
+        float | None, option("RATE", "Score only steps with more mean radar rain.")
     ] = None,
     positions: Positions = None,
     variable: Variable = None,
@@ -104,7 +79,7 @@ def crossval(
         interval_s=interval_s, window_s=window_s, live=live, out=out, overwrite=overwrite,
         **_parsed(site, velocity_mps, variogram), **table,
     )  # fmt: skip
-    _print_notes(result.notes, as_json)
+    print_notes(result.notes, as_json)
     if as_json:
         print_json(result.summary)
         return
@@ -117,16 +92,14 @@ def crossval(
 def map_(
     gauges: Gauges,
     radar: Radar = None,
-    method: Annotated[str, _option("NAME", "A rain method from `gsnsim list`.")] = "auto",
-    out: Annotated[Path | None, _option("FILE", "Write NetCDF here, or with --points also CSV.")] = None,
-    picture: Annotated[Path | None, _option("FILE", "Draw the result as PNG, SVG or PDF.")] = None,
+    method: Annotated[str, option("NAME", "A rain method from `gsnsim list`.")] = "auto",
+    out: Annotated[Path | None, option("FILE", "Write NetCDF here, or with --points also CSV.")] = None,
+    picture: Annotated[Path | None, option("FILE", "Draw the result as PNG, SVG or PDF.")] = None,
     points: Annotated[
-        Path | None, _option("FILE", "Places, with or without times, in place of a grid.")
+        Path | None, option("FILE", "Places, with or without times, in place of a grid.")
     ] = None,
-    bounds: Annotated[
-        str | None, _option("W,S,E,N", "The grid's extent, in the gauges' coordinates.")
-    ] = None,
-    pixel_m: Annotated[float | None, _option("METRES", "A square grid in place of the radar's.")] = None,
+    bounds: Annotated[str | None, option("W,S,E,N", "The grid's extent, in the gauges' coordinates.")] = None,
+    pixel_m: Annotated[float | None, option("METRES", "A square grid in place of the radar's.")] = None,
     variance: Annotated[bool, typer.Option(help="Whether kriging adds its variance.")] = True,
     positions: Positions = None,
     variable: Variable = None,
@@ -149,13 +122,13 @@ def map_(
     from gsnsim.report.rain_wording import map_line, map_summary
 
     result = rain_map(
-        radar, gauges=gauges, method=method, points=points, bounds=_numbers(bounds, "--bounds", "W,S,E,N"),
+        radar, gauges=gauges, method=method, points=points, bounds=numbers(bounds, "--bounds", "W,S,E,N"),
         pixel_m=pixel_m, variance=variance, positions=positions, variable=variable, radar_units=radar_units,
         gauge_units=gauge_units, start=start, end=end, interval_s=interval_s, window_s=window_s, live=live,
         out=out, picture=picture, overwrite=overwrite, **_parsed(site, velocity_mps, variogram), **table,
     )  # fmt: skip
     summary = map_summary(result)
-    _print_notes(summary["notes"], as_json)
+    print_notes(summary["notes"], as_json)
     if as_json:
         print_json(summary)
         return

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from gsnsim.cli.options import Json, Overwrite, with_table_flags
-from gsnsim.cli.printing import print_json, print_rows
+from gsnsim.cli.options import Json, Overwrite, numbers, option, with_table_flags
+from gsnsim.cli.printing import print_json, print_notes, print_rows
 from gsnsim.cli.rain import (
     GaugeUnits,
     Positions,
@@ -14,49 +14,46 @@ from gsnsim.cli.rain import (
     Site,
     Variable,
     Velocity,
-    _numbers,
-    _option,
-    _print_notes,
 )
 
 app = typer.Typer(help="Turn cars' wiper readings into rain.", no_args_is_help=True, rich_markup_mode=None)
 
 Table = Annotated[list[Path], typer.Argument(help="Tables or NMEA logs: files, folders or patterns.")]
-Reading = Annotated[str | None, _option("COL", "Wipes a minute, a lever setting or an optical reading.")]
-Car = Annotated[str | None, _option("COL", "The column that names the car; for NMEA, the name itself.")]
-Speed = Annotated[str | None, _option("COL", "The car's speed; else it comes from places and times.")]
-SpeedUnits = Annotated[str | None, _option("UNIT", "m/s, km/h, mph or knots, if the header does not say.")]
-PerMinute = Annotated[str | None, _option("HOW", "Gather raw rows into minutes: count, sum or mean.")]
+Reading = Annotated[str | None, option("COL", "Wipes a minute, a lever setting or an optical reading.")]
+Car = Annotated[str | None, option("COL", "The column that names the car; for NMEA, the name itself.")]
+Speed = Annotated[str | None, option("COL", "The car's speed; else it comes from places and times.")]
+SpeedUnits = Annotated[str | None, option("UNIT", "m/s, km/h, mph or knots, if the header does not say.")]
+PerMinute = Annotated[str | None, option("HOW", "Gather raw rows into minutes: count, sum or mean.")]
 
 
 @app.command("calibrate")
 @with_table_flags
 def calibrate(
     table: Table,
-    out: Annotated[Path | None, _option("MODEL", "Write the model here, as JSON.")] = None,
+    out: Annotated[Path | None, option("MODEL", "Write the model here, as JSON.")] = None,
     reading: Reading = None,
-    reference: Annotated[str | None, _option("COL", "The true rain at the car.")] = None,
+    reference: Annotated[str | None, option("COL", "The true rain at the car.")] = None,
     car: Car = None,
     speed: Speed = None,
-    trip: Annotated[str | None, _option("COL", "The trip; else a pause of 10 minutes begins one.")] = None,
-    reference_units: Annotated[str | None, _option("UNIT", "Such as in/h or mm/min; else mm/h.")] = None,
+    trip: Annotated[str | None, option("COL", "The trip; else a pause of 10 minutes begins one.")] = None,
+    reference_units: Annotated[str | None, option("UNIT", "Such as in/h or mm/min; else mm/h.")] = None,
     speed_units: SpeedUnits = None,
     per_minute: PerMinute = None,
-    law: Annotated[str, _option("NAME", "auto, linear, power or classes.")] = "auto",
-    speed_correction: Annotated[str, _option("NAME", "auto, regression, windscreen or none.")] = "auto",
-    windscreen_deg: Annotated[float | None, _option("DEG", "The pane's tilt from the horizontal.")] = None,
-    fall_speed_mps: Annotated[float, _option("M/S", "The drops' speed, for the windscreen ratio.")] = 5.0,
-    gauges: Annotated[list[Path] | None, _option("FILE", "Gauges for the reference. Repeatable.")] = None,
-    radar: Annotated[list[Path] | None, _option("FILE", "Radar for the reference. Repeatable.")] = None,
-    method: Annotated[str | None, _option("NAME", "Its rain method: auto, or radar-3x3.")] = None,
+    law: Annotated[str, option("NAME", "auto, linear, power or classes.")] = "auto",
+    speed_correction: Annotated[str, option("NAME", "auto, regression, windscreen or none.")] = "auto",
+    windscreen_deg: Annotated[float | None, option("DEG", "The pane's tilt from the horizontal.")] = None,
+    fall_speed_mps: Annotated[float, option("M/S", "The drops' speed, for the windscreen ratio.")] = 5.0,
+    gauges: Annotated[list[Path] | None, option("FILE", "Gauges for the reference. Repeatable.")] = None,
+    radar: Annotated[list[Path] | None, option("FILE", "Radar for the reference. Repeatable.")] = None,
+    method: Annotated[str | None, option("NAME", "Its rain method: auto, or radar-3x3.")] = None,
     positions: Positions = None,
     variable: Variable = None,
     site: Site = None,
     radar_units: RadarUnits = None,
     gauge_units: GaugeUnits = None,
     velocity_mps: Velocity = None,
-    report: Annotated[Path | None, _option("FILE.html", "Write the plots and figures here.")] = None,
-    samples: Annotated[Path | None, _option("FILE.csv", "Write the fitted samples here.")] = None,
+    report: Annotated[Path | None, option("FILE.html", "Write the plots and figures here.")] = None,
+    samples: Annotated[Path | None, option("FILE.csv", "Write the fitted samples here.")] = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
     **options: Any,
@@ -71,12 +68,12 @@ def calibrate(
         law=law, speed_correction=speed_correction, windscreen_deg=windscreen_deg,
         fall_speed_mps=fall_speed_mps, gauges=gauges or None, radar=radar or None, method=method,
         positions=positions or None, variable=variable,
-        site=_numbers(site, "--site", "LON,LAT"),
-        velocity_mps=_numbers(velocity_mps, "--velocity-mps", "EAST,NORTH"),
+        site=numbers(site, "--site", "LON,LAT"),
+        velocity_mps=numbers(velocity_mps, "--velocity-mps", "EAST,NORTH"),
         radar_units=radar_units, gauge_units=gauge_units,
         out=out, report=report, samples=samples, overwrite=overwrite, **options,
     ).summary  # fmt: skip
-    _print_notes(summary["notes"], as_json)
+    print_notes(summary["notes"], as_json)
     if as_json:
         print_json(summary)
         return
@@ -93,7 +90,7 @@ def calibrate(
 def predict(
     table: Table,
     model: Annotated[Path, typer.Option("--model", metavar="MODEL", help="The file that calibrate wrote.")],
-    out: Annotated[Path, _option("FILE.csv", "Write the table here, with the rain added.")],
+    out: Annotated[Path, option("FILE.csv", "Write the table here, with the rain added.")],
     reading: Reading = None,
     car: Car = None,
     speed: Speed = None,
@@ -112,7 +109,7 @@ def predict(
         out=out, overwrite=overwrite, **options,
     )  # fmt: skip
     known, notes = int(rows["rain_mm_h"].count()), rows.attrs["notes"]
-    _print_notes(notes, as_json)
+    print_notes(notes, as_json)
     if as_json:
         figures = {"rows": len(rows), "predicted": known, "out": str(out), "notes": notes}
         print_json({"format_version": FORMAT_VERSION, **figures})

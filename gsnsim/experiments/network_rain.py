@@ -99,7 +99,7 @@ def map_scores(run: Simulation) -> dict[str, float]:
 
 
 def rain_map(
-    dataset: "xr.Dataset", interval_s: float, row: int, cell_m: float | None, run: Any
+    dataset: "xr.Dataset", interval_s: float, row: int, pixel_m: float | None, run: Any
 ) -> "xr.Dataset":
     """The map at one time of a result. A `run` that is at hand gives the area and the true field."""
     import xarray as xr
@@ -108,7 +108,7 @@ def rain_map(
     log = NodeLog(columns, dataset["step"].values * interval_s, interval_s)
     world = run.world if isinstance(run, Simulation) else None
     reached = [extreme(columns[name]) for extreme in (np.nanmin, np.nanmax) for name in ("x_m", "y_m")]
-    x, y = _axes(world.area.bounds if world else reached, cell_m)
+    x, y = _axes(world.area.bounds if world else reached, pixel_m)
     points, motion = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2), log.motion(row)
     grids = {"rain_mm_h": log.rain(points, row, motion)}
     if world and run.scenario.field:
@@ -129,15 +129,15 @@ def rain_map(
     )
 
 
-def _axes(bounds: Any, cell_m: float | None) -> list[Floats]:
+def _axes(bounds: Any, pixel_m: float | None) -> list[Floats]:
     """The centres of square cells that cover the bounds."""
     low, high = np.reshape(bounds, (2, 2))
-    cell = max((high - low).max() / CELLS_A_SIDE, 1e-3) if cell_m is None else cell_m
+    cell = max((high - low).max() / CELLS_A_SIDE, 1e-3) if pixel_m is None else pixel_m
     if not 0 < cell < math.inf:
-        raise InputError(f"cell_m should be a positive number of metres, not {cell_m}.")
+        raise InputError(f"pixel_m should be a positive number of metres, not {pixel_m}.")
     counts = np.maximum(np.ceil((high - low) / cell - 1e-9), 1)
     if counts.prod() > MOST_CELLS:
-        raise InputError(f"{counts.prod():,.0f} cells are over the limit of {MOST_CELLS:,}. Raise cell_m.")
+        raise InputError(f"{counts.prod():,.0f} cells are over the limit of {MOST_CELLS:,}. Raise pixel_m.")
     return [
         (a + b) / 2 + cell * (np.arange(n) - (n - 1) / 2) for a, b, n in zip(low, high, counts, strict=True)
     ]

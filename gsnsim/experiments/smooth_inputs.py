@@ -64,8 +64,8 @@ def gridded(
         weight = None if weights is None else _weights(_companion(weights, dataset, array, "--weights"))
         inside = None if mask is None else _inside(_companion(mask, dataset, array, "--mask"), settings)
         if scattered_places(array) is None:
-            if settings.cell_m or settings.interval_s:
-                raise InputError(f"'{name}' is on a grid already. --cell-m and --interval-s are for points.")
+            if settings.pixel_m or settings.interval_s:
+                raise InputError(f"'{name}' is on a grid already. --pixel-m and --interval-s are for points.")
             return Gridded(source, array, weight, inside)
         both = xr.DataArray(1.0) * (1 if weight is None else weight) * (1 if inside is None else inside)
     return _gathered(source, array_points(array, both, dataset.attrs.get("crs")), settings)
@@ -75,7 +75,7 @@ def _gathered(source: str, points: Points, settings: SmoothSettings) -> Gridded:
     with about(source):
         if points.name in ("x", "y", "time", "lon", "lat", "crs"):
             raise InputError(f"'{points.name}' is the name of an axis of the result. Rename the values.")
-        array, weights = on_grid(points, settings.cell_m, settings.interval_s)
+        array, weights = on_grid(points, settings.pixel_m, settings.interval_s)
     steps = [float(np.diff(array[axis])[0]) for axis in "xy" if array.sizes.get(axis, 0) > 1]
     notes = [f"The samples were gathered in cells of {step:.4g} m." for step in steps[:1]]
     if points.unplaced:

@@ -129,12 +129,12 @@ def array_points(array: xr.DataArray, weights: xr.DataArray, crs: str | None) ->
 
 
 def on_grid(
-    points: Points, cell_m: float | None, interval_s: float | None
+    points: Points, pixel_m: float | None, interval_s: float | None
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """The weighted mean of the samples in each cell, NaN without any, and the sum of their weights."""
     x, y, time, values, weights = _usable(points)
     frame, times = _frames(time, x + 1j * y, interval_s)
-    cell = cell_m or _cell_size(x, y, len(times))
+    cell = pixel_m or _cell_size(x, y, len(times))
     column, row = (x - x.min()) / cell, (y - y.min()) / cell
     shape = (1, len(times), int(row.max() + 0.5) + 1, int(column.max() + 0.5) + 1)
     check_cells(shape[1] * shape[2] * shape[3])

@@ -17,7 +17,7 @@ class SmoothSettings(Settings):
     time_axis: str | None = None
     cyclic: list[str] = Field(default=[])
     invert_mask: bool = False
-    cell_m: Positive | None = None
+    pixel_m: Positive | None = None
     interval_s: Positive | None = None
     sd: bool = True
     solver: Literal["auto", "direct", "multigrid", "spectral"] = "auto"

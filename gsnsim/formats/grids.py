@@ -61,8 +61,8 @@ def read_grids(
 
 
 def _read_netcdf(path: Path, variable: str | None, beside: list[str]) -> tuple[xr.Dataset, str]:
-    with netcdf._open(path) as file:
-        netcdf._check_complete(path, file)
+    with netcdf.open_file(path) as file:
+        netcdf.check_complete(path, file)
         check_cells(max(map(len, file.dimensions.values()), default=1))
         store = xr.backends.NetCDF4DataStore(file)  # type: ignore[no-untyped-call]
         raw = xr.open_dataset(store, decode_times=False, decode_timedelta=False, mask_and_scale=False)

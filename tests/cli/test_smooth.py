@@ -188,14 +188,14 @@ def test_a_few_stations_keep_their_times_and_a_lost_place_is_told(points):
     times = pd.date_range("2024-06-01", periods=5, freq="h")
     table = points[:3].reset_index(names="id").merge(pd.DataFrame({"time": times}), how="cross")
     table = table.rename(columns={"rain": "ozone"}).assign(x=table.x.where(table.index > 0))
-    result = gsnsim.smooth(table, **FIXED, cell_m=300, sd=False)
+    result = gsnsim.smooth(table, **FIXED, pixel_m=300, sd=False)
     np.testing.assert_array_equal(result.ozone.time, times)
     assert "no place: 1." in result.notes
 
 
 def test_points_in_degrees_give_a_grid_on_earth(points):
     table = pd.DataFrame({"lon": 8 + points.x / 7e4, "lat": 50 + points.y / 1e5, "rain [mm/h]": points.x})
-    result = gsnsim.smooth(table, cell_m=100, smoothness=1e-3)
+    result = gsnsim.smooth(table, pixel_m=100, smoothness=1e-3)
     assert result.rain.units == "mm/h"
     np.testing.assert_allclose(result.rain[3:-3, 3:-3], (result.lon[3:-3, 3:-3] - 8) * 7e4, atol=15)
 
@@ -236,10 +236,14 @@ def test_a_solver_that_does_not_converge_says_so(smooth_file, grid, tmp_path, mo
         (lambda t: t, ("--tension", "2"), "tension"),
         (lambda t: t, ("--smoothness", "nan"), "smoothness"),
         (lambda t: t, ("--cyclic", "lon"), "no axis 'lon'"),
-        (lambda t: t, ("--cell-m", "5"), "on a grid already"),
+        (lambda t: t, ("--pixel-m", "5"), "on a grid already"),
         (lambda t: pd.DataFrame({"a": [1, 2], "b": [3, 4]}), (), "no coordinates"),
         (lambda t: pd.DataFrame({"x": [0, 900], "y": [0, 900], "value": np.nan}), (), "no sample"),
-        (lambda t: pd.DataFrame({"x": [0, 9e4], "y": [0, 9e4], "v": 1}), ("--cell-m", "1"), "over the limit"),
+        (
+            lambda t: pd.DataFrame({"x": [0, 9e4], "y": [0, 9e4], "v": 1}),
+            ("--pixel-m", "1"),
+            "over the limit",
+        ),
     ],
 )
 def test_bad_input_is_named(smooth_file, grid, tmp_path, change, flags, message):

@@ -98,7 +98,7 @@ def test_two_cars_that_stay_together_never_confirm_each_other():
 def test_odd_worlds_give_rain_that_is_never_negative(changes):
     result = small(steps=12, output__rain_map=True, **changes)
     assert result.dataset["rain_mm_h"].min() >= 0
-    assert result.rain_map(cell_m=500)["rain_mm_h"].min() >= 0
+    assert result.rain_map(pixel_m=500)["rain_mm_h"].min() >= 0
     assert result.summary["score_map_rmse_mm_h"] >= 0
 
 
@@ -126,7 +126,7 @@ def test_the_map_carries_samples_along_the_nodes_motion(tmp_path):
     field = function_field(lambda x, y, t: 2 + np.sin((x - 5 * t) / 400), (5, 0))
     result = run(Told, 40, nodes=25, side_m=5000, field=field, output={"rain_map": True})
     assert result.summary["score_map_rmse_mm_h"] < result.summary["score_map_still_rmse_mm_h"]
-    grid = result.rain_map(cell_m=250)
+    grid = result.rain_map(pixel_m=250)
     error = float(np.sqrt(((grid["rain_mm_h"] - grid["true_rain_mm_h"]) ** 2).mean()))
     assert error == pytest.approx(result.summary["score_map_rmse_mm_h"], rel=0.3)
     assert (grid.sizes["x"], grid.attrs["velocity_mps"]) == (20, [5, 0])
@@ -136,8 +136,8 @@ def test_the_map_carries_samples_along_the_nodes_motion(tmp_path):
     loaded = gsnsim.load_result(tmp_path / "run").rain_map()
     assert list(loaded) == ["rain_mm_h"]
     assert float(loaded["rain_mm_h"].mean()) == pytest.approx(float(grid["rain_mm_h"].mean()), rel=0.1)
-    with pytest.raises(gsnsim.InputError, match="cell_m"):
-        result.rain_map(cell_m=0.001)
+    with pytest.raises(gsnsim.InputError, match="pixel_m"):
+        result.rain_map(pixel_m=0.001)
 
 
 def test_the_map_of_a_log_is_inverse_distance_weighting_along_the_motion(tmp_path):
@@ -147,7 +147,7 @@ def test_the_map_of_a_log_is_inverse_distance_weighting_along_the_motion(tmp_pat
     (tmp_path / "log.csv").write_text("\n".join(["time,sensor,x_m,y_m,value", *rows]))
     deployment = {"kind": "log", "log": str(tmp_path / "log.csv")}
     result = gsnsim.run({"deployment": deployment, "protocol": {"kind": Told}, "output": {"rain_map": True}})
-    grid, way_m = result.rain_map(3, cell_m=300), 5 * 60 * np.arange(3, -1, -1)[:, None]
+    grid, way_m = result.rain_map(3, pixel_m=300), 5 * 60 * np.arange(3, -1, -1)[:, None]
     for (j, i), rain in np.ndenumerate(grid["rain_mm_h"].values):
         east, north = xy[:, 0] + way_m - grid["x"].values[i], xy[:, 1] - grid["y"].values[j]
         weights = 1 / (east**2 + north**2 + (0.1 * way_m) ** 2)

@@ -27,12 +27,12 @@ def array_series(
     """An array over time and two axes, which may rise or fall and be in m, km or degrees."""
     site = check_place(site, "site")
     try:
-        return series_of(_source(_chosen(data, variable), site), LABEL)
+        return series_of(source_of(chosen_array(data, variable), site), LABEL)
     except InputError as error:
         raise InputError(f"{LABEL}: {error}") from None
 
 
-def _chosen(data: Any, variable: str | None) -> Any:
+def chosen_array(data: Any, variable: str | None) -> Any:
     """The array with the dimensions `time`, y and x, in this order."""
     if hasattr(data, "data_vars"):
         maps = {str(name): each for name, each in data.data_vars.items() if each.ndim >= 3}
@@ -54,7 +54,7 @@ def _runs_east(name: Any) -> bool:
     return bool(re.fullmatch(_ACROSS, str(name).lower()))
 
 
-def _source(array: Any, site: tuple[float, float] | None) -> Source:
+def source_of(array: Any, site: tuple[float, float] | None) -> Source:
     check_size(array.shape[1], array.shape[2], array.shape[0])
     y, x = (
         Axis(name, array[name].values if name in array.coords else None, dict(array[name].attrs))

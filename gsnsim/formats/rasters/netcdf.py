@@ -15,7 +15,7 @@ from gsnsim.formats.rasters.grid import Window
 from gsnsim.formats.rasters.source import Source, check_size, choose, content, first_time, time_in
 
 
-def _open(path: Path) -> Any:
+def open_file(path: Path) -> Any:
     import netCDF4
 
     data = content(path)
@@ -26,12 +26,12 @@ def _open(path: Path) -> Any:
 
 def describe(path: Path, variable: str | None) -> Source:
     """The variable that is named, or the only gridded one, or the only one in a unit of rain."""
-    with _open(path) as file:
-        _check_complete(path, file)
-        gridded = _gridded(file)
+    with open_file(path) as file:
+        check_complete(path, file)
+        gridded = gridded_variables(file)
         name = choose(gridded, variable, _obvious(file, list(gridded)))
         data, dimensions = file.variables[name], gridded[name]
-        along = _frame_dimension(file, data, dimensions)
+        along = frame_dimension(file, data, dimensions)
         rows, columns = (len(file.dimensions[each]) for each in dimensions)
         check_size(rows, columns, len(file.dimensions[along]) if along else 1)
         time = time_variable(file, along)
@@ -53,7 +53,7 @@ def describe(path: Path, variable: str | None) -> Source:
         )
 
 
-def _check_complete(path: Path, file: Any) -> None:
+def check_complete(path: Path, file: Any) -> None:
     """The library reads zeros from beyond the end of a classic file, and they would pass for dry."""
     if not file.data_model.startswith("NETCDF3"):
         return
@@ -69,7 +69,7 @@ def _check_complete(path: Path, file: Any) -> None:
         raise EOFError(f"{size:,} of at least {least:,} bytes")
 
 
-def _gridded(file: Any) -> dict[str, tuple[str, str]]:
+def gridded_variables(file: Any) -> dict[str, tuple[str, str]]:
     """The numeric variables that are maps, with their dimensions of y and x."""
     bounds = {text(v, "bounds") for v in file.variables.values()}
     in_time = time_dimensions(file)
@@ -90,7 +90,7 @@ def _obvious(file: Any, names: list[str]) -> str | None:
     return next((str(found[0].name) for found in (rain, moving) if len(found) == 1), None)
 
 
-def _frame_dimension(file: Any, data: Any, dimensions: tuple[str, str]) -> str | None:
+def frame_dimension(file: Any, data: Any, dimensions: tuple[str, str]) -> str | None:
     others = [name for name in data.dimensions if name not in dimensions and len(file.dimensions[name]) != 1]
     if len(others) > 1:
         raise InputError(
@@ -106,7 +106,7 @@ def _read(
     unbroken = frames[-1] - frames[0] == len(frames) - 1
     index = {along: slice(frames[0], frames[-1] + 1) if unbroken else frames}
     index |= dict(zip(dimensions, window, strict=True))
-    with _open(path) as file:
+    with open_file(path) as file:
         data = file.variables[name]
         values = numbers(data[tuple(index.get(each, 0) for each in data.dimensions)])
         kept = [each for each in data.dimensions if each in index]

@@ -26,11 +26,11 @@ from gsnsim.formats.seviri.parts import (
 
 
 def file_part(path: Path, file: Any) -> Part:
-    netcdf._check_complete(path, file)
-    gridded = netcdf._gridded(file)
+    netcdf.check_complete(path, file)
+    gridded = netcdf.gridded_variables(file)
     check_channels(gridded)
     data, axes = file.variables["IR_108"], gridded["IR_108"]
-    along = netcdf._frame_dimension(file, data, axes)
+    along = netcdf.frame_dimension(file, data, axes)
     count = len(file.dimensions[along]) if along else 1
     check_scene_size(len(file.dimensions[axes[0]]), len(file.dimensions[axes[1]]), count)
     time = time_variable(file, along)
@@ -56,7 +56,7 @@ def _read_file(
         axes, slice(None)
     )
     images = []
-    with netcdf._open(path) as file:
+    with netcdf.open_file(path) as file:
         for data in (file.variables[name] for name in names):
             values = numbers(data[tuple(index.get(each, 0) for each in data.dimensions)])
             kept = [each for each in data.dimensions if each in index]
@@ -70,10 +70,10 @@ def dataset_part(dataset: xr.Dataset) -> Part:
     if "time" not in data.coords and data.ndim == 2:
         stated = stated_time([data.attrs, dataset.attrs], "")
         data = data.expand_dims(time=[stated.astype("datetime64[ns]")])
-    data = arrays._chosen(data, None)
+    data = arrays.chosen_array(data, None)
     along, *axes = map(str, data.dims)
     check_scene_size(data.shape[1], data.shape[2], data.shape[0])
-    source = arrays._source(data, None)
+    source = arrays.source_of(data, None)
     variables = {str(k): v.attrs for k, v in dataset.variables.items() if lies_on(v.sizes, axes, along)}
 
     def read(names: Iterable[str], frames: Ints) -> list[Floats]:

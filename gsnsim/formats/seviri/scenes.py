@@ -113,7 +113,7 @@ def _parts(given: SceneFiles) -> Iterable[Part]:
     for path in expand(item for item in items if not isinstance(item, xr.Dataset)):
         if kind_of(path) != "netcdf":
             raise InputError(f"{path}: this is not NetCDF. Save the scene with Satpy's `cf` writer.")
-        with reading(path), netcdf._open(path) as file:
+        with reading(path), netcdf.open_file(path) as file:
             part = file_part(path, file)
         yield part
     for dataset in (item for item in items if isinstance(item, xr.Dataset)):
