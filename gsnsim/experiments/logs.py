@@ -51,9 +51,9 @@ class Carried(Deployment):
 class Replay(Field):
     """A field that is known at the sensors alone: it answers for all of them at once, in their order."""
 
-    def __init__(self, log: SensorLog, rain: bool | None) -> None:
+    def __init__(self, log: SensorLog) -> None:
         self._log, self.name, self.unit, self.start = log, log.name, log.unit, log.start
-        self.dry_value = 0.0 if (log.rain if rain is None else rain) else None
+        self.dry_value = 0.0 if log.rain else None
 
     def values(self, xy: Floats, time_s: float) -> Floats:
         return np.array(self._log.values[round(time_s / self._log.interval_s)], float)

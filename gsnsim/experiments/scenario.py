@@ -27,6 +27,7 @@ from gsnsim.experiments.protocols import DEFAULT_PROTOCOL, Layer, check_layers, 
 from gsnsim.world.sensors import SensorSettings
 
 DEFAULT_STEPS, DEFAULT_INTERVAL_S = 100, 60.0
+MAX_NODE_STEPS = 10**10
 
 
 class RunSettings(Settings):
@@ -159,13 +160,38 @@ def _check(tables: Mapping[str, Any], folder: Path, source: str) -> Scenario:
     for name in ("deployment", "field"):
         table, default = tables.get(name, {}), DEFAULT_KINDS[name]
         kind = table.get("kind", default) if isinstance(table, Mapping) else default
-        parts[name] = checked(model_of(name, kind, folder), table, name, folder)
+        model = model_of(name, kind, folder)
+        _refuse_keys_of_other_kinds(name, kind, table)
+        parts[name] = checked(model, table, name, folder)
     if isinstance(parts["deployment"], LogSettings):
         if "field" in tables:
             raise InputError("A log brings its own readings. Leave out the [field] table.")
         parts["field"] = None
     layers = tuple(check_layers(tables.get("protocol", {}), folder))
-    return Scenario(source, checked(RunSettings, top, "", folder), layers=layers, **parts)
+    run = checked(RunSettings, top, "", folder)
+    check_size(getattr(parts["deployment"], "nodes", 1), run.steps or 1)
+    return Scenario(source, run, layers=layers, **parts)
+
+
+def check_size(nodes: int, steps: int) -> None:
+    """Refuse a run past the limit."""
+    if nodes * steps > MAX_NODE_STEPS:
+        raise InputError(
+            f"{nodes:,} nodes for {steps:,} steps are over the limit of {MAX_NODE_STEPS:,} node-steps. "
+            "Lower deployment.nodes or steps."
+        )
+
+
+def _refuse_keys_of_other_kinds(name: str, kind: str, table: Any) -> None:
+    """A forgotten `kind` is likelier than a typo that spells another kind's key."""
+    kinds = DEPLOYMENTS if name == "deployment" else FIELDS
+    for key in table if isinstance(table, Mapping) else ():
+        homes = [f'"{other}"' for other, model in kinds.items() if key in model.model_fields]
+        if homes and key not in kinds[kind].model_fields:
+            raise InputError(
+                f"Unknown key '{name}.{key}' for the kind \"{kind}\". "
+                f"Leave it out, or set {name}.kind = {' or '.join(homes)}."
+            )
 
 
 def _advice(key: str, known: list[str]) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,10 @@ from gsnsim.engine.tracing import MOST_ROWS
 from gsnsim.experiments.logs import LogSettings
 from gsnsim.experiments.scores import SCORES
 from gsnsim.experiments.simulation import NEVER, Simulation
+from gsnsim.experiments.trace import TraceSettings, trace_span_s
 
 FORMAT_VERSION = 1
+FEW_STEPS = 5
 Columns = dict[str, Any]
 
 
@@ -46,7 +49,7 @@ def summarise(run: Simulation) -> dict[str, Any]:
             name: dict(zip(MEASURES, account.by_step.sum(1), strict=True))
             for name, account in ledger.used().items()
         },
-        "notes": [*run.world.notes, *_trace_notes(run)],
+        "notes": [*run.world.notes, *_network_notes(run), *_trace_notes(run)],
     }
     return as_json(summary)  # type: ignore[no-any-return]
 
@@ -57,6 +60,30 @@ def _map_scores(run: Simulation) -> dict[str, float]:
     from gsnsim.experiments.network_rain import map_scores
 
     return map_scores(run)
+
+
+def _network_notes(run: Simulation) -> Iterator[str]:
+    """Why a run that ended well may have little to show."""
+    stage = run.stage
+    if isinstance(run.scenario.deployment, TraceSettings):
+        span_s = trace_span_s(run.scenario.deployment)
+        if never := np.count_nonzero(run.steps_alive == 0):
+            yield f"{never:,} of the {run.nodes:,} nodes are present at no step."
+        if span_s < FEW_STEPS * run.world.interval_s:
+            yield f"The tracks last only {span_s:g} s. Set an interval_s below {run.world.interval_s:g}."
+        elif span_s < stage.time_s:
+            yield f"The tracks end after {span_s:g} s, before the run does. Lower steps or interval_s."
+    live = stage.xy[stage.alive]
+    if not len(live):
+        yield "No node is alive at the last step, for which the errors and nodes.csv are given."
+    elif len(live) > 1 and not stage.links.live_degree(stage.alive).any():
+        from scipy.spatial import KDTree
+
+        nearest_m = np.median(KDTree(live).query(live[:: len(live) // 1000 + 1], 2)[0][:, 1])
+        yield (
+            f"No node has a neighbour within {run.scenario.radio.range_m:g} m at the last step; "
+            f"the nearest is typically {nearest_m:,.0f} m away. Raise the radio's range."
+        )
 
 
 def _trace_notes(run: Simulation) -> list[str]:

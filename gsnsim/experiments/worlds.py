@@ -14,14 +14,14 @@ from gsnsim.experiments.deployments import build_deployment, lay_out
 from gsnsim.experiments.fields import build_field
 from gsnsim.experiments.logs import Carried, LogSettings, Replay
 from gsnsim.experiments.radar import RasterSettings, raster_centre, raster_span_s
-from gsnsim.experiments.scenario import DEFAULT_INTERVAL_S, DEFAULT_STEPS, Scenario
+from gsnsim.experiments.scenario import DEFAULT_INTERVAL_S, DEFAULT_STEPS, Scenario, check_size
 from gsnsim.experiments.trace import TraceSettings, trace_span_s
 from gsnsim.formats.logs import read_log
 from gsnsim.world.area import Area
 from gsnsim.world.deployment import Deployment, Fixed
 from gsnsim.world.fields.field import Field
 
-MAX_NODE_STEPS = 10**10
+LONG_LOG_DAYS = 4
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,6 @@ def build_world(scenario: Scenario) -> World:
     assert field is not None
     seed, interval_s = scenario.run.seed, scenario.run.interval_s or DEFAULT_INTERVAL_S
     steps = scenario.run.steps or _default_steps(scenario, interval_s)
-    _check_size(getattr(settings, "nodes", 1), steps)
 
     def field_centre() -> Point | None:
         return raster_centre(field) if isinstance(field, RasterSettings) else None
@@ -74,7 +73,7 @@ def build_world(scenario: Scenario) -> World:
         interval_s=interval_s,
         range_m=scenario.radio.range_m,
     )
-    _check_size(deployment.nodes, steps)
+    check_size(deployment.nodes, steps)
     built = build_field(field, area, seed=seed, duration_s=(steps - 1) * interval_s)
     return World(area, deployment, built, steps, interval_s, gaps=isinstance(settings, TraceSettings))
 
@@ -97,26 +96,23 @@ def _default_steps(scenario: Scenario, interval_s: float) -> int:
     return int(min(DEFAULT_STEPS, span_s / interval_s + 1 + 1e-9))
 
 
-def _check_size(nodes: int, steps: int) -> None:
-    if nodes * steps > MAX_NODE_STEPS:
-        raise InputError(
-            f"{nodes:,} nodes for {steps:,} steps are over the limit of {MAX_NODE_STEPS:,} node-steps. "
-            "Lower deployment.nodes or steps."
-        )
-
-
 def _replayed(scenario: Scenario, settings: LogSettings) -> World:
     if not scenario.faults.clocks_agree:
         raise InputError(
             "A log has its own times. Leave out faults.clock_offset_s and faults.clock_drift_ppm."
         )
-    log = read_log(
-        settings.log, settings.positions, settings, scenario.run.interval_s, settings.start, settings.end
-    )
+    window = scenario.run.interval_s, settings.start, settings.end
+    log = read_log(settings.log, settings.positions, settings, *window, settings.rain)
     steps = scenario.run.steps or len(log.values)
     if steps > len(log.values):
         raise InputError(f"steps = {steps:,}, but the log has only {len(log.values):,}. Leave out steps.")
     area, xy = lay_out(log.xy, log.lonlat, scenario.area, lambda: None)
     deployment = Fixed(xy, labels=log.labels) if xy.ndim == 2 else Carried(xy, log.labels)
     gaps = bool(np.isnan(log.values).any() or np.isnan(xy).any())
-    return World(area, deployment, Replay(log, settings.rain), steps, log.interval_s, gaps, tuple(log.notes))
+    notes = tuple(log.notes)
+    if (days := steps * log.interval_s / 86_400) > LONG_LOG_DAYS:
+        notes += (
+            f"The estimated motion is one median over the last {days / 2:,.0f} days. "
+            "For that of one event, pass --start and --end.",
+        )
+    return World(area, deployment, Replay(log), steps, log.interval_s, gaps, notes)

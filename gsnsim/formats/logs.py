@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gsnsim.base.arrays import Floats, Ints
+from gsnsim.base.projection import LocalProjection
 from gsnsim.formats.logs_columns import Records, read_records
 from gsnsim.formats.logs_grid import resample, resample_places
 from gsnsim.formats.logs_match import match_labels
@@ -51,11 +52,13 @@ def read_log(
     interval_s: float | None = None,
     start: object = None,
     end: object = None,
+    rain: bool | None = None,
 ) -> SensorLog:
     """Read a long table, or a wide one with its positions.
 
     `interval_s` thins the log. `start` and `end`, both included, are times written as in a table, or
-    seconds: on the log's own clock if it has no dates, else from its first time.
+    seconds: on the log's own clock if it has no dates, else from its first time. `rain` says whether
+    zero means dry; by default the log does.
     """
     table, fixed = read_table(log, options, what="log"), None
     if positions is not None:
@@ -78,10 +81,10 @@ def read_log(
         xy = fixed.xy[[index[pairs[label]] for label in labels]]
     else:
         xy = _own_places(records, labels, steps.grid, steps.recorded)
-    rain, reason = _is_rain(records, labels)
+    rain, reason = _is_rain(records, labels) if rain is None else (rain, "you said so")
+    lonlat = fixed.lonlat if fixed else records.lonlat
     notes += [
-        f"{len(labels):,} {'moving' if xy.ndim == 3 else 'fixed'} sensors; {steps.note};"
-        f" {np.isnan(values).mean():.0%} of the values are missing.",
+        f"{_sensors(xy, lonlat)}; {steps.note}; {np.isnan(values).mean():.0%} of the values are missing.",
         f"Taken as rain, where zero means dry: {reason}."
         if rain
         else f"Zero is a value like any other: {reason}.",
@@ -92,12 +95,22 @@ def read_log(
         interval_s=steps.interval / SECOND,
         values=np.ascontiguousarray(values.T),
         xy=xy,
-        lonlat=fixed.lonlat if fixed else records.lonlat,
+        lonlat=lonlat,
         name=records.name,
         unit=records.unit,
         rain=rain,
         notes=notes,
     )
+
+
+def _sensors(xy: Floats, lonlat: bool) -> str:
+    """With their place on Earth, by which the user can see a swap of longitude and latitude."""
+    count = xy.shape[-2]
+    words = f"{count:,} {'moving' if xy.ndim == 3 else 'fixed'} sensor{'s' * (count > 1)}"
+    if not lonlat or np.isnan(xy).all():
+        return words
+    middle = LocalProjection.around(xy[..., 0], xy[..., 1])
+    return f"{words} around lon {middle.lon:.2f}, lat {middle.lat:.2f}"
 
 
 def _with_positions(log: Table, source: TableSource) -> tuple[Table, Positions]:

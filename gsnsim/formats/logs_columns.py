@@ -57,6 +57,8 @@ def _long(table: Table, sensor: int, *, own_places: bool) -> Records:
     name = table.names[column]
     note = f"a long table, with times in {_quoted(table, times)}, sensors in '{table.names[sensor]}'"
     note += f", values in '{name}'" + (f", and {places.describe(table)}" if places else "")
+    if not own_places and any(is_usual(header, "x", "lon") for header in table.names):
+        note += "; its own coordinates are ignored, since --positions is given"
     return Records(
         times, labels, values, tracks, bool(places and places.lonlat), name, table.unit(column), note
     )

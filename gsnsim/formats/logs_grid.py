@@ -15,10 +15,12 @@ def usual_interval(sensors: list[Ints]) -> float | None:
     steps = [np.diff(micros) for micros in sensors if len(micros) > 1]
     if not steps:
         return None
-    lengths, codes = np.unique(np.concatenate(steps), return_inverse=True)
+    own, counts = zip(*(np.unique(one, return_counts=True) for one in steps), strict=True)
+    lengths, codes = np.unique(np.concatenate(own), return_inverse=True)
     sizes = np.array([len(one) for one in steps])
     # One fast sensor must not outvote the others, nor one with few samples count in full.
-    weights = np.bincount(codes, np.repeat(np.minimum(1, np.median(sizes) / sizes), sizes))
+    votes = np.repeat(np.minimum(1, np.median(sizes) / sizes), [len(one) for one in own])
+    weights = np.bincount(codes, votes * np.concatenate(counts))
     return _usual(lengths, weights / weights.sum())
 
 

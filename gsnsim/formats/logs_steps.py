@@ -74,7 +74,8 @@ def _instant(value: object, flag: str, table: Table, times: Times) -> int:
 def _check_size(table: Table, times: Times, micros: Ints, steps: int, nodes: int) -> None:
     """Refuse a grid that is past the limits, or nearly all one pause, as after a stray date."""
     if steps > 10_000:
-        instants = np.unique(micros)
+        ordered = np.sort(micros)  # np.unique hashes, which is many times slower here
+        instants = ordered[np.diff(ordered, prepend=ordered[0] - 1) > 0]
         pauses = np.diff(instants)
         at = int(np.argmax(pauses))
         share = pauses[at] / (instants[-1] - instants[0])

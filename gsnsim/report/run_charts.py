@@ -15,7 +15,7 @@ LABELS = {
     "relative_error": "Relative error",
     "angular_error_deg": "Angular error (°)",
     "speed_bias_mps": "Speed bias (m/s)",
-    "coverage": "Share of nodes with an estimate",
+    "coverage": "Share with an estimate",
     "messages_sent": "Messages sent",
     "messages_received": "Messages received",
     "bytes_sent": "Bytes sent",

@@ -51,6 +51,25 @@ def test_a_flag_settles_an_ambiguous_file(cli, tmp_path):
     )
 
 
+def test_the_notes_tell_what_the_run_really_took():
+    rows = [
+        (2 * 86_400 * t, name, lon + t / 1e4, 52.4, t - 2.0)
+        for t in range(4)
+        for name, lon in (("a", 9.7), ("b", 9.8))
+    ]
+    table = pd.DataFrame(rows, columns=["time", "sensor", "lon", "lat", "value"])
+    result = gsnsim.estimate(table, table[:2], range_m=500, protocol="beacon", rain=True)
+    notes = " ".join(result.summary["notes"])
+    for words in (
+        "own coordinates are ignored",
+        "lon 9.75, lat 52.40",
+        "Taken as rain",
+        "last 4 days",
+        "typically 6,8",
+    ):
+        assert words in notes
+
+
 def test_every_table_option_is_a_flag():
     assert list(TABLE_FLAGS) == list(TableOptions.model_fields)
 

@@ -64,6 +64,7 @@ HUNDRED = list(range(1, 101))
         (f"[sweep]\nsteps = {HUNDRED}\nradio.range_m = {HUNDRED}\nfield.count = {HUNDRED}", "1,000,000 runs"),
         ("repeats = 1000000", "over the limit of 100,000"),
         ("repeats = 0", "repeats = 0"),
+        ("[sweep]\nsteps = [1, 9000000]\ndeployment.nodes = [9000]", "node-steps"),
         ("repeats = 2.5", "repeats = 2.5"),
         ("repeat = 2", "Unknown key 'repeat'. Did you mean 'repeats'?"),
         ('[sweep]\n"radio.rang_m" = [1, 2]', "Did you mean 'range_m'?"),
@@ -89,7 +90,7 @@ HUNDRED = list(range(1, 101))
         ("radio = 3\n[sweep]\nradio.loss = [0]", "not a table"),
         ("[deployment]\nkind = 'file'\npositions = 'gone.csv'", "gone.csv: no such file"),
     ],
-    ids=range(24),
+    ids=range(25),
 )
 def test_a_bad_study_is_refused_before_any_run(cli, tmp_path, text, message):
     (tmp_path / "bad.toml").write_text(text)

@@ -5,6 +5,7 @@ import numpy as np
 import pyproj
 import pytest
 
+import gsnsim
 from gsnsim.base.errors import InputError
 from gsnsim.base.projection import LocalProjection
 from gsnsim.experiments.trace import TraceSettings, build_trace, trace_centre, trace_span_s
@@ -64,3 +65,20 @@ def test_every_real_file_moves_a_node_also_beside_the_others(data):
     moved = np.nan_to_num(np.abs(np.diff(xy, axis=0))).sum(axis=(0, 2)) > 0
     files = {label.split("/")[0] for label, moves in zip(labels, moved, strict=True) if moves}
     assert files == {path.stem for path in (data / "tracks").iterdir()}
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({}, ["1 of the 3 nodes", "last only 40 s", "typically 900 m"]),
+        ({"interval_s": 5, "steps": 12}, ["end after 40 s", "No node is alive"]),
+        ({"interval_s": 5, "radio.range_m": 1000}, []),
+    ],
+)
+def test_a_run_with_little_to_show_says_why(tmp_path, keys, words):
+    rows = "0,a,0,0\n40,a,0,0\n0,b,900,0\n40,b,900,0\n10,c,0,300\n20,c,0,300\n"
+    (tmp_path / "t.csv").write_text("time,car,x_m,y_m\n" + rows)
+    scenario = {"deployment": {"kind": "trace", "files": tmp_path / "t.csv"}, "protocol": {"kind": "beacon"}}
+    notes = gsnsim.run(scenario, keys).summary["notes"]
+    assert len(notes) == len(words)
+    assert all(word in note for word, note in zip(words, notes, strict=True))
