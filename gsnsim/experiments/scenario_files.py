@@ -17,6 +17,7 @@ from gsnsim.formats.tables import decode_text
 
 MAX_SCENARIO_BYTES = 10_000_000
 PATH_KEYS = frozenset({"files", "function", "geojson", "kind", "log", "positions", "roads"})
+ALTERNATIVES = {"area": {"size_m", "polygon_m", "geojson"}, "deployment": {"roads", "place"}}
 
 Source = PathLike | Mapping[str, Any]
 
@@ -30,9 +31,13 @@ class Draft:
     source: str
 
     def changed(self, changes: Mapping[str, Any]) -> "Draft":
-        """A copy with dotted keys set. A new `kind` drops the keys that only the old kind has."""
+        """A copy with dotted keys set. A new `kind` drops the keys that only the old kind has.
+
+        Setting one of several alternatives, such as the shapes of an area, drops the others.
+        """
+        flat = flattened(changes)
         tables = {name: dict(v) if isinstance(v, Mapping) else v for name, v in self.tables.items()}
-        for path, value in sorted(flattened(changes).items(), key=lambda item: not item[0].endswith(".kind")):
+        for path, value in sorted(flat.items(), key=lambda item: not item[0].endswith(".kind")):
             name, dot, key = path.partition(".")
             if not dot:
                 tables[name] = value
@@ -41,6 +46,10 @@ class Draft:
             else:
                 if key == "kind" and name in DEFAULT_KINDS:
                     self._drop_foreign_keys(name, table, value)
+                if key in ALTERNATIVES.get(name, ()) and value is not None:
+                    for other in ALTERNATIVES[name]:
+                        if f"{name}.{other}" not in flat:
+                            table.pop(other, None)
                 _set_nested(table, key, value)
         return Draft(tables, self.folder, self.source)
 

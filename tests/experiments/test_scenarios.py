@@ -39,6 +39,8 @@ def test_a_scenario_as_windows_saves_it(tmp_path, encoding):
         ("[protocol]\nstates = 3", "should be 2 or 4"),
         ('[deployment]\nkind = "file"', r"deployment\.positions is missing"),
         ('[deployment]\nroads = "C:\\Users\\x.osm"', "Windows path"),
+        ('[deployment]\nroads = "x.osm"', r'set deployment\.kind = "cars"'),
+        ('[field]\nfiles = ["x.h5"]', r'set field\.kind = "raster"'),
         ("radio = 5", "should be a table"),
         ("repeats = 5", "gsnsim study"),
     ],
@@ -68,6 +70,13 @@ def test_a_new_kind_drops_the_old_kinds_keys_but_not_a_typo():
     assert stored["area"]["size_m"] == [5, 6]
     with pytest.raises(InputError, match="sped"):
         read_draft({"deployment": {"kind": "cars", "sped": 3}}, changes).checked()
+
+
+def test_a_shape_set_from_outside_replaces_the_files():
+    corners = {"area.polygon_m": [[0, 0], [900, 0], [0, 900]]}
+    assert read_draft("random", corners).checked().area.size_m is None
+    with pytest.raises(InputError, match="only one of"):
+        read_draft("random", corners | {"area.size_m": [5, 5]}).checked()
 
 
 @pytest.mark.parametrize("name", gsnsim.list_names()["scenarios"])

@@ -66,3 +66,5 @@ def test_a_function_of_arrays_or_of_numbers():
         np.testing.assert_allclose(data.value, np.sin(data.x_m) + data.time)
     with pytest.raises(InputError, match=r"field\.function failed at time 60 s.*ZeroDivisionError"):
         run("beacon", field=function_field(lambda x, y, t: 1 / (t - 60)))
+    with pytest.raises(InputError, match="returned nothing"):
+        run("beacon", field=function_field(lambda x, y, t: None))

@@ -24,9 +24,11 @@ class FunctionField(Field):
         x, y = xy[present].T
         try:
             try:
-                values[present] = self._function(x, y, time_s)
+                values[present] = answer = self._function(x, y, time_s)
             except (TypeError, ValueError):
-                values[present] = [self._function(a, b, time_s) for a, b in xy[present].tolist()]
+                values[present] = answer = [self._function(a, b, time_s) for a, b in xy[present].tolist()]
+            if answer is None:  # NumPy would store it as NaN
+                raise InputError("It returned nothing: add a return.")
         except Exception as error:
             raise InputError(
                 f"field.function failed at time {time_s:g} s. It must take x_m, y_m and time_s and give one "
