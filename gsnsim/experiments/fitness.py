@@ -55,8 +55,6 @@ def check_restrictions(scenario: Scenario, world: World, first: Stage) -> None:
                 reasons = _pieces(first)
             case Restriction.SINK | Restriction.KNOWN_NEIGHBOURS:
                 reasons = []  # the run provides these
-            case _:
-                raise InputError(f"{name}: {restriction!r} is not a gsnsim.Restriction.")
         if reasons:
             raise InputError(
                 f"{name} has the restriction {restriction.name} ({restriction.value}), "

@@ -1,8 +1,9 @@
 """Finding a protocol by its listed name, or in someone's file."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
+from inspect import iscoroutinefunction, isgeneratorfunction
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from gsnsim.base.names import lookup
 from gsnsim.base.settings import Settings
 from gsnsim.engine.parameters import parameter_model
 from gsnsim.engine.protocol import Protocol
+from gsnsim.engine.restrictions import Restriction
 from gsnsim.engine.rounds import RoundProtocol
 from gsnsim.experiments.keys import checked
 
@@ -39,7 +41,30 @@ def find_protocol(kind: Any, folder: Path) -> tuple[str, type[Protocol]]:
         name = next((point.name for point in listed().values() if point.value == place), name)
     if not (isinstance(found, type) and issubclass(found, Protocol)):
         raise InputError(f"protocol.kind: {name} is not a subclass of gsnsim.Protocol.")
+    _check_declarations(found)
     return name, found
+
+
+def _check_declarations(protocol: type[Protocol]) -> None:
+    """Refuse slips that would else be a traceback, or an action that silently never runs."""
+    name, below = protocol.__name__, protocol.runs_on
+    for key, kind, example in (
+        ("restrictions", Restriction, "Restriction.SINK"),
+        ("publishes", str, '"mean"'),
+    ):
+        entries = getattr(protocol, key)
+        if isinstance(entries, str) or not isinstance(entries, Collection):
+            raise InputError(f"{name}.{key} should be a tuple. Mind the comma, as in ({example},).")
+        for entry in entries:
+            if not isinstance(entry, kind):
+                raise InputError(f"{name}.{key} holds {entry!r}, but should hold entries like {example}.")
+    if below is not None and not (isinstance(below, type) and issubclass(below, Protocol)):
+        raise InputError(f"{name}.runs_on should be a protocol's class, not {below!r}.")
+    for action in (action for row in protocol._table.values() for action in row.values()):
+        if isgeneratorfunction(action) or iscoroutinefunction(action):
+            raise InputError(
+                f"{name}.{action.__name__} uses yield or async, but actions are atomic. Wait with set_timer."
+            )
 
 
 class Layer(NamedTuple):
@@ -63,6 +88,12 @@ def check_layers(
     name, protocol = find_protocol(table.get("kind", default), folder)
     own = {k: v for k, v in table.items() if k != "kind" and not (k == "below" and protocol.runs_on)}
     model = parameter_model(protocol)
+    for plain in own.keys() - model.model_fields.keys():
+        if isinstance(value := getattr(protocol, str(plain), None), int | float | str):
+            raise InputError(
+                f"{key}.{plain} is no parameter of {protocol.__name__}. "
+                f"To make it one, annotate it: {plain}: {type(value).__name__} = {value!r}."
+            )
     if not protocol.runs_on:
         return [Layer(name, protocol, checked(model, own, key, folder))]
     lower = table.get("below", {})

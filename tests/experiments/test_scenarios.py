@@ -112,3 +112,21 @@ def test_any_bytes_give_keys_or_a_refusal(tmp_path_factory, place, junk):
         assert read_draft(path).checked().radio.range_m > 0
     except InputError as error:
         assert "fuzzed.toml" in str(error)
+
+
+@pytest.mark.parametrize(
+    ("body", "complaint"),
+    [
+        ("restrictions = (Restriction.SINK)", "Mind the comma"),
+        ("publishes = ('mean')", "Mind the comma"),
+        ("restrictions = ('fixed',)", "holds 'fixed'"),
+        ("runs_on = 'tree'", "a protocol's class"),
+        ("@IDLE.spontaneously\n    def start(self): yield 5", "set_timer"),
+        ("level = 0.5", "level: float = 0.5"),
+    ],
+)
+def test_slips_in_a_protocols_declarations_are_named(tmp_path, body, complaint):
+    head = "from gsnsim import Protocol, Restriction, State\nclass Mine(Protocol):\n"
+    (tmp_path / "mine.py").write_text(f"{head}    IDLE = State(initial=True)\n    {body}\n")
+    with pytest.raises(InputError, match=complaint):
+        gsnsim.run({"protocol": {"kind": f"{tmp_path}/mine.py:Mine", "level": 1}})
