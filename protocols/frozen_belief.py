@@ -11,17 +11,19 @@ from .kalman import publish_motion
 from .linear import Floats, inverse_entry, invert_root, solve
 
 # A belief is the upper triangle of the information matrix by rows, the mean, the sums of the products of the
-# field's gradients, and the velocity's recent change in a step. A message has the information vector in
-# place of the mean, and no trend.
+# field's gradients, and the velocity's mean and last change in a step. A message has the information
+# vector in place of the mean, and no changes.
 MEAN = PARAMETERS * (PARAMETERS + 1) // 2
-GXX, GXY, GYY, TREND_X, TREND_Y = range(MEAN + PARAMETERS, MEAN + PARAMETERS + 5)
-SHARED, SIZE = GYY + 1, TREND_Y + 1
+GXX, GXY, GYY, TREND_X, TREND_Y, LAST_X, LAST_Y = range(MEAN + PARAMETERS, MEAN + PARAMETERS + 7)
+SHARED, SIZE = GYY + 1, LAST_Y + 1
 
 START = (0.0, 0.0, math.log(2), math.log(1e-2), math.log(1e-2), math.log(1e-3))
 LOW = (-20.0, -20.0, math.log(0.1), math.log(1e-5), math.log(1e-5), math.log(1e-5))
 HIGH = (20.0, 20.0, math.log(20), 8.0, 4.0, 4.0)
 STRIDE = (0.1, 0.1, 0.3, 0.5, 0.5, 0.5)
 """The most that a parameter moves in a step. The velocity may move by a fifth of the speed more."""
+SWING = 0.05
+"""A change of velocity that turns back on the last is halved if it is over this share of the speed."""
 DAMPING = 0.05
 """Information that holds each parameter where it is."""
 WANDER = 0.01
@@ -113,15 +115,27 @@ def settle(belief: Floats, pooled: Floats) -> tuple[Floats, bool, int]:
         return root, False, flops + 3 * PARAMETERS
     flops += solve(root, target, PARAMETERS)
     vx, vy = belief[MEAN + VX], belief[MEAN + VY]
-    further = 0.2 * math.sqrt(vx * vx + vy * vy)
+    speed = math.sqrt(vx * vx + vy * vy)
+    further = 0.2 * speed
     for i in range(PARAMETERS):
         old, stride = belief[MEAN + i], STRIDE[i] + further if i <= VY else STRIDE[i]
         pooled[MEAN + i] = min(max(target[i], old - stride, LOW[i]), old + stride, HIGH[i])
     for i in range(SHARED):
         belief[i] = pooled[i]
-    belief[TREND_X] += (belief[MEAN + VX] - vx - belief[TREND_X]) / TREND_STEPS
-    belief[TREND_Y] += (belief[MEAN + VY] - vy - belief[TREND_Y]) / TREND_STEPS
-    return root, True, flops + 5 * PARAMETERS + 15
+    return root, True, flops + 5 * PARAMETERS + 7 + _move(belief, vx, vy, speed)
+
+
+@kernel
+def _move(belief: Floats, vx: float, vy: float, speed: float) -> int:
+    """Note the change from the velocity (vx, vy). On clean data, scoring alone would swing to and fro."""
+    dx, dy = belief[MEAN + VX] - vx, belief[MEAN + VY] - vy
+    onward, length = dx * belief[LAST_X] + dy * belief[LAST_Y], math.sqrt(dx * dx + dy * dy)
+    share = 0.5 if length > SWING * speed and onward < 0 else 1.0
+    belief[LAST_X], belief[LAST_Y] = share * dx, share * dy
+    belief[MEAN + VX], belief[MEAN + VY] = vx + belief[LAST_X], vy + belief[LAST_Y]
+    belief[TREND_X] += (belief[LAST_X] - belief[TREND_X]) / TREND_STEPS
+    belief[TREND_Y] += (belief[LAST_Y] - belief[TREND_Y]) / TREND_STEPS
+    return 20
 
 
 @kernel

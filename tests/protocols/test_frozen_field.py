@@ -140,7 +140,10 @@ def test_the_window_is_that_of_a_brute_force_greedy_search():
 def test_a_prediction_is_a_kalman_filters():
     half = np.random.default_rng(1).standard_normal((6, 9))
     information, belief, trend = 50 * half @ half.T, np.zeros(beliefs.SIZE), np.array([0.02, -0.01])
-    belief[: beliefs.GXX], belief[beliefs.TREND_X :] = [*information[np.triu_indices(6)], *THETA], trend
+    belief[: beliefs.GXX], belief[beliefs.TREND_X : beliefs.LAST_X] = (
+        [*information[np.triu_indices(6)], *THETA],
+        trend,
+    )
     expected = np.linalg.inv(0.9 * information)
     expected[:2, :2] += 0.5 * beliefs.WANDER * np.exp(THETA[4]) * np.eye(2)
     expected[:2, :2] += beliefs.TREND_GAIN**2 * np.outer(trend, trend)
@@ -184,6 +187,11 @@ def test_a_known_motion_is_found_with_two_broadcasts_a_step(tables, most):
 def test_a_rough_field_that_outruns_the_links_is_found(velocity):
     result = ripples_run(velocity, 80, length_m=450, nodes=100, side_m=4000)
     assert np.hypot(*np.subtract(result.summary["velocity_mps"], velocity)) < 0.1 * np.hypot(*velocity)
+
+
+def test_a_short_clean_run_settles():
+    errors = ripples_run((1, -0.5), 16, nodes=20, side_m=800).steps.relative_error
+    assert errors[12:].max() < 0.1
 
 
 def test_a_new_motion_is_followed():
