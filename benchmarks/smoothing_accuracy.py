@@ -20,9 +20,9 @@ def rmse(errors: np.ndarray) -> float:
 def heaton() -> None:
     """The case study of Heaton et al. (2019): fit on MaskTemp, and score where only TrueTemp exists."""
     path = data_folder() / "satellite" / "heaton_satellite.nc"
-    began, began_cpu = time.perf_counter(), time.process_time()
+    began = time.perf_counter()
     result = gsnsim.smooth(path, variable="MaskTemp")
-    cpu, wall = time.process_time() - began_cpu, time.perf_counter() - began
+    wall = time.perf_counter() - began
     data = xr.load_dataset(path)
     test = (data.MaskTemp.isnull() & data.TrueTemp.notnull()).values
     errors, sd = result.MaskTemp.values[test] - data.TrueTemp.values[test], result.MaskTemp_sd.values[test]
@@ -32,8 +32,7 @@ def heaton() -> None:
     show("Heaton: RMSE, °C", rmse(errors), at_most=1.53)
     show("Heaton: MAE, °C", np.abs(errors).mean(), at_most=1.10)
     show("Heaton: within 1.96 sd, %", 100 * np.mean(np.abs(errors) <= 1.96 * sd), at_least=92, at_most=98)
-    show("Heaton: CPU s", cpu, at_most=120)
-    show("Heaton: wall-clock s", wall)
+    show("Heaton: seconds", wall, at_most=120)
 
 
 def stack(label: str, truth: xr.DataArray, time_axis: str, mask: xr.DataArray | None = None) -> None:
@@ -44,7 +43,9 @@ def stack(label: str, truth: xr.DataArray, time_axis: str, mask: xr.DataArray | 
     hidden[1::2] = False
     hidden = hidden.reshape(truth.shape)
     seen = truth.where(~hidden)
+    began = time.perf_counter()
     together = gsnsim.smooth(seen, mask=mask)
+    show(f"{label}: seconds in space and time", time.perf_counter() - began)
     alone = np.full(truth.shape, np.nan)
     for image in np.ndindex(truth.shape[:-2]):
         if hidden[image].any() and seen[image].count():

@@ -86,7 +86,7 @@ class EventEngine(Engine):
                 columns[name] = np.fromiter(map(dict.get, values, repeat(name), repeat(np.nan)), float)
             except (TypeError, ValueError):
                 raise ProtocolError(
-                    f"{self._protocol.__name__} published a '{name}' that is no number."
+                    f"{self._protocol.__name__} published '{name}', which is no number."
                 ) from None
         return columns
 

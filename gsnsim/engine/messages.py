@@ -129,5 +129,5 @@ def frozen(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return getattr(value, "_make", tuple)(map(frozen, value))
     raise ProtocolError(
-        f"a {type(value).__name__} cannot be sent; send numbers, text, arrays or collections of them"
+        f"this {type(value).__name__} cannot be sent; send numbers, text, arrays or collections of them"
     )

@@ -140,6 +140,8 @@ class Protocol:
 
     def count_flops(self, flops: int) -> None:
         """Add floating-point operations to this node's ledger."""
+        if not flops >= 0:
+            raise ProtocolError(f"count_flops takes a count of zero or more, not {flops!r}")
         self._engine.count_flops(self.id, flops)
 
     @classmethod

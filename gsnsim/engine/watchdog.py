@@ -46,6 +46,6 @@ class Watchdog:
     def _stop(self, how: str, node: Protocol, event: object) -> ProtocolError:
         return ProtocolError(
             f"{self._protocol} was stopped because it goes on for ever {how} time {self._time_s:.10g} s, "
-            f"the last a {type(event).__name__} at node {node.id} in state {node.state}. Let a node answer "
-            "only once, by changing its state, or wait on a timer."
+            f"the last of type {type(event).__name__} at node {node.id} in state {node.state}. "
+            "Let a node answer only once, by changing its state, or wait on a timer."
         )

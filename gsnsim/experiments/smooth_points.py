@@ -14,7 +14,7 @@ from gsnsim.base.names import hint
 from gsnsim.base.projection import LocalProjection
 from gsnsim.experiments.smooth_axes import is_time, over_axes_of
 from gsnsim.formats.grids import check_cells, role_of
-from gsnsim.formats.logs_columns import _value_column
+from gsnsim.formats.logs_columns import value_column_of
 from gsnsim.formats.tables import Table
 from gsnsim.formats.tables.coordinates import coordinates, need_coordinates
 from gsnsim.formats.tables.numbers import numbers, readings
@@ -66,7 +66,7 @@ def table_points(table: Table, weights: str | None, mask: str | None, invert_mas
         role: _column(table, name, role) for role, name in (("weights", weights), ("mask", mask)) if name
     }
     taken = {*time_columns, *(places.columns if places else ()), *extra.values()}
-    column = _value_column(table, taken if sensor is None else taken | {sensor})
+    column = value_column_of(table, taken if sensor is None else taken | {sensor})
     weight = numbers(table, extra["weights"]) if weights else np.ones(len(table.rows))
     if (weight < 0).any():
         raise table.error(f"the weight '{weights}' is negative. Give 0 or more.", np.argmax(weight < 0))

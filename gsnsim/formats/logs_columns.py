@@ -51,7 +51,7 @@ def _long(table: Table, sensor: int, *, own_places: bool) -> Records:
         raise table.lacks(
             "coordinates", "--x-column and --y-column, --lon-column and --lat-column, or --positions"
         )
-    column = _value_column(table, {sensor, *times.columns, *(places.columns if places else ())})
+    column = value_column_of(table, {sensor, *times.columns, *(places.columns if places else ())})
     values = long_series(table, times, codes, labels, readings(table, column)[:, None])
     tracks = long_series(table, times, codes, labels, places.xy) if places else None
     name = table.names[column]
@@ -64,7 +64,7 @@ def _long(table: Table, sensor: int, *, own_places: bool) -> Records:
     )
 
 
-def _value_column(table: Table, taken: set[int]) -> int:
+def value_column_of(table: Table, taken: set[int]) -> int:
     if (column := table.find("value")) is not None:
         return column
     others = [

@@ -291,7 +291,8 @@ def test_a_protocol_runs_on_another_and_both_are_scored(tmp_path):
         (lambda node: node.send(Alarm(), 1), "id and then the message"),
         (lambda node: node.become("TOLD"), "one of this protocol's states"),
         (lambda node: node.set_timer(-1, Ring()), "zero or more seconds"),
-        (lambda node: node.publish(word="high"), "'word' that is no number"),
+        (lambda node: node.publish(word="high"), "'word', which is no number"),
+        (lambda node: node.count_flops(-3), "zero or more"),
         (lambda node: node.publish(x_m=1), "a name that results use"),
     ],
 )

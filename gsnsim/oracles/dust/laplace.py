@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg, optimize, sparse, special
 
 from gsnsim.base.arrays import Bools, Floats, Ints
+from gsnsim.oracles.threads import one_thread
 
 VAGUE = 1e-5
 LOG_PRECISIONS = (-7.0, 14.0)
@@ -57,6 +58,7 @@ class Regression:
         self._design = sparse.csr_array((factors.ravel(), nodes.ravel(), starts), shape)
         self._x, self._converged = np.zeros(shape[1]), False
 
+    @one_thread()
     def fit(self, rate: float, precisions: Sequence[float] | Floats | None = None) -> Fit:
         """At the most probable precisions, unless they are given."""
         found = True

@@ -17,6 +17,7 @@ from gsnsim.oracles.flow.lucas_kanade import lucas_kanade
 from gsnsim.oracles.flow.multiscale_spline import multiscale_spline
 from gsnsim.oracles.flow.sampling import MAX_SIDE_PX
 from gsnsim.oracles.flow.thin_plate import thin_plate
+from gsnsim.oracles.threads import one_thread
 
 FLOW_METHODS: dict[str, Callable[[Frames], Flow]] = {
     "auto": auto,
@@ -54,6 +55,7 @@ def check_method(method: str, *, conserve_mass: bool = False, precision_weighted
         )
 
 
+@one_thread()
 def find_flow(
     images: Sequence[Floats] | Floats,
     times: Sequence[float] | Floats | None = None,

@@ -12,7 +12,7 @@ from gsnsim.oracles.rain import merging
 from gsnsim.oracles.rain.auto import Auto
 from gsnsim.oracles.rain.interpolators import kriging, weighting
 from gsnsim.oracles.rain.scene import Estimate, Predictor, Query, Scene
-from gsnsim.oracles.rain.threads import one_thread
+from gsnsim.oracles.threads import one_thread
 
 
 @dataclass(frozen=True)

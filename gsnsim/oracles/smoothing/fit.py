@@ -14,6 +14,7 @@ from gsnsim.oracles.smoothing.model import Lattice, Penalty
 from gsnsim.oracles.smoothing.search import START, Search, open_to_choice
 from gsnsim.oracles.smoothing.spline import Observations, Spline
 from gsnsim.oracles.smoothing.variances import calibrated_scale, variances
+from gsnsim.oracles.threads import one_thread
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Fit:
     sd_draws: int = 0
 
 
+@one_thread()
 def fit_spline(
     values: Floats,
     weights: Floats | None,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -67,6 +68,13 @@ class Spline:
     @cached_property
     def _precondition(self) -> Operator:
         return SOLVERS[self.solver](self.system)
+
+    def twin(self) -> "Spline":
+        """The same spline with its own working arrays, for another thread."""
+        other = copy(self)
+        vars(other).pop("_precondition", None)
+        other.system = replace(self.system, scratch=np.empty_like(self.system.scratch))
+        return other
 
     def solve(self, b: Floats, start: Floats | None = None, tolerance: float = 1e-6) -> Solution:
         """(W + Q)⁻¹·b, to a relative residual of `tolerance`. `b` is overwritten."""

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gsnsim.base.arrays import Floats
+from gsnsim.base.jit import in_parts
 from gsnsim.base.seeds import stream
 from gsnsim.oracles.smoothing.banded import band_width
 from gsnsim.oracles.smoothing.holdout import Trial
@@ -13,6 +14,8 @@ from gsnsim.oracles.smoothing.spline import Spline, fits_in_band
 
 DRAWS = 48
 TRIAL_DRAWS = 24
+CELLS_AT_ONCE = 10_000_000
+"""Each thread holds its own grids, so large ones get fewer threads."""
 SAMPLED_TRIALS = 4
 EXACT_WIDTH = 700
 LEAST_HIDDEN = 20
@@ -29,18 +32,22 @@ def variances(spline: Spline, tick: Callable[[], None]) -> tuple[Floats, int, bo
 
 def sampled_variances(spline: Spline, draws: int, tick: Callable[[], None]) -> tuple[Floats, bool]:
     """From draws of the posterior. A cell's variance given all others is known; the rest is sampled."""
-    system, converged = spline.system, True
-    diagonal = system.diagonal()
+    diagonal = spline.system.diagonal()
     given_others = np.divide(1, diagonal, out=diagonal, where=diagonal > 0)
-    squares = np.zeros(system.shape)
-    for draw in range(draws):
-        noise = system.noise(stream(0, "posterior", draw))
-        own = noise * given_others
-        solution = spline.solve(noise, tolerance=1e-2)
-        squares += (solution.x - own) ** 2
-        converged &= solution.converged
-        tick()
-    return given_others + squares / draws, converged
+
+    def part(start: int, stop: int) -> tuple[Floats, bool]:
+        solver, squares, converged = spline.twin() if start else spline, np.zeros_like(diagonal), True
+        for draw in range(start, stop):
+            noise = solver.system.noise(stream(0, "posterior", draw))
+            own = noise * given_others
+            solution = solver.solve(noise, tolerance=1e-2)
+            squares += (solution.x - own) ** 2
+            converged &= solution.converged
+            tick()
+        return squares, converged
+
+    parts = in_parts(part, draws, grain=draws * diagonal.size // CELLS_AT_ONCE + 1)
+    return given_others + sum(each[0] for each in parts) / draws, all(each[1] for each in parts)
 
 
 def calibrated_scale(

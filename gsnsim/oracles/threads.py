@@ -1,9 +1,10 @@
 """Keeping linear algebra on one thread."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
-from typing import Any, cast
+from typing import Any
 
 
 @cache
@@ -14,6 +15,8 @@ def _controller() -> Any:
     return ThreadpoolController()
 
 
-def one_thread() -> AbstractContextManager[Any]:
+@contextmanager
+def one_thread() -> Iterator[None]:
     """On many small systems, BLAS threads wait for each other far longer than they work."""
-    return cast(AbstractContextManager[Any], _controller().limit(limits=1, user_api="blas"))
+    with _controller().limit(limits=1, user_api="blas"):
+        yield
