@@ -1,0 +1,42 @@
+"""What earlier releases wrote still opens. A new format version adds folders here and replaces none."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import gsnsim
+
+STORED = Path(__file__).parent / "stored"
+
+
+@pytest.mark.parametrize("folder", sorted(STORED.glob("result-*")), ids=lambda path: path.name)
+def test_a_result_opens_and_its_scenario_runs(folder):
+    result = gsnsim.load_result(folder)
+    assert result.summary.items() >= json.loads((folder / "summary.json").read_text()).items()
+    for name in ("steps", "nodes"):
+        stored = pd.read_csv(folder / f"{name}.csv")
+        pd.testing.assert_frame_equal(getattr(result, name)[stored.columns], stored, check_dtype=False)
+    assert result.dataset.vx_mps.isel(time=-1).values == pytest.approx(result.nodes.vx_mps, nan_ok=True)
+    assert 2 * result.graph().number_of_edges() == result.nodes.neighbours.sum()
+    assert gsnsim.run(folder / "scenario.toml").summary["nodes"] == result.summary["nodes"]
+
+
+@pytest.mark.parametrize("folder", sorted(STORED.glob("study-*")), ids=lambda path: path.name)
+def test_a_study_opens(folder):
+    stored = pd.read_csv(folder / "runs.csv")
+    pd.testing.assert_frame_equal(gsnsim.load_study(folder)[stored.columns], stored, check_dtype=False)
+    assert len(gsnsim.load_study(folder, by_step=True)) == stored.steps.sum()
+
+
+@pytest.mark.parametrize(
+    ("name", "file", "load"),
+    [("result-1", "summary.json", "load_result"), ("study-1", "study.json", "load_study")],
+)
+def test_a_newer_format_is_refused(tmp_path, name, file, load):
+    path = shutil.copytree(STORED / name, tmp_path / name) / file
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 99}))
+    with pytest.raises(gsnsim.InputError, match="newer"):
+        getattr(gsnsim, load)(path.parent)
