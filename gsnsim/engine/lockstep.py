@@ -87,6 +87,11 @@ def _sweep(
     return sent, sent_bytes, received, received_bytes, work
 
 
+def _scratch(size: int, kind: type) -> Any:
+    """Zeros that share no cache line with another thread's: NumPy hands out small arrays side by side."""
+    return np.zeros(size + 32, kind)[16:-16]
+
+
 class CompiledEngine(Engine):
     """Gives the event engine's result where messages arrive at once and clocks agree."""
 
@@ -149,8 +154,9 @@ class CompiledEngine(Engine):
         sweep = compiled_around(_sweep, turn.kernel, WIDTH=before.size, SIZE=turn.size)
 
         def part(start: int, stop: int) -> tuple[int, ...]:
-            at, began = np.zeros(1, np.int64), time.perf_counter()
-            inbox, senders = np.empty((links.most + 1, before.size)), np.empty(links.most + 1, np.int64)
+            rows, began = links.most + 1, time.perf_counter()
+            at, senders = _scratch(1, np.int64), _scratch(rows, np.int64)
+            inbox = _scratch(rows * before.size, float).reshape(rows, before.size)
             try:
                 totals: tuple[int, ...] = sweep(start, stop, at, inbox, senders, *arguments)
             except Exception as error:

@@ -8,7 +8,7 @@ from dust_scenes import mixed_scenes
 import gsnsim
 from gsnsim import InputError
 from gsnsim.oracles.dust import laplace
-from gsnsim.oracles.rain.threads import one_thread
+from gsnsim.oracles.threads import one_thread
 
 CHANNELS = ["IR_087", "IR_108", "IR_120"]
 REAL = "satellite/seviri_ml_test_201907011200.nc"
