@@ -1,61 +1,23 @@
 """gsnsim as a user gets it: installed outside the checkout."""
 
 import json
-import re
-import shutil
 import site
-import subprocess
 import sys
 import venv
 import zipfile
-from pathlib import Path
 
 import pytest
+from copies import SOURCES, call, copy_project, lend_compiled_code
 from manual import blocks
-
-ROOT = Path(__file__).parents[1]
-SOURCES = {"gsnsim": "gsnsim", "protocols": "gsnsim/protocols", "scenarios": "gsnsim/scenarios"}
-
-
-def call(*command, **options):
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
-    assert done.returncode == 0, f"{command}\n{done.stdout}{done.stderr}"
-    return done.stdout
 
 
 @pytest.fixture(scope="module")
 def clone(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("clone")
-    for name in SOURCES:
-        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
-        shutil.copy(ROOT / name, folder)
-    call("git", "init", "-q", cwd=folder)
-    call("git", "add", ".", cwd=folder)
-    call(
-        "git",
-        "-c",
-        "user.name=test",
-        "-c",
-        "user.email=test@example.org",
-        "commit",
-        "-qm",
-        "Copy",
-        cwd=folder,
-    )
+    folder = copy_project(tmp_path_factory.mktemp("clone"))
+    author = "-c", "user.name=test", "-c", "user.email=test@example.org"
+    for command in (("init", "-q"), ("add", "."), (*author, "commit", "-qm", "Copy")):
+        call("git", *command, cwd=folder)
     return folder
-
-
-def lend_compiled_code(homes):
-    """Compiling again would take minutes. Numba accepts its cache where the sources have the same times."""
-    for name, home in homes.items():
-        for path in (ROOT / name).rglob("*"):
-            copy = home / path.relative_to(ROOT / name)
-            if path.suffix == ".py":
-                shutil.copystat(path, copy)
-            elif path.suffix in (".nbi", ".nbc"):
-                copy.parent.mkdir(exist_ok=True)
-                shutil.copy(path, copy)
 
 
 def installed(folder, requirement):
@@ -109,27 +71,6 @@ def test_the_tutorial_from_the_wheel_in_an_empty_folder(wheel, tmp_path):
     summary = json.loads((work / "results/highest/summary.json").read_text())
     assert summary["messages_sent"] > 0 and summary["flops"] > 0
     assert len((work / "results/sweep/runs.csv").read_text().splitlines()) > 4
-
-
-def test_the_readme_in_a_fresh_clone(clone, tmp_path):
-    """Its own environment borrows the dependencies, and `make test` finds a single test."""
-    folder = shutil.copytree(clone, tmp_path / "clone")
-    shutil.copy(ROOT / "Makefile", folder)
-    (folder / "tests").mkdir()
-    (folder / "tests/test_one.py").write_text("import gsnsim\ndef test_it(): assert gsnsim.__version__")
-    lend_compiled_code({name: folder / name for name in SOURCES})
-    offline = {"PIP_NO_DEPS": "1", "PIP_NO_INDEX": "1", "PIP_NO_BUILD_ISOLATION": "0", "MAKEFLAGS": ""}
-    borrowed = {
-        "PYTHONPATH": site.getsitepackages()[0],
-        "PYTHON": sys.executable,
-    }
-    printed = "".join(
-        block.run(folder, folder / ".venv/bin", **offline, **borrowed) for block in blocks("README.md")
-    )
-    errors = dict(re.findall(r"^(gradient-kalman|frozen-field) +([\d.]+) ", printed, re.MULTILINE))
-    assert float(errors["frozen-field"]) < 0.1 * float(errors["gradient-kalman"])
-    assert "1 passed" in printed
-    assert (folder / "results/demo-1/frozen-field/report.html").is_file()
 
 
 def test_a_bundled_scenario_from_a_git_url(clone, tmp_path):
