@@ -73,9 +73,8 @@ class Multigrid:
         """Only the axes that are tied most strongly are halved, until both are tied alike."""
         fine, ties = np.array(system.shape[2:]), system.tensor[:2]
         sizes = np.where(ties >= ties.max() / 2.5, (fine + 1) // 2, fine)
-        down, across = (
-            _taps(int(fine[k]), int(sizes[k]), system.cyclic[k + 1], system.order) for k in (0, 1)
-        )
+        stiff = system.order > 2 and bool(20 * system.terms[1, 0] < system.terms[3, 0] * ties.max() ** 2)
+        down, across = (_taps(int(fine[k]), int(sizes[k]), system.cyclic[k + 1], stiff) for k in (0, 1))
         coarsen, refine = (down[0], across[0]), (down[1], across[1])
 
         def averaged(images: Floats) -> Floats:
@@ -126,11 +125,11 @@ def _chebyshev_gains(count: int, lowest: float) -> list[float]:
 
 
 @lru_cache(maxsize=128)
-def _taps(fine: int, coarse: int, cyclic: bool, order: int) -> tuple[Taps, Taps]:
+def _taps(fine: int, coarse: int, cyclic: bool, stiff: bool) -> tuple[Taps, Taps]:
     """Linear interpolation between two even divisions of an axis, after its transpose as a mean.
 
-    A penalty of order 3 finds its kinks too rough, and would take three times the iterations. So there
-    they are rounded off with the weights ¼, ½, ¼.
+    A `stiff` penalty, of order 3 with little tension, finds its kinks too rough and would take three times
+    the iterations. There they are rounded off with the weights ¼, ½, ¼.
     """
     from scipy import sparse
 
@@ -140,7 +139,7 @@ def _taps(fine: int, coarse: int, cyclic: bool, order: int) -> tuple[Taps, Taps]
     ends = ends % coarse if cyclic else ends.clip(0, coarse - 1)
     shares = np.r_[left + 1 - place, place - left]
     refine = sparse.csr_array((shares, (np.tile(np.arange(fine), 2), ends)), shape=(fine, coarse))
-    if order > 2 and fine > max(coarse, 2):
+    if stiff and fine > max(coarse, 2):
         beside = np.arange(fine) + np.array([[-1], [1]])
         before, after = beside % fine if cyclic else beside.clip(0, fine - 1)
         refine = (refine[before] + 2 * refine + refine[after]) / 4
