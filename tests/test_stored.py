@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from dust_scenes import mixed_scenes
 
 import gsnsim
 
@@ -29,6 +30,13 @@ def test_a_study_opens(folder):
     stored = pd.read_csv(folder / "runs.csv")
     pd.testing.assert_frame_equal(gsnsim.load_study(folder)[stored.columns], stored, check_dtype=False)
     assert len(gsnsim.load_study(folder, by_step=True)) == stored.steps.sum()
+
+
+@pytest.mark.parametrize("model", sorted(STORED.glob("dust-*.json")), ids=lambda path: path.name)
+def test_a_dust_model_still_finds_dust(model):
+    scenes = mixed_scenes(2, size=32)
+    said = gsnsim.dust_detect(scenes, model).dust_probability.values > 0.5
+    assert said[scenes.truth == 1].mean() > 0.9 and said[scenes.truth == 0].mean() < 0.1
 
 
 @pytest.mark.parametrize(

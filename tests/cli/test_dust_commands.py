@@ -8,16 +8,9 @@ from dust_scenes import mixed_scenes
 import gsnsim
 from gsnsim import InputError
 from gsnsim.oracles.dust import laplace
-from gsnsim.oracles.threads import one_thread
 
 CHANNELS = ["IR_087", "IR_108", "IR_120"]
 REAL = "satellite/seviri_ml_test_201907011200.nc"
-
-
-@pytest.fixture(scope="module", autouse=True)
-def _one_thread():
-    with one_thread():
-        yield
 
 
 @pytest.fixture(scope="module")
