@@ -12,7 +12,7 @@ import xarray as xr
 from gsnsim.api.flow import picture_beside
 from gsnsim.api.progress import progress_bar
 from gsnsim.base.errors import InputError
-from gsnsim.base.files import PathLike, atomic, check_vacant
+from gsnsim.base.files import PathLike, atomic, check_outputs
 from gsnsim.experiments.dust_detect import chosen_scenes, deliver, detection, evidence_for, log_odds
 from gsnsim.experiments.dust_model import Model, load_model
 from gsnsim.experiments.dust_track import track, tracked_scenes
@@ -161,8 +161,4 @@ def _model(model: DustModel | None) -> Model:
 def _check_outputs(overwrite: bool, out: PathLike | None, picture: PathLike | None = None) -> None:
     if picture is not None and Path(picture).suffix.lower() != ".png":
         raise InputError(f"{picture}: the picture is a PNG. End its name in .png.")
-    given = [Path(path) for path in (out, picture) if path is not None]
-    if len({path.resolve() for path in given}) < len(given):
-        raise InputError("--out and --picture should name different files.")
-    for path in given:
-        check_vacant(path, overwrite=overwrite)
+    check_outputs({"--out": out, "--picture": picture}, overwrite)

@@ -12,7 +12,7 @@ import xarray as xr
 from gsnsim.api.progress import progress_bar
 from gsnsim.base.csv_files import write_csv
 from gsnsim.base.errors import InputError
-from gsnsim.base.files import PathLike, atomic, check_vacant
+from gsnsim.base.files import PathLike, atomic, check_outputs, check_vacant
 from gsnsim.base.names import hint
 from gsnsim.experiments.rain_inputs import RadarSource, RainInputs, Tables, table_options
 from gsnsim.experiments.rain_maps import rain_grid, rain_table
@@ -119,8 +119,7 @@ def _check_targets(out: PathLike | None, picture: PathLike | None, overwrite: bo
         raise InputError(
             f"{out}: --out takes NetCDF, or with --points also CSV. A picture goes to --picture."
         )
-    for target in filter(None, (out, picture)):
-        check_vacant(target, overwrite=overwrite)
+    check_outputs({"--out": out, "--picture": picture}, overwrite)
 
 
 def _save_table(table: pd.DataFrame, out: PathLike | None, picture: PathLike | None) -> None:

@@ -1,8 +1,7 @@
 """`gsnsim wipers calibrate` and `gsnsim wipers predict`."""
 
 import json
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any, get_args
 
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 
 from gsnsim.base.csv_files import write_csv
 from gsnsim.base.errors import InputError
-from gsnsim.base.files import PathLike, atomic, check_vacant
+from gsnsim.base.files import PathLike, atomic, check_outputs
 from gsnsim.base.names import lookup
 from gsnsim.experiments import wipers
 from gsnsim.experiments.rain_inputs import RadarSource, RainInputs, Tables, several, table_options
@@ -89,7 +88,7 @@ def wipers_calibrate(
     `out`, `report` and `samples` name files for the model, the plots and the fitted samples. `options` take
     what the cars' table does not say, such as `time_zone`.
     """
-    _check_outputs([out, report, samples], overwrite)
+    check_outputs({"--out": out, "--report": report, "--samples": samples}, overwrite)
     choices = Choices(law, speed_correction, windscreen_deg, fall_speed_mps)
     rain: dict[str, Any] = {"positions": positions, "variable": variable, "site": site}
     rain |= {"radar_units": radar_units, "gauge_units": gauge_units, "velocity_mps": velocity_mps}
@@ -132,7 +131,7 @@ def wipers_predict(
     NMEA logs give a row for each minute. A car that the model has not seen gets the fleet's law.
     `attrs["notes"]` tells what was taken from the input.
     """
-    _check_outputs([out], overwrite)
+    check_outputs({"--out": out}, overwrite)
     saved = load_model(model.model if isinstance(model, WiperCalibration) else model)
     how = WiperOptions(
         reading, None, car, speed, None, None, speed_units,
@@ -175,14 +174,6 @@ def _rain_inputs(inputs: RainInputs, keys: dict[str, Any], method: str | None) -
     for name in [name for name, value in (keys | {"method": method}).items() if value is not None]:
         raise InputError(f"--{name.replace('_', '-')} has a use only with --gauges or --radar.")
     return None
-
-
-def _check_outputs(paths: Sequence[PathLike | None], overwrite: bool) -> None:
-    given = [Path(path) for path in paths if path is not None]
-    if len({path.resolve() for path in given}) < len(given):
-        raise InputError("--out, --report and --samples should name different files.")
-    for path in given:
-        check_vacant(path, overwrite=overwrite)
 
 
 def _write(path: PathLike | None, content: str | pd.DataFrame) -> None:

@@ -67,6 +67,16 @@ def check_vacant(target: PathLike, *, overwrite: bool = False, folder: bool = Fa
         raise InputError(f"{target} cannot be written: {above} is not a writable folder.")
 
 
+def check_outputs(files: dict[str, PathLike | None], overwrite: bool) -> None:
+    """`check_vacant` for a command's files, by their flags. No two may be the same."""
+    given = [Path(path) for path in files.values() if path is not None]
+    if len({path.resolve() for path in given}) < len(given):
+        *others, last = files
+        raise InputError(f"{', '.join(others)} and {last} should name different files.")
+    for path in given:
+        check_vacant(path, overwrite=overwrite)
+
+
 @contextmanager
 def atomic(target: PathLike) -> Iterator[Path]:
     """A path to write a file or a folder to, which takes the place of `target` if the block ends well."""

@@ -57,7 +57,7 @@ def command(
 
 
 def _summary(results: "Results", resumed: int, out: Path) -> dict[str, Any]:
-    from gsnsim.experiments.summary import as_json
+    from gsnsim.base.json_values import as_json
     from gsnsim.report.study_stats import COSTS, ERRORS, Interval
 
     outline, failed = results.outline, results.runs[results.runs["status"] == "failed"]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from gsnsim.base.errors import InputError
-from gsnsim.experiments.summary import as_json
+from gsnsim.base.json_values import as_json
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -11,6 +11,7 @@ import xarray as xr
 
 from gsnsim.base.arrays import Bools, Floats
 from gsnsim.base.errors import InputError
+from gsnsim.base.json_values import as_json
 from gsnsim.experiments.rain_gauges import (
     LEAST_COVER,
     Steps,
@@ -51,18 +52,13 @@ class CrossValidation:
         names = self.splits.index.unique("split")
         return {
             "format_version": FORMAT_VERSION,
-            "methods": _plain(self.scores),
-            "splits": {name: _plain(self.splits.loc[name]) for name in names},
+            "methods": as_json(self.scores.to_dict("index")),
+            "splits": {name: as_json(self.splits.loc[name].to_dict("index")) for name in names},
             "speed_limit_mps": self.estimates.attrs.get("speed_limit_mps"),
             "gauges": self.estimates.sizes["gauge"],
             "interval_s": self.estimates.attrs["interval_s"],
             "notes": self.notes,
         }
-
-
-def _plain(table: pd.DataFrame) -> dict[str, dict[str, float | None]]:
-    rows = table.to_dict("index").items()
-    return {name: {key: x if math.isfinite(x) else None for key, x in row.items()} for name, row in rows}
 
 
 def scores(estimate: Floats, observed: Floats) -> tuple[float, float, float, float, int]:

@@ -17,13 +17,14 @@ import numpy as np
 from gsnsim import __version__
 from gsnsim.base import user_code
 from gsnsim.base.errors import InputError
+from gsnsim.base.json_values import as_json
 from gsnsim.engine.ledger import MEASURES
 from gsnsim.experiments.scenario_files import Draft, flattened
 from gsnsim.experiments.scores import SCORES
 from gsnsim.experiments.simulation import Simulation
 from gsnsim.experiments.study_inputs import Inputs, Sources, is_own, sizes_of
 from gsnsim.experiments.study_pool import Outcome
-from gsnsim.experiments.summary import as_json, step_columns, summarise
+from gsnsim.experiments.summary import step_columns, summarise
 
 MOST_STEPS = 1000
 """A longer run keeps every k-th step, counted back from the last."""

@@ -1,6 +1,5 @@
 """A finished run in figures: the summary, and the tables by step and by node."""
 
-import math
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gsnsim import __version__
+from gsnsim.base.json_values import as_json
 from gsnsim.base.names import hint
 from gsnsim.engine.ledger import MEASURES, RECEIVED, SENT
 from gsnsim.engine.tracing import MOST_ROWS
@@ -96,16 +96,6 @@ def _trace_notes(run: Simulation) -> list[str]:
 def is_motion(run: Simulation) -> bool:
     """Whether the protocol estimates motion."""
     return "vx_mps" in run.published and "vy_mps" in run.published
-
-
-def as_json(value: Any) -> Any:
-    """Plain Python, with None for NaN and infinity."""
-    if isinstance(value, dict):
-        return {key: as_json(entry) for key, entry in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        return [as_json(entry) for entry in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _motion(run: Simulation) -> dict[str, Any]:

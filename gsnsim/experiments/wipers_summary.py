@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gsnsim.base.arrays import Floats
+from gsnsim.base.json_values import as_json
 from gsnsim.experiments.wipers import Calibrated
 from gsnsim.experiments.wipers_model import FORMAT_VERSION
 from gsnsim.oracles.wipers.forms import Form
@@ -34,7 +35,7 @@ def summarise(done: Calibrated, model: dict[str, Any]) -> dict[str, Any]:
         "trips": int(samples.trip[-1]) + 1,
         **_named(found.form),
         "fleet": model["fleet"],
-        "fleet_standard_errors": dict(zip(COEFFICIENTS, map(_plain, errors), strict=True)),
+        "fleet_standard_errors": dict(zip(COEFFICIENTS, map(as_json, errors), strict=True)),
         "class_rain_mm_h": model["classes"] and model["classes"]["rain_mm_h"],
         "rest_mm_h": model["rest_mm_h"],
         "error_autocorrelation": found.autocorrelation,
@@ -77,10 +78,10 @@ def _scores(samples: Samples, left_out: LeftOut) -> dict[str, Any] | None:
         "samples": int(rows.sum()),
         "rmse_mm_h": _rmse(samples, left_out.rain),
         "bias_mm_h": float(np.mean(rain - reference)),
-        "correlation": _plain(np.corrcoef(rain, reference)[0, 1])
+        "correlation": as_json(np.corrcoef(rain, reference)[0, 1])
         if np.ptp(rain) and np.ptp(reference)
         else None,
-        "interval_coverage": _plain(coverage(samples, left_out)),
+        "interval_coverage": as_json(coverage(samples, left_out)),
         "constant_rmse_mm_h": _rmse(samples, mean),
         "plain_linear_rmse_mm_h": _rmse(samples, line),
     }
@@ -89,7 +90,3 @@ def _scores(samples: Samples, left_out: LeftOut) -> dict[str, Any] | None:
 def _rmse(samples: Samples, rain: Floats) -> float | None:
     errors = (rain - samples.rain)[np.isfinite(rain)]
     return float(np.sqrt(np.mean(errors**2))) if len(errors) else None
-
-
-def _plain(value: float) -> float | None:
-    return float(value) if np.isfinite(value) else None

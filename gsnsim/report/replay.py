@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from gsnsim.base.json_values import as_json
 from gsnsim.experiments.records import Record
 from gsnsim.experiments.simulation import Simulation
-from gsnsim.experiments.summary import as_json
 from gsnsim.report.film import FIELD_PIXELS, Film, film_of, on_open_street_map
 from gsnsim.report.page import Html
 from gsnsim.report.run_charts import LABELS
