@@ -25,11 +25,18 @@ def test_a_result_opens_and_its_scenario_runs(folder):
     assert gsnsim.run(folder / "scenario.toml").summary["nodes"] == result.summary["nodes"]
 
 
-@pytest.mark.parametrize("folder", sorted(STORED.glob("study-*")), ids=lambda path: path.name)
+@pytest.mark.parametrize("folder", sorted(STORED.glob("study-*/")), ids=lambda path: path.name)
 def test_a_study_opens(folder):
     stored = pd.read_csv(folder / "runs.csv")
     pd.testing.assert_frame_equal(gsnsim.load_study(folder)[stored.columns], stored, check_dtype=False)
     assert len(gsnsim.load_study(folder, by_step=True)) == stored.steps.sum()
+
+
+@pytest.mark.parametrize("file", sorted(STORED.glob("study-*.toml")), ids=lambda path: path.stem)
+def test_a_study_resumes(cli, tmp_path, file):
+    folder = shutil.copytree(file.with_suffix(""), tmp_path / "study")
+    done = cli("study", file, "--out", folder, "--json").json
+    assert done["resumed"] == done["runs"] > 0
 
 
 @pytest.mark.parametrize("model", sorted(STORED.glob("dust-*.json")), ids=lambda path: path.name)
