@@ -10,8 +10,8 @@ import numpy as np
 from common import quickest, scenario_of_degree, seconds, show
 from scipy.sparse import csr_array
 
-from gsnsim.experiments.scenario_files import read_draft
-from gsnsim.experiments.simulation import Simulation
+from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.scenario.files import read_draft
 
 
 def scenario(nodes, steps, engine="compiled", kind="random"):

@@ -6,9 +6,9 @@ import time
 import simpy
 from common import quickest, scenario_of_degree, seconds, show
 
-from gsnsim.engine.links import within
-from gsnsim.experiments.scenario_files import read_draft
-from gsnsim.experiments.simulation import Simulation
+from gsnsim.engine.radio.links import within
+from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.scenario.files import read_draft
 
 INTERVAL_S = 60
 

@@ -15,7 +15,7 @@ from common import show
 from support.flow_peers import SEQUENCES, peer_nowcast, read_rain
 
 import gsnsim
-from gsnsim.oracles.flow import scores
+from gsnsim.oracles.flow.methods import scores
 
 TARGETS = ("KNMI", "MeteoSwiss", "Melbourne")
 OURS = {"auto": {}, "auto --no-fade": {"fade": False}, "farneback": {"method": "farneback"}}

@@ -12,7 +12,7 @@ import numpy as np
 from common import show
 from support.flow_peers import peer_nowcast, read_rain
 
-from gsnsim.oracles.flow import FLOW_METHODS, find_flow
+from gsnsim.oracles.flow.methods import FLOW_METHODS, find_flow
 
 WET = np.s_[:, 300:470, 240:500]
 

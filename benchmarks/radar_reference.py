@@ -12,9 +12,9 @@ import numpy as np
 
 from gsnsim.base.projection import LocalProjection
 from gsnsim.base.units import rain_unit, to_mm_h
-from gsnsim.experiments.radar import RasterSettings, build_raster_field
 from gsnsim.formats.rasters import read_raster
-from gsnsim.oracles.flow import estimate_flow, in_between
+from gsnsim.oracles.flow.methods import estimate_flow, in_between
+from gsnsim.simulation.scenario.radar import RasterSettings, build_raster_field
 from gsnsim.world.area import Area
 
 SEQUENCES = {

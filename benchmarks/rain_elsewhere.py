@@ -11,7 +11,7 @@ from scipy import ndimage
 
 import gsnsim
 from gsnsim.base.units import rain_unit, to_mm_h
-from gsnsim.oracles.flow import Upsampled
+from gsnsim.oracles.flow.methods import Upsampled
 
 SEQUENCES = {
     "KNMI": ("knmi", (2.87, 52.83), {}),

@@ -6,7 +6,7 @@ import numpy as np
 from common import data_folder, show
 
 import gsnsim
-from gsnsim.experiments.rain_scores import RAINY_MM_H, scores
+from gsnsim.oracles.rain.scores import RAINY_MM_H, scores
 
 HALFWAY = np.datetime64("2015-07-26")
 

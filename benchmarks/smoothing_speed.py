@@ -19,8 +19,8 @@ from scipy import ndimage
 from scipy.sparse.linalg import splu
 
 import gsnsim
-from gsnsim.oracles.smoothing import Lattice, Penalty
-from gsnsim.oracles.smoothing.system import System
+from gsnsim.oracles.smoothing.methods import Lattice, Penalty
+from gsnsim.oracles.smoothing.methods.system import System
 
 FIXED = {"smoothness": 1.0, "order": 2, "tension": 0.0, "sd": False, "progress": False}
 CLOUD = 18.0

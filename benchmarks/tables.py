@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from common import quickest, seconds, show
 
-from gsnsim.formats.logs import read_log
+from gsnsim.formats.logs.read import read_log
 
 SENSORS = 100
 

@@ -4,21 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gsnsim.api.complexity import complexity
-    from gsnsim.api.dust import dust_detect, dust_generate, dust_track, dust_train
-    from gsnsim.api.estimate import estimate
-    from gsnsim.api.flow import flow, in_between, motion_field, score_flow, trace_sources
-    from gsnsim.api.listing import list_names
-    from gsnsim.api.nowcast import nowcast, score_nowcast
-    from gsnsim.api.rain import rain_crossval, rain_map
-    from gsnsim.api.result import Result, load_result
-    from gsnsim.api.run import run
-    from gsnsim.api.show import show
-    from gsnsim.api.smooth import smooth
-    from gsnsim.api.study import load_study, study
-    from gsnsim.api.wipers import wipers_calibrate, wipers_predict
     from gsnsim.base.errors import InputError, ProtocolError
-    from gsnsim.engine.counting_numbers import Counted
+    from gsnsim.costs.api import complexity
+    from gsnsim.engine.counting.numbers import Counted
     from gsnsim.engine.kernels import NodeView, kernel
     from gsnsim.engine.messages import Message, NodeId, RoundEnd, Sample, Timer
     from gsnsim.engine.protocol import MOTION, Protocol
@@ -28,26 +16,32 @@ if TYPE_CHECKING:
     from gsnsim.engine.truth import Truth
     from gsnsim.formats.rasters import read_raster
     from gsnsim.formats.roads import read_roads
+    from gsnsim.oracles.dust.api import dust_detect, dust_track, dust_train
+    from gsnsim.oracles.flow.api import (
+        flow,
+        in_between,
+        motion_field,
+        nowcast,
+        score_flow,
+        score_nowcast,
+        trace_sources,
+    )
+    from gsnsim.oracles.rain.api import rain_crossval, rain_map
+    from gsnsim.oracles.smoothing.api import smooth
+    from gsnsim.oracles.wipers.api import wipers_calibrate, wipers_predict
+    from gsnsim.simulation.api import list_names, run, show
+    from gsnsim.simulation.estimate.api import estimate
+    from gsnsim.simulation.result import Result, load_result
+    from gsnsim.simulation.satellite import dust_generate
+    from gsnsim.studies.api import load_study, study
 
 __version__ = "0.1.0"
 
 # Names load on first use, so that the command line answers at once.
 _HOMES = {
-    "api.complexity": ("complexity",),
-    "api.dust": ("dust_detect", "dust_generate", "dust_track", "dust_train"),
-    "api.estimate": ("estimate",),
-    "api.flow": ("flow", "in_between", "motion_field", "score_flow", "trace_sources"),
-    "api.listing": ("list_names",),
-    "api.nowcast": ("nowcast", "score_nowcast"),
-    "api.rain": ("rain_crossval", "rain_map"),
-    "api.result": ("Result", "load_result"),
-    "api.run": ("run",),
-    "api.show": ("show",),
-    "api.smooth": ("smooth",),
-    "api.study": ("load_study", "study"),
-    "api.wipers": ("wipers_calibrate", "wipers_predict"),
     "base.errors": ("InputError", "ProtocolError"),
-    "engine.counting_numbers": ("Counted",),
+    "costs.api": ("complexity",),
+    "engine.counting.numbers": ("Counted",),
     "engine.kernels": ("NodeView", "kernel"),
     "engine.messages": ("Message", "NodeId", "RoundEnd", "Sample", "Timer"),
     "engine.protocol": ("MOTION", "Protocol"),
@@ -57,6 +51,24 @@ _HOMES = {
     "engine.truth": ("Truth",),
     "formats.rasters": ("read_raster",),
     "formats.roads": ("read_roads",),
+    "oracles.dust.api": ("dust_detect", "dust_track", "dust_train"),
+    "oracles.flow.api": (
+        "flow",
+        "in_between",
+        "motion_field",
+        "nowcast",
+        "score_flow",
+        "score_nowcast",
+        "trace_sources",
+    ),
+    "oracles.rain.api": ("rain_crossval", "rain_map"),
+    "oracles.smoothing.api": ("smooth",),
+    "oracles.wipers.api": ("wipers_calibrate", "wipers_predict"),
+    "simulation.api": ("list_names", "run", "show"),
+    "simulation.estimate.api": ("estimate",),
+    "simulation.result": ("Result", "load_result"),
+    "simulation.satellite": ("dust_generate",),
+    "studies.api": ("load_study", "study"),
 }
 
 __all__ = [
@@ -115,6 +127,8 @@ def __dir__() -> list[str]:
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
+        if name == "protocols":
+            return import_module("gsnsim.protocols")
         for home, names in _HOMES.items():
             if name in names:
                 return getattr(import_module(f"gsnsim.{home}"), name)

@@ -1,6 +1,6 @@
 """`python -m gsnsim`."""
 
-from gsnsim.cli.main import main
+from gsnsim.cli import main
 
 if __name__ == "__main__":
     main()

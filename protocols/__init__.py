@@ -1,1 +1,71 @@
-"""The bundled node protocols. They use the public API alone, as anyone's protocol would."""
+"""The bundled node protocols. They use the public API alone, as anyone's protocol would.
+
+Each class loads on first use: `from gsnsim.protocols import Gabriel`.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .early_warning.protocol import EarlyWarning as EarlyWarning
+    from .motion.frozen_field.protocol import FrozenField as FrozenField
+    from .motion.gradient_kalman.rounds import GradientKalman as GradientKalman
+    from .motion.lag_correlation.protocol import LagCorrelation as LagCorrelation
+    from .motion.plane_kalman.protocol import PlaneKalman as PlaneKalman
+    from .motion.sink.protocol import Sink as Sink
+    from .regions.boundary import Boundary as Boundary
+    from .regions.boundary_cycle import BoundaryCycle as BoundaryCycle
+    from .regions.labels import Regions as Regions
+    from .regions.peaks_and_pits import PeaksAndPits as PeaksAndPits
+    from .regions.topological_changes import TopologicalChanges as TopologicalChanges
+    from .textbook.aggregation import Aggregation as Aggregation
+    from .textbook.beacon import Beacon as Beacon
+    from .textbook.consensus import Consensus as Consensus
+    from .textbook.dv_hop import DvHop as DvHop
+    from .textbook.flooding import Flooding as Flooding
+    from .textbook.gabriel import Gabriel as Gabriel
+    from .textbook.gossip import Gossip as Gossip
+    from .textbook.gpsr import Gpsr as Gpsr
+    from .textbook.leader_election import LeaderElection as LeaderElection
+    from .textbook.relative_neighbourhood import RelativeNeighbourhood as RelativeNeighbourhood
+    from .textbook.tree import Tree as Tree
+    from .wipers.calibration import WiperCalibration as WiperCalibration
+    from .wipers.rain import WiperRain as WiperRain
+
+_HOMES = {
+    "Aggregation": "textbook.aggregation",
+    "Beacon": "textbook.beacon",
+    "Boundary": "regions.boundary",
+    "BoundaryCycle": "regions.boundary_cycle",
+    "Consensus": "textbook.consensus",
+    "DvHop": "textbook.dv_hop",
+    "EarlyWarning": "early_warning.protocol",
+    "Flooding": "textbook.flooding",
+    "FrozenField": "motion.frozen_field.protocol",
+    "Gabriel": "textbook.gabriel",
+    "Gossip": "textbook.gossip",
+    "Gpsr": "textbook.gpsr",
+    "GradientKalman": "motion.gradient_kalman.rounds",
+    "LagCorrelation": "motion.lag_correlation.protocol",
+    "LeaderElection": "textbook.leader_election",
+    "PeaksAndPits": "regions.peaks_and_pits",
+    "PlaneKalman": "motion.plane_kalman.protocol",
+    "Regions": "regions.labels",
+    "RelativeNeighbourhood": "textbook.relative_neighbourhood",
+    "Sink": "motion.sink.protocol",
+    "TopologicalChanges": "regions.topological_changes",
+    "Tree": "textbook.tree",
+    "WiperCalibration": "wipers.calibration",
+    "WiperRain": "wipers.rain",
+}
+
+if not TYPE_CHECKING:
+    __all__ = list(_HOMES)
+
+    def __dir__() -> list[str]:
+        return __all__
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)

@@ -35,7 +35,7 @@ class Done:
 @pytest.fixture
 def cli(capsys, monkeypatch):
     """Runs `gsnsim` with some arguments, in this process."""
-    from gsnsim.cli.main import main
+    from gsnsim.cli import main
 
     def run(*arguments):
         monkeypatch.setattr("sys.argv", ["gsnsim", *map(str, arguments)])

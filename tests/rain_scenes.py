@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gsnsim.oracles.rain import Scene
-from gsnsim.oracles.rain.radar import Radar
+from gsnsim.oracles.rain.methods import Scene
+from gsnsim.oracles.rain.methods.radar import Radar
 
 VELOCITY = np.array([10.0, 0.0])
 SIDE = 32

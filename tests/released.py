@@ -7,11 +7,11 @@ from importlib.metadata import entry_points
 import typer.main
 
 import gsnsim
-from gsnsim.cli.main import app
+from gsnsim.cli import app
 from gsnsim.engine.parameters import parameter_model
-from gsnsim.experiments.deployments import DEPLOYMENTS
-from gsnsim.experiments.fields import FIELDS
-from gsnsim.experiments.scenario import TABLES, RunSettings
+from gsnsim.simulation.scenario.deployments import DEPLOYMENTS
+from gsnsim.simulation.scenario.fields import FIELDS
+from gsnsim.simulation.scenario.schema import TABLES, RunSettings
 
 
 def parameters(function):

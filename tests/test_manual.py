@@ -7,9 +7,9 @@ import pytest
 from manual import ROOT, blocks
 
 import gsnsim
-from gsnsim.experiments.deployments import DEPLOYMENTS
-from gsnsim.experiments.fields import FIELDS
-from gsnsim.experiments.scenario import TABLES, RunSettings
+from gsnsim.simulation.scenario.deployments import DEPLOYMENTS
+from gsnsim.simulation.scenario.fields import FIELDS
+from gsnsim.simulation.scenario.schema import TABLES, RunSettings
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 TEXT = "\n".join(page.read_text("utf-8") for page in PAGES)

@@ -11,7 +11,6 @@ from gsnsim.base.arrays import Floats, Ints
 from gsnsim.base.errors import ProtocolError
 from gsnsim.base.seeds import stream
 from gsnsim.engine.agenda import Agenda, Turn
-from gsnsim.engine.air import SENDER, Air, Batch
 from gsnsim.engine.clocks import Clocks
 from gsnsim.engine.failures import failure
 from gsnsim.engine.kernels import Kernel, NodeView, call_compiled
@@ -20,7 +19,8 @@ from gsnsim.engine.messages import Message, NodeId, RoundEnd, Sample, Start, Tim
 from gsnsim.engine.nodes import new_nodes
 from gsnsim.engine.parameters import layers
 from gsnsim.engine.protocol import Protocol
-from gsnsim.engine.radio import Radio
+from gsnsim.engine.radio.air import SENDER, Air, Batch
+from gsnsim.engine.radio.model import Radio
 from gsnsim.engine.stage import Engine, Stage
 from gsnsim.engine.tracing import MessageTrace
 from gsnsim.engine.watchdog import Watchdog

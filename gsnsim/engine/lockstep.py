@@ -12,7 +12,7 @@ from gsnsim.engine.failures import failure
 from gsnsim.engine.kernels import Kernel, NodeView, compiled_around, refusal
 from gsnsim.engine.ledger import RECEIVED, SENT, Ledger
 from gsnsim.engine.messages import HEADER_BYTES, NUMBER_BYTES
-from gsnsim.engine.radio import Radio
+from gsnsim.engine.radio.model import Radio
 from gsnsim.engine.rounds import Round, RoundProtocol
 from gsnsim.engine.stage import Engine, Stage
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from gsnsim.base.arrays import Bools, Floats, Ints
-from gsnsim.engine.links import Links
 from gsnsim.engine.messages import Message
+from gsnsim.engine.radio.links import Links
 
 
 @dataclass(frozen=True)

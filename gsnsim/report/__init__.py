@@ -1,1 +1,1 @@
-"""Figures and HTML reports."""
+"""What all reports share: the page, the look of figures, and numbers in words."""

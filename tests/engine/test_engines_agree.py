@@ -5,7 +5,7 @@ import xarray as xr
 from scenes import run
 
 from gsnsim import InputError, Plan, ProtocolError, Round, RoundProtocol, kernel
-from gsnsim.experiments.protocols import listed
+from gsnsim.simulation.scenario.protocols import listed
 
 ROUND_BASED = [name for name, point in listed().items() if issubclass(point.load(), RoundProtocol)]
 WORLDS = {

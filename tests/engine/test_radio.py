@@ -7,8 +7,8 @@ from scipy import stats
 from scipy.spatial.distance import pdist, squareform
 
 from gsnsim import InputError, Message, Protocol, Sample, State
-from gsnsim.engine.links import within
-from gsnsim.engine.radio import Radio, RadioSettings
+from gsnsim.engine.radio.links import within
+from gsnsim.engine.radio.model import Radio, RadioSettings
 
 
 @given(

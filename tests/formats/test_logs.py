@@ -4,8 +4,8 @@ import pytest
 import xarray as xr
 
 from gsnsim.base.errors import InputError
-from gsnsim.formats.logs import read_log
-from gsnsim.formats.logs_match import match_labels
+from gsnsim.formats.logs.match import match_labels
+from gsnsim.formats.logs.read import read_log
 from gsnsim.formats.tables import TableOptions
 
 TIMES = pd.date_range("2024-06-23 23:55", periods=12, freq="min")

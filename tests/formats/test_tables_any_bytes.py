@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gsnsim.base.errors import InputError
-from gsnsim.formats.logs import read_log
+from gsnsim.formats.logs.read import read_log
 from gsnsim.formats.positions import read_positions
 from gsnsim.formats.tracks import read_tracks
 

@@ -1,1 +1,1 @@
-"""Dust in infrared images: its colours, the ground beneath it, detectors and storms."""
+"""Dust storms in SEVIRI scenes."""

@@ -1,52 +1,67 @@
-"""Scores of a flow against the truth, and of a forecast against what came. Missing pixels are left out.
-
-A score with nothing to rest on is NaN.
-"""
-
-import math
+"""Scores of motion fields and nowcasts that are xarray objects."""
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from gsnsim.base.arrays import Floats
+from gsnsim.base.errors import InputError
+from gsnsim.formats.rasters.source import show_time
+from gsnsim.oracles.flow.frames import Film
+from gsnsim.oracles.flow.methods import scores
 
 
-def _mean(values: Floats) -> float:
-    known = values[np.isfinite(values)]
-    return float(known.mean(dtype=float)) if known.size else math.nan
+def flow_scores(flow: xr.Dataset, truth: xr.Dataset | tuple[float, float]) -> dict[str, float]:
+    if not isinstance(truth, xr.Dataset):
+        if np.shape(truth) != (2,):
+            raise InputError("The true motion should be a dataset with u and v, or (east, north) in m/s.")
+        truth = xr.Dataset({"u": truth[0], "v": truth[1]})
+    if not all(isinstance(each, xr.Dataset) and {"u", "v"} <= set(each) for each in (flow, truth)):
+        raise InputError("A motion field should be a dataset with u and v, as `flow` gives it.")
+    try:
+        flow, truth = xr.align(flow[["u", "v"]], truth[["u", "v"]], join="exact")
+    except ValueError:
+        raise InputError(
+            "The two motion fields differ in grid or times. Use `truth.interp_like(flow)`."
+        ) from None
+    parts = xr.broadcast(flow["u"], flow["v"], truth["u"], truth["v"])
+    ours, theirs = np.stack(parts[:2], -1), np.stack(parts[2:], -1)
+    known = np.isfinite(theirs).all(-1)
+    return {
+        "angular_error_deg": scores.angular_error_deg(ours, theirs),
+        "end_point_error_mps": scores.end_point_error(ours, theirs),
+        "coverage": float((known & np.isfinite(ours).all(-1)).sum() / max(known.sum(), 1)),
+    }
 
 
-def end_point_error(flow: Floats, truth: Floats) -> float:
-    """The mean distance between vectors, which lie along the last axis."""
-    return _mean(np.linalg.norm(flow - truth, axis=-1))
+def nowcast_scores(forecast: Film, observed: Film, threshold: float, window_px: int) -> pd.DataFrame:
+    if window_px < 1 or window_px != int(window_px) or not np.isfinite(threshold):
+        raise InputError("`window_px` should be a whole number from 1 up, and `threshold` a number.")
+    if not forecast.series.grid.matches(observed.series.grid):
+        raise InputError(
+            f"{observed.series.label}: its grid is not that of the forecast. Give the same grid."
+        )
+    if (forecast.rain is None) != (observed.rain is None):
+        raise InputError("Only one of the forecast and the observations is rain. Give `radar_units`.")
+    times, ours, theirs = np.intersect1d(forecast.times, observed.times, return_indices=True)
+    if not len(times):
+        raise InputError(
+            f"{observed.series.label}: no frame has one of the forecast's times, which run from"
+            f" {show_time(forecast.times[0])} to {show_time(forecast.times[-1])}."
+        )
+    rows = [
+        _row(forecast.frame(one), observed.frame(other), threshold, int(window_px))
+        for one, other in zip(ours, theirs, strict=True)
+    ]
+    return pd.DataFrame(rows, pd.DatetimeIndex(times, name="time"))
 
 
-def angular_error_deg(flow: Floats, truth: Floats) -> float:
-    """The mean angle between vectors where the truth moves. An estimate at rest counts as 90°."""
-    ours, theirs = (vectors[..., 0] + 1j * vectors[..., 1] for vectors in (flow, truth))
-    angle = np.where(ours == 0, 90.0, np.abs(np.angle(ours * theirs.conj(), deg=True)))
-    return _mean(np.where(np.abs(theirs) > 0, angle, np.nan))
-
-
-def rmse(forecast: Floats, observed: Floats) -> float:
-    return math.sqrt(_mean(np.square(np.subtract(forecast, observed, dtype=float))))
-
-
-def csi(forecast: Floats, observed: Floats, threshold: float) -> float:
-    """The critical success index: pixels that reach the threshold in both, over those that do in either."""
-    known = np.isfinite(forecast) & np.isfinite(observed)
-    said, came = forecast[known] >= threshold, observed[known] >= threshold
-    either = np.count_nonzero(said | came)
-    return np.count_nonzero(said & came) / either if either else math.nan
-
-
-def fss(forecast: Floats, observed: Floats, threshold: float, window_px: int) -> float:
-    """The fractions skill score, which compares the shares of a square window that reach the threshold."""
-    from scipy import ndimage
-
-    known = np.isfinite(forecast) & np.isfinite(observed)
-    said, came, seen = (
-        ndimage.uniform_filter(mask.astype(float), window_px, mode="constant")[known]
-        for mask in (known & (forecast >= threshold), known & (observed >= threshold), known)
-    )
-    worst = np.sum((said**2 + came**2) / seen**2)
-    return float(1 - np.sum(((said - came) / seen) ** 2) / worst) if worst > 0 else math.nan
+def _row(said: Floats, came: Floats, threshold: float, window_px: int) -> dict[str, float]:
+    # A value that sits on the threshold must not fall below it by a change of unit.
+    level = threshold - 1e-6 * abs(threshold)
+    return {
+        "csi": scores.csi(said, came, level),
+        "fss": scores.fss(said, came, level, window_px),
+        "rmse": scores.rmse(said, came),
+        "pixels": int((np.isfinite(said) & np.isfinite(came)).sum()),
+    }

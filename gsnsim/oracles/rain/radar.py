@@ -1,117 +1,164 @@
-"""Radar rain at the gauges' time steps, and its mean over boxes of pixels."""
+"""Radar files as rain at the gauges' steps, around the places that matter."""
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 
-from gsnsim.base.arrays import Bools, Floats, Ints
-from gsnsim.base.jit import jit
-from gsnsim.oracles.rain.variograms import half_squares
+from gsnsim.base.arrays import Floats, Ints
+from gsnsim.base.errors import InputError
+from gsnsim.base.units import RainUnit, rain_unit, to_mm_h
+from gsnsim.formats.rasters import RasterSeries, open_raster
+from gsnsim.formats.rasters.arrays import array_series
+from gsnsim.formats.rasters.grid import Window
+from gsnsim.formats.rasters.series import VALUES_AT_ONCE
+from gsnsim.formats.tables.times import SECOND
+from gsnsim.oracles.flow.methods import Upsampled
+from gsnsim.oracles.rain.frame import Frame
+from gsnsim.oracles.rain.gauges import Steps
+from gsnsim.oracles.rain.inputs import RainInputs
+from gsnsim.oracles.rain.methods.radar import Radar
+from gsnsim.oracles.rain.methods.radar_steps import Film, Frames
+from gsnsim.world.fields.raster import RasterField
 
-VARIOGRAM_REACH_M = 30_000.0
-VARIOGRAM_LAGS = 15
-VARIOGRAM_SIDE = 100
-"""A large image is thinned to about this many rows and columns of first pixels of pairs."""
-
-
-@jit
-def _box(image: Floats, column: float, row: float, width: float) -> float:
-    """The mean over a square, each known pixel by the share of it that is covered."""
-    rows, columns = image.shape
-    if not (-0.5 <= row < rows - 0.5 and -0.5 <= column < columns - 0.5):
-        return math.nan
-    if math.isnan(image[int(row + 0.5), int(column + 0.5)]):
-        return math.nan
-    reach = (width + 1) / 2
-    total = weights = 0.0
-    for i in range(max(math.floor(row - reach) + 1, 0), min(math.ceil(row + reach), rows)):
-        height = min(reach - abs(row - i), 1.0)
-        for j in range(max(math.floor(column - reach) + 1, 0), min(math.ceil(column + reach), columns)):
-            if not math.isnan(image[i, j]):
-                weight = height * min(reach - abs(column - j), 1.0)
-                total += weight * image[i, j]
-                weights += weight
-    return total / weights
+MARGIN_M = 40_000.0
+MARGIN_PX = (24, 160)
+"""Flow and variograms see `MARGIN_M` around the places, but no fewer and no more pixels than these."""
+MAX_VALUES = 1_000_000_000
+LONE_FRAME_S = 300.0
 
 
-@jit
-def _boxes(cube: Floats, dry: Bools, steps: Ints, pixels: Floats, width: float) -> Floats:
-    means = np.full(steps.shape, np.nan)
-    for m in range(steps.shape[0]):
-        for k in range(steps.shape[1]):
-            step = steps[m, k]
-            if 0 <= step < len(cube):
-                means[m, k] = _box(cube[step], pixels[m, k, 0], pixels[m, k, 1], 1.0 if dry[step] else width)
-    return means
+@dataclass(frozen=True)
+class RadarFiles:
+    """Frames with their unit. `micros` are their times, and `usual` the usual time between them."""
+
+    series: RasterSeries
+    unit: RainUnit
+    micros: Ints
+    usual: int
+
+    @property
+    def span(self) -> tuple[int, int, int]:
+        """The first frame, the last, and the usual time between frames."""
+        return int(self.micros[0]), int(self.micros[-1]), self.usual
 
 
-@dataclass(frozen=True, eq=False)
-class Radar:
-    """`rain` is (steps, rows, columns) in mm/h. `pixels` takes places to columns and rows, or to NaN."""
-
-    rain: Floats
-    pixels: Callable[[Floats], Floats]
-    pixel_m: float
-
-    @cached_property
-    def peaks(self) -> Floats:
-        """The heaviest rain of each step. NaN for a step without an image."""
-        return np.asarray(np.fmax.reduce(self.rain, axis=(1, 2)))
-
-    @cached_property
-    def dry(self) -> Bools:
-        """The steps without any echo."""
-        return ~(self.peaks > 0)
-
-    def nearest(self, xy: Floats) -> Floats:
-        """The column and row of the pixel that holds each place."""
-        return np.asarray(np.floor(self.pixels(xy) + 0.5))
-
-    def boxes(self, steps: Ints, pixels: Floats, width: float) -> Floats:
-        """Means over squares of `width` pixels as (steps, places). NaN where the middle pixel is missing.
-
-        `steps` may be (steps, places), and `pixels` (steps, places, 2), to give each mean its own.
-        """
-        shape = len(steps), pixels.shape[-2]
-        each_step = np.broadcast_to(steps[:, None] if steps.ndim == 1 else steps, shape)
-        each_pixel = np.broadcast_to(np.asarray(pixels, float), (*shape, 2))
-        return _boxes(
-            self.rain, self.dry, each_step.astype(np.int64, order="C"), each_pixel.copy(), float(width)
+def open_radar(inputs: RainInputs, notes: list[str]) -> RadarFiles:
+    """The radar, of which no pixel is read yet."""
+    series = _series(inputs)
+    if np.isnat(series.times).any():
+        raise InputError(f"{series.label}: it holds no time. Put one in its name, as in rain_201008260300.")
+    if min(series.grid.shape) < 2:
+        raise InputError(f"{series.label}: radar needs at least 2 × 2 pixels.")
+    text = inputs.radar_units or series.units
+    unit = rain_unit(text, "rain" if inputs.radar_units else series.standard_name)
+    if unit is None:
+        fault = f"is in '{text}', which is no unit of rain" if text else "has no unit"
+        raise InputError(
+            f"{series.label}: '{series.name}' {fault}. Pass --radar-units with mm/h, mm (in each frame),"
+            " mm/5min or dBZ, or choose another --variable."
         )
+    micros = series.times.astype("datetime64[us]").astype(np.int64)
+    pauses = np.sort(np.diff(micros)) / SECOND
+    usual_s = float(pauses[(len(pauses) - 1) // 2] if len(pauses) else series.interval_s[0])
+    if unit.is_depth and math.isnan(usual_s):
+        raise InputError(
+            f"{series.label}: the file does not say over what time its rain fell."
+            " Pass --radar-units with a rate, such as mm/5min."
+        )
+    usual_s = LONE_FRAME_S if math.isnan(usual_s) else usual_s
+    notes.append(
+        f"{series.label}: '{series.name}' in {text}, {len(micros):,} frames, one every {usual_s:g} s."
+    )
+    return RadarFiles(series, unit, micros, round(usual_s * SECOND))
 
-    def around(self, xy: Floats, margin_m: float) -> tuple[slice, slice]:
-        """The rows and columns of the box around those of the places that lie on the grid, or else all."""
-        pixels = self.nearest(xy)
-        pixels = pixels[np.isfinite(pixels[:, 0])].astype(int)
-        if not len(pixels):
-            return slice(None), slice(None)
-        margin = round(margin_m / self.pixel_m)
-        (left, top), (right, bottom) = np.maximum(pixels.min(axis=0) - margin, 0), pixels.max(axis=0) + margin
-        return slice(top, bottom + 1), slice(left, right + 1)
 
-    def mean_around(self, xy: Floats, margin_m: float) -> Floats:
-        """Each step's mean over the known pixels of `around`."""
-        box = self.around(xy, margin_m)
-        means = np.where(np.isnan(self.peaks), np.nan, 0.0)
-        for step in np.flatnonzero(~self.dry):
-            image = self.rain[step][box]
-            known = image[np.isfinite(image)]
-            means[step] = known.mean() if len(known) else np.nan
-        return means
+def _series(inputs: RainInputs) -> RasterSeries:
+    if hasattr(inputs.radar, "coords"):
+        return array_series(inputs.radar, variable=inputs.variable, site=inputs.site)  # type: ignore[arg-type]
+    try:
+        return open_raster(inputs.radar, variable=inputs.variable, site=inputs.site)  # type: ignore[arg-type]
+    except InputError:
+        with suppress(InputError):  # a file that has its own place needs the site for Eq. 4.3 alone
+            series = open_raster(inputs.radar, variable=inputs.variable)  # type: ignore[arg-type]
+            if (
+                series.grid.placed
+                and inputs.site
+                and abs(inputs.site[0]) <= 180
+                and abs(inputs.site[1]) <= 90
+            ):
+                return series
+        raise
 
-    def between_pixels(self, xy: Floats, every: int) -> tuple[Floats, Floats]:
-        """Distances, and `half_squares` along rows and columns around the places, at every so many steps."""
-        cube = self.rain[:, *self.around(xy, VARIOGRAM_REACH_M / 2)]
-        longest = max(min(max(VARIOGRAM_REACH_M / self.pixel_m, 4), max(cube.shape[1:]) // 2), 1)
-        lags = np.unique(np.linspace(1, longest, VARIOGRAM_LAGS).astype(int))
-        thin = max(max(cube.shape[1:]) // VARIOGRAM_SIDE, 1)
-        sums = np.zeros((len(cube), len(lags), 2))
-        steps = every * np.flatnonzero(~self.dry[::every])
-        for part in np.array_split(steps, len(steps) * cube[0].size // 4_000_000 + 1):
-            for images in (cube[part][:, ::thin], cube[part].swapaxes(1, 2)[:, ::thin]):
-                for k, lag in enumerate(lags):
-                    sums[part, k] += half_squares(images[..., lag:] - images[..., :-lag], (1, 2))
-        return lags * self.pixel_m, sums
+
+class RadarView:
+    """The part of the radar around some places."""
+
+    def __init__(self, files: RadarFiles, frame: Frame, places: Floats | None) -> None:
+        self.files = files
+        x_m, y_m = frame.pixel_places(files.series.grid)
+        sides = [np.nanmedian(np.hypot(np.diff(x_m, axis=axis), np.diff(y_m, axis=axis))) for axis in (0, 1)]
+        self.pixel_m = float(np.sqrt(sides[0] * sides[1]))
+        self.window: Window = (slice(0, x_m.shape[0]), slice(0, x_m.shape[1]))
+        if places is not None:
+            pixels = _locator(x_m, y_m)(places)
+            pixels = pixels[np.isfinite(pixels[:, 0])].astype(int)
+            if len(pixels):
+                (left, top), (right, bottom) = pixels.min(axis=0).tolist(), (pixels.max(axis=0) + 1).tolist()
+                margin = int(np.clip(MARGIN_M / self.pixel_m, *MARGIN_PX))
+                self.window = files.series.grid.widen((slice(top, bottom), slice(left, right)), margin)
+        self.x_m, self.y_m = x_m[self.window], y_m[self.window]
+        self.pixels = _locator(self.x_m, self.y_m)
+
+    def at_steps(self, steps: Steps, xy: Floats, *, live: bool, with_motion: bool) -> tuple[Radar, Floats]:
+        """The rain, and for each step the mean motion over the gauges at `xy` as `Scene` takes it."""
+        if steps.count * self.x_m.size > MAX_VALUES:
+            raise InputError(
+                f"{self.files.series.label}: {steps.count:,} steps of {self.x_m.size:,} pixels are over"
+                f" the limit of {MAX_VALUES:,} values. Pass --start and --end, or a larger --interval-s."
+            )
+        frames = Frames((self.files.micros - steps.first) / SECOND, self._reader(), self.files.usual / SECOND)
+        film, step_s = Film(frames, live=live), steps.length / SECOND
+        radar = Radar(np.zeros((steps.count, *self.x_m.shape), np.float32), self.pixels, self.pixel_m)
+        pixels = radar.nearest(xy)
+        pixels = pixels[np.isfinite(pixels[:, 0])]
+        motion = np.zeros((steps.count, 3))
+        for step in range(steps.count):
+            image = film.mean(step * step_s, step_s)
+            if image is None or image.any():  # pages of zeros that are never written take no memory
+                radar.rain[step] = np.nan if image is None else image
+            if with_motion and image is not None and len(pixels):
+                motion[step, :2], motion[step, 2] = film.motion(step * step_s, pixels)
+        motion[:, :2] = motion[:, :2] @ self._metres_a_pixel(pixels)
+        return radar, motion
+
+    def _metres_a_pixel(self, pixels: Floats) -> Floats:
+        """The steps east and north of one column and of one row, in the middle of the pixels."""
+        column, row = np.minimum(
+            np.median(pixels, axis=0) if len(pixels) else 0, np.array(self.x_m.shape[::-1]) - 2
+        )
+        xy = np.stack(
+            [m[int(row) : int(row) + 2, int(column) : int(column) + 2] for m in (self.x_m, self.y_m)], -1
+        )
+        return np.array([xy[0, 1] - xy[0, 0], xy[1, 0] - xy[0, 0]])
+
+    def _reader(self) -> Callable[[int], Floats]:
+        series, at_once = self.files.series, max(VALUES_AT_ONCE // 4 // self.x_m.size, 1)
+        intervals_s = np.where(np.isnan(series.interval_s), self.files.usual / SECOND, series.interval_s)
+
+        @lru_cache(maxsize=2)
+        def batch(number: int) -> Floats:
+            frames = np.arange(number * at_once, min((number + 1) * at_once, len(series.times)))
+            values = series.read(frames, self.window)
+            return to_mm_h(values, self.files.unit, interval_s=intervals_s[frames, None, None]).astype(
+                np.float32
+            )
+
+        return lambda frame: batch(frame // at_once)[frame % at_once]
+
+
+def _locator(x_m: Floats, y_m: Floats) -> Callable[[Floats], Floats]:
+    return RasterField(Upsampled([0.0], lambda _: x_m, rain=False), x_m, y_m).pixels

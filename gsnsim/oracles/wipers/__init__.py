@@ -1,1 +1,1 @@
-"""W-R laws, from a car's wiper reading to rain: fitting, validation and prediction intervals."""
+"""Windscreen wipers as rain gauges."""

@@ -1,1 +1,0 @@
-"""The command line: each module parses one command, calls the API and prints."""

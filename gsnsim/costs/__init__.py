@@ -1,0 +1,1 @@
+"""How a protocol's costs grow with the size and degree of the network."""

@@ -1,0 +1,1 @@
+"""Counting flops by running code on numbers that count."""

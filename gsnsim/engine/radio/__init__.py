@@ -1,0 +1,1 @@
+"""Who hears whom, and what happens to a message on its way."""

@@ -1,0 +1,1 @@
+"""Dust in infrared images: its colours, the ground beneath it, detectors and storms."""

@@ -1,0 +1,154 @@
+"""A detected storm's motion, its forecast and its sources."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gsnsim.base.arrays import Floats, Ints
+from gsnsim.base.errors import InputError
+from gsnsim.formats.rasters.series import series_of
+from gsnsim.formats.rasters.source import Source, Times, show_time
+from gsnsim.oracles.dust.detect import AXES, chosen_scenes, detection, detection_summary, log_odds
+from gsnsim.oracles.dust.evidence import Evidence
+from gsnsim.oracles.dust.methods.background import DAY_S
+from gsnsim.oracles.dust.methods.colours import composite
+from gsnsim.oracles.dust.methods.storms import bridged, cover, origins, strongest
+from gsnsim.oracles.dust.model import Model
+from gsnsim.oracles.flow.frames import Film
+from gsnsim.oracles.flow.ground import metres_per_pixel
+from gsnsim.oracles.flow.methods import advect
+from gsnsim.oracles.flow.methods.frames import LONGEST_GAP
+from gsnsim.oracles.flow.motion import motion
+
+FLOW_METHOD = "bayesian-ice"
+LONGEST_STEP_S = 4 * 3600
+MAX_TRACKED_PIXELS = 50_000_000
+COVER = {"units": "1", "long_name": "share of the pixel's surroundings that is dust"}
+STRENGTH = {"units": "1", "long_name": "the part of a mean dust_cover that arose here"}
+
+
+@dataclass(frozen=True)
+class Storm:
+    data: xr.Dataset
+    """Over rising `y` and `x`."""
+    summary: dict[str, Any]
+    composite: Floats
+    shift: Floats
+    """The last scene's motion, in pixels a step."""
+
+
+def tracked_scenes(seen: Evidence, model: Model, start: Any, end: Any) -> Ints:
+    """The last unbroken run of scenes up to `end`: from `start`, or else for a day at most."""
+    label, chosen = seen.scenes.label, chosen_scenes(seen, model, start, end)
+    if len(seen) > 1 and np.isnan(seen.times_s[chosen]).any():
+        raise InputError(f"{label}: a scene holds no time. Give it a `time`, or put one in its file's name.")
+    steps_s = np.diff(seen.times_s[chosen])
+    if len(steps_s):
+        longest_s = min(LONGEST_GAP * np.quantile(steps_s, 0.5, method="lower"), LONGEST_STEP_S)
+        first = np.flatnonzero(np.r_[np.inf, steps_s] > longest_s)[-1]
+        if first and start is not None:
+            seen.scenes.notes.append("A gap lies after --start, so only the scenes after it were followed.")
+        chosen = chosen[first:]
+    if len(chosen) < 2:
+        raise InputError(
+            f"{label}: the last scene has none close before it, and a single scene shows no motion. Give a"
+            f" run of scenes at most {LONGEST_STEP_S // 3600} hours apart, or choose one with --end."
+        )
+    if start is None:
+        chosen = chosen[seen.times_s[chosen] > seen.times_s[chosen[-1]] - DAY_S]
+    if (pixels := len(chosen) * np.prod(seen.scenes.shape)) > MAX_TRACKED_PIXELS:
+        raise InputError(
+            f"{label}: the scenes to follow have {pixels:,} pixels, over the limit of {MAX_TRACKED_PIXELS:,}."
+            " Cut them to the storm, or take fewer with --start and --end."
+        )
+    return chosen
+
+
+class _Once(Film):
+    """The motion and the sources share each flow."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.flow = cache(super().flow)  # type: ignore[method-assign]
+
+
+def track(
+    seen: Evidence,
+    model: Model,
+    chosen: Ints,
+    steps: int,
+    pixel_m: float | None,
+    advance: Callable[[int, int], None],
+) -> Storm:
+    scenes, quiet = seen.scenes, lambda done, total: None
+    metres_per_pixel(scenes.layout, pixel_m)  # refuses before the long work
+    odds = log_odds(seen, model, chosen, quiet)
+    covers = cover(odds, np.array([seen.temperatures(scene)[1] for scene in chosen.tolist()]))
+    times = scenes.times[chosen]
+    if np.isnan(covers[-1]).all():
+        raise InputError(
+            f"{scenes.label}: the scene of {show_time(times[-1])} has no result. Stop before it with --end."
+        )
+    source = Source("dust_cover", "1", scenes.layout.grid, times, lambda at, window: covers[at][:, *window])
+    film = _Once.of(series_of(source, scenes.label), None)
+    flow = motion(film, FLOW_METHOD, pixel_m, advance)
+    shifts = [film.flow(later, FLOW_METHOD).shift for later in range(1, len(film))]
+    strength = origins(bridged(covers, seen.times_s[chosen]), shifts)
+    ahead_times, ahead = _forecast(film, shifts, steps)
+    scenes.notes += _notes(covers, shifts)
+    data = detection(seen, model, chosen, odds, colours=False)
+    for name, field in flow.data_vars.items():
+        data[name] = AXES, np.concatenate([np.full_like(covers[:1], np.nan), field.values]), field.attrs
+    data["dust_cover"], data["source_strength"] = (AXES, covers, COVER), (AXES[1:], strength, STRENGTH)
+    data.coords["forecast_time"] = ahead_times
+    data["dust_forecast"] = ("forecast_time", *AXES[1:]), ahead, COVER
+    return Storm(data, _summary(data), composite(seen.temperatures(chosen[-1])), shifts[-1])
+
+
+def _forecast(film: Film, shifts: list[Floats], steps: int) -> tuple[Times, Floats]:
+    """Along the latest flow that there is, since a cloud may hide the last."""
+    pair = max((k for k, shift in enumerate(shifts) if np.isfinite(shift).any()), default=0)
+    images, step_s = film.room_for(steps, "Lower --steps"), film.usual_step_s
+    shift = shifts[pair] * float(step_s / film.steps_s[pair])
+    for step, image in enumerate(advect(film.frame(len(film) - 1), shift, steps)):
+        images[step] = image
+    times = film.times[-1] + np.arange(1, steps + 1) * np.timedelta64(round(1000 * step_s), "ms")
+    return times.astype("datetime64[ns]"), images
+
+
+def _notes(covers: Floats, shifts: list[Floats]) -> list[str]:
+    dust = np.nansum(covers, (1, 2))
+    if not dust.any():
+        return ["No dust was found in these scenes. For an earlier storm, give --end."]
+    notes = []
+    if dust[0] > dust.max() / 2:
+        notes.append("The first scene already holds much of the dust, so its source may lie further upwind.")
+    blank = np.array([np.isnan(shift).all() for shift in shifts])
+    if lost := np.count_nonzero(blank & (dust[1:] * dust[:-1] > 0)):
+        notes.append(f"In {lost} of {len(shifts)} pairs of scenes the dust shows no motion to follow.")
+    if blank[-1]:
+        outcome = "repeats the last" if blank.all() else "takes the latest that was seen"
+        notes.append(f"The last two scenes show no motion, so the forecast {outcome}.")
+    return notes
+
+
+def _summary(data: xr.Dataset) -> dict[str, Any]:
+    start, end = map(show_time, data["time"].values[[0, -1]])
+    sources = []
+    for row, column, share in strongest(data["source_strength"].values):
+        pixel = data["source_strength"][row, column]
+        place = {str(name): float(value) for name, value in pixel.coords.items() if np.isfinite(value)}
+        sources.append(place | {"share": share})
+    figures = {"start": start, "end": end, "velocity_mps": _front_velocity(data), "sources": sources}
+    return detection_summary(data) | figures | {"axis_units": data["x"].attrs.get("units")}
+
+
+def _front_velocity(data: xr.Dataset) -> list[float] | None:
+    """Weighted by the cover that a pixel gains: behind its front, a fed plume seems to stand still."""
+    velocity = np.array([data["u"].values[1:], data["v"].values[1:]])
+    gained = np.fmax(np.diff(data["dust_cover"].values, axis=0), 0) * np.isfinite(velocity[0])
+    return (np.nansum(velocity * gained, (1, 2, 3)) / gained.sum()).tolist() if gained.any() else None

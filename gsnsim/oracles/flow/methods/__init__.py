@@ -1,0 +1,18 @@
+"""Motion from images."""
+
+from gsnsim.oracles.flow.methods.advection import advect
+from gsnsim.oracles.flow.methods.frames import Flow
+from gsnsim.oracles.flow.methods.sources import source_strength
+from gsnsim.oracles.flow.methods.table import FLOW_METHODS, estimate_flow, find_flow
+from gsnsim.oracles.flow.methods.upsampling import Upsampled, in_between
+
+__all__ = [
+    "FLOW_METHODS",
+    "Flow",
+    "Upsampled",
+    "advect",
+    "estimate_flow",
+    "find_flow",
+    "in_between",
+    "source_strength",
+]

@@ -1,0 +1,135 @@
+"""The motion of a sequence of frames in m/s, the frames between them, and the sources of what they show."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gsnsim.base.arrays import Floats
+from gsnsim.base.errors import InputError
+from gsnsim.formats.rasters.source import Times, show_time
+from gsnsim.oracles.flow.frames import SECOND, Film
+from gsnsim.oracles.flow.ground import metres_per_pixel, uncertainty, velocity
+from gsnsim.oracles.flow.methods import in_between, source_strength
+from gsnsim.oracles.flow.methods.table import UNCERTAIN_METHODS
+
+Progress = Callable[[int, int], None]
+
+VARIABLES = {
+    "u": {"units": "m s-1", "long_name": "motion towards true east"},
+    "v": {"units": "m s-1", "long_name": "motion towards true north"},
+    "u_sd": {"units": "m s-1", "long_name": "standard deviation of u"},
+    "v_sd": {"units": "m s-1", "long_name": "standard deviation of v"},
+    "uv_corr": {"units": "1", "long_name": "correlation of the errors of u and v"},
+}
+MOST_TIMES_NAMED = 3
+
+
+def motion(film: Film, method: str, pixel_m: float | None, advance: Progress, **options: bool) -> xr.Dataset:
+    """A field for each pair of frames, under the later one's time."""
+    slopes, pairs = metres_per_pixel(film.series, pixel_m), len(film) - 1
+    names = list(VARIABLES)[: 5 if method in UNCERTAIN_METHODS else 2]
+    room = film.room_for(len(names) * pairs, "Take fewer frames, with --start and --end")
+    fields = room.reshape(len(names), pairs, *room.shape[1:])
+    for pair, step_s in enumerate(film.steps_s.tolist()):
+        flow = film.flow(pair + 1, method, **options)
+        fields[:2, pair] = velocity(slopes / step_s, flow.shift)
+        if flow.covariance is not None:
+            fields[2:, pair] = uncertainty(slopes / step_s, flow.covariance)
+        advance(pair + 1, pairs)
+    _note_blanks(film, [pair + 1 for pair in range(pairs) if np.isnan(fields[0, pair]).all()], "is missing")
+    variables = {
+        name: (("time", "y", "x"), values, VARIABLES[name])
+        for name, values in zip(names, fields, strict=True)
+    }
+    return film.dataset(
+        variables, method, time=film.times[1:].astype("datetime64[ns]"), interval_s=("time", film.steps_s)
+    )
+
+
+def _note_blanks(film: Film, frames: list[int], outcome: str) -> None:
+    gaps = [gap for later in frames if (gap := film.gap(later))]
+    film.notes += [f"The motion {outcome} where {gap}." for gap in gaps[:MOST_TIMES_NAMED]]
+    if len(gaps) > MOST_TIMES_NAMED:
+        film.notes.append(f"The same goes for {len(gaps) - MOST_TIMES_NAMED} more gaps.")
+    if blank := [show_time(film.times[later]) for later in frames if not film.gap(later)]:
+        times = ", ".join(blank[:MOST_TIMES_NAMED]) + (", …" if len(blank) > MOST_TIMES_NAMED else "")
+        film.notes.append(
+            f"There is nothing to see in {len(blank)} of {len(film) - 1} pairs of frames (ending {times}):"
+            f" a frame is dry, flat, missing or unlike the other, so the motion {outcome}."
+        )
+
+
+def motion_summary(flow: xr.Dataset) -> dict[str, Any]:
+    """The headline figures. The velocity is the median over pairs of each pair's median."""
+    medians, known = [], 0
+    for u, v in zip(flow["u"].values, flow["v"].values, strict=True):
+        if (seen := np.isfinite(u)).any():
+            medians.append([np.median(u[seen]), np.median(v[seen])])
+            known += int(seen.sum())
+    return {
+        "format_version": flow.attrs["format_version"],
+        "method": flow.attrs["method"],
+        "pairs": flow.sizes["time"],
+        "coverage": known / flow["u"].size,
+        "velocity_mps": np.median(medians, axis=0).tolist() if medians else None,
+        "notes": flow.attrs["notes"].splitlines(),
+    }
+
+
+def frames_at(film: Film, times: Times, method: str, advance: Progress) -> xr.Dataset:
+    """The images at any times from the first frame to the last. Within a gap they are missing."""
+    if not len(times):
+        raise InputError("Give at least one time.")
+    for time in times[~((times >= film.times[0]) & (times <= film.times[-1]))]:
+        raise InputError(
+            f"{film.series.label}: {show_time(time)} is not between the frames, which run from"
+            f" {show_time(film.times[0])} to {show_time(film.times[-1])}. For later times, make a nowcast."
+        )
+    images, blank = film.room_for(len(times), "Ask for fewer times"), []
+    laters = np.maximum(np.searchsorted(film.times, times), 1)
+    for later in np.unique(laters).tolist():
+        shift = film.flow(later, method).shift
+        blank += [later] * bool(np.isnan(shift).all())
+        for place in np.flatnonzero(laters == later):
+            share = float((times[place] - film.times[later - 1]) / SECOND / film.steps_s[later - 1])
+            if share in (0, 1) or not film.gap(later):
+                image = in_between(film.frame(later - 1), film.frame(later), shift, share)
+                images[place] = film.in_own_unit(image, len(film) - 1)
+        advance(int((laters <= later).sum()), len(times))
+    _note_blanks(film, blank, "is unknown")
+    return film.like_frames(images, times, method)
+
+
+def sources(film: Film, method: str, advance: Progress, **options: bool) -> xr.Dataset:
+    """Where the amount in the last frame came from."""
+    check_amounts(film, "tracing sources")
+    blank = []
+
+    def earlier() -> Iterator[tuple[Floats, Floats]]:
+        for later in range(len(film) - 1, 0, -1):
+            if gap := film.gap(later):
+                raise InputError(f"{film.series.label}: {gap}. Add the missing frames, or start after it.")
+            shift = film.flow(later, method, **options).shift
+            blank.extend([later] * bool(np.isnan(shift).all()))
+            advance(len(film) - later, len(film) - 1)
+            yield film.frame(later - 1), shift
+
+    strength = source_strength(film.frame(len(film) - 1), earlier())
+    _note_blanks(film, blank[::-1], "is unknown")
+    attrs = {"long_name": f"the part of the last frame's {film.series.name} that arose here"}
+    if units := "mm/h" if film.rain else film.units:
+        attrs["units"] = units
+    return film.dataset({"source_strength": (("y", "x"), strength, attrs)}, method)
+
+
+def check_amounts(film: Film, task: str) -> None:
+    """Refuse a last frame that goes further below zero than noise would take an amount."""
+    values = film.frame(len(film) - 1)
+    known = values[np.isfinite(values)]
+    if known.size and -known.min() > 0.25 * known.max():
+        raise InputError(
+            f"{film.series.label}: {task} needs amounts from zero up, but '{film.series.name}' goes down to"
+            f" {known.min():.3g}. Subtract its background first."
+        )

@@ -1,0 +1,75 @@
+"""A sequence of frames, carried on into the future."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gsnsim.base.errors import InputError
+from gsnsim.formats.rasters.source import show_time
+from gsnsim.oracles.flow.frames import SECOND, Film
+from gsnsim.oracles.flow.methods.forecast import forecast
+from gsnsim.oracles.flow.methods.frames import Frames
+from gsnsim.oracles.flow.methods.table import MASS_METHODS, MOST_FRAMES
+from gsnsim.oracles.flow.motion import Progress, check_amounts
+
+MAX_STEPS = 10_000
+
+
+def check_steps(steps: int) -> None:
+    if isinstance(steps, bool) or not isinstance(steps, int | np.integer) or not 1 <= steps <= MAX_STEPS:
+        raise InputError(f"--steps should be a whole number from 1 to {MAX_STEPS:,}, not {steps}.")
+
+
+def extrapolate(
+    film: Film,
+    method: str,
+    steps: int,
+    advance: Progress,
+    *,
+    conserve_mass: bool,
+    precision_weighted: bool,
+    fade: bool,
+) -> xr.Dataset:
+    """The frames of the next `steps` usual steps."""
+    last, step_s = len(film) - 1, film.usual_step_s
+    images = film.room_for(steps, "Lower --steps")
+    if gap := film.gap(last):
+        raise InputError(f"{film.series.label}: {gap}. Add the frames before the last, or stop with --end.")
+    if np.isnan(film.frame(last)).all():
+        raise InputError(
+            f"{film.series.label}: the last frame, of {show_time(film.times[last])}, holds no data."
+            " Stop before it with --end."
+        )
+    if conserve_mass:
+        check_amounts(film, "conserving mass")
+    by_mass = conserve_mass and method in MASS_METHODS
+    shift = film.flow(last, method, conserve_mass=by_mass, precision_weighted=precision_weighted).shift
+    if np.isnan(shift).all():
+        film.notes.append(
+            "The last two frames show no motion: one is dry, flat, missing or unlike the other."
+            " The nowcast repeats the last frame."
+        )
+    recent = Frames(*film.up_to(last, MOST_FRAMES), rain=film.is_amount, conserve_mass=conserve_mass)
+    for step, image in enumerate(forecast(recent, shift, steps, step_s, fade=fade)):
+        images[step] = film.in_own_unit(image, last)
+        advance(step + 1, steps)
+    times = film.times[last] + np.arange(1, steps + 1) * np.timedelta64(round(step_s * 1000), "ms")
+    result = film.like_frames(images, times, method)
+    return result.assign_attrs(reference_time=show_time(film.times[last]))
+
+
+def nowcast_summary(nowcast: xr.DataArray) -> dict[str, Any]:
+    """The headline figures. `coverage` is the share of the last image that is known."""
+    times, start = nowcast["time"].values, nowcast.attrs["reference_time"]
+    return {
+        "format_version": nowcast.attrs["format_version"],
+        "method": nowcast.attrs["method"],
+        "variable": nowcast.name,
+        "units": nowcast.attrs.get("units"),
+        "reference_time": start,
+        "steps": len(times),
+        "interval_s": float((times[0] - np.datetime64(start)) / SECOND),
+        "coverage": float(np.isfinite(nowcast.values[-1]).mean()),
+        "notes": nowcast.attrs["notes"].splitlines(),
+    }

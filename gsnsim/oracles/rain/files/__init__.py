@@ -1,0 +1,1 @@
+"""Readers of rain gauges' files."""

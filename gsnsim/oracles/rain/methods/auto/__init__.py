@@ -1,0 +1,1 @@
+"""The rain method `auto`."""

@@ -1,0 +1,117 @@
+"""Generalised cross-validation, and the smoothness that it prefers."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from gsnsim.base.arrays import Floats
+from gsnsim.base.seeds import stream
+from gsnsim.oracles.smoothing.methods.model import Penalty
+from gsnsim.oracles.smoothing.methods.spectral import eigenvalues
+from gsnsim.oracles.smoothing.methods.spline import Observations, Spline
+from gsnsim.oracles.smoothing.methods.system import System
+from gsnsim.oracles.smoothing.methods.traces import TRACES
+
+EXACT_CELLS = 10_000
+TOLERANCE = 1e-5
+RUNG = math.sqrt(10)
+
+
+@dataclass(frozen=True)
+class Score:
+    """The weighted sum of squared residuals, and n − tr S for the hat matrix S of n observations."""
+
+    count: int
+    squares: float
+    spare: float
+
+    @property
+    def gcv(self) -> float:
+        return self.count * self.squares / self.spare**2 if self.spare > 1e-6 else math.inf
+
+    @property
+    def noise_variance(self) -> float:
+        return self.squares / self.spare if self.spare > 1e-6 else math.nan
+
+
+class Gcv:
+    """Scores penalties on some patches together. All meet the same probes, so the curve is smooth."""
+
+    def __init__(self, patches: list[Observations], trace: str = "auto", solver: str = "auto") -> None:
+        self._patches, self._trace, self._solver = patches, trace, solver
+        self._probes = int(np.clip(60_000 // sum(patch.count for patch in patches), 2, 8))
+        self._starts: dict[tuple[int, int], Floats] = {}
+
+    def score(self, penalty: Penalty) -> Score:
+        squares, spare = 0.0, 0.0
+        for number, patch in enumerate(self._patches):
+            spline = Spline(patch, penalty, self._solver)
+            fitted = self._starts[number, -1] = spline.fit(self._starts.get((number, -1)), TOLERANCE).x
+            squares += float(np.sum(patch.weights * (patch.values - fitted) ** 2))
+            spare += self._spare(spline, number)
+        return Score(sum(patch.count for patch in self._patches), squares, spare)
+
+    def _spare(self, spline: Spline, number: int) -> float:
+        data = spline.data
+        if self._trace == "auto" and spline.solver == "direct" and data.lattice.size <= EXACT_CELLS:
+            return data.count - float(np.sum(data.weights * spline.exact_variances()))
+        vectors = TRACES["probing" if self._trace == "auto" else self._trace]
+        spare, root = 0.0, np.sqrt(data.weights, dtype=float)
+        for k, probe in enumerate(vectors(data.lattice.shape, self._probes, stream(0, "probes", number))):
+            x = self._starts[number, k] = spline.solve(root * probe, self._starts.get((number, k)), 1e-4).x
+            spare += float(np.sum(probe * (probe * data.seen - root * x)))
+        return spare
+
+    def best(self, penalty: Penalty, *, scan: bool) -> Penalty:
+        """`penalty` at the smoothness of least GCV: the nearest minimum, after a `scan` of all if asked."""
+        lowest, highest = self._bounds(penalty)
+        top = max(math.ceil(math.log(highest / lowest, RUNG)), 1)
+
+        @cache
+        def at(rung: int) -> float:
+            inside = 0 <= rung <= top
+            return self.score(replace(penalty, smoothness=lowest * RUNG**rung)).gcv if inside else math.inf
+
+        rung = 0 if scan else int(np.clip(round(math.log(penalty.smoothness / lowest, RUNG)), 0, top))
+        for other in range(2, top + 1, 2) if scan else ():
+            if at(other) > 1.3 * at(rung):
+                break
+            rung = min(rung, other, key=at)
+        while (better := min(rung, rung - 1, rung + 1, key=at)) != rung:
+            rung = better
+        below, here, above = at(rung - 1), at(rung), at(rung + 1)
+        bend = below - 2 * here + above
+        vertex = (below - above) / (2 * bend) if 0 < bend < math.inf else 0
+        return replace(penalty, smoothness=lowest * RUNG ** (rung + vertex))
+
+    def _bounds(self, penalty: Penalty) -> tuple[float, float]:
+        """From a spline that all but interpolates to one that is flat, or as stiff as float64 bears."""
+        patch = self._patches[0]
+        spectrum, weight = _spectrum(patch, penalty), float(patch.weights.sum()) / patch.count
+        flat = 100 * weight / float(np.min(spectrum[spectrum > 0], initial=1))
+        mean = float(spectrum.mean()) or 1.0
+        return 0.03 * weight / mean, min(flat, 1e11 * weight * patch.count / patch.lattice.size / mean)
+
+
+def as_flexible(penalty: Penalty, model: Penalty, data: Observations) -> Penalty:
+    """`penalty` with the degrees of freedom that `model` has, were the weights spread evenly."""
+    from scipy.optimize import brentq
+
+    weight = float(data.weights.sum()) / data.count
+    density = data.count / data.lattice.size
+    ours, theirs = (_spectrum(data, each) / (weight * density) for each in (penalty, model))
+    wanted = np.mean(1 / (1 + model.smoothness * theirs))
+
+    def excess(log_smoothness: float) -> float:
+        return float(np.mean(1 / (1 + math.exp(log_smoothness) * ours)) - wanted)
+
+    low, high = math.log(model.smoothness) - 20, math.log(model.smoothness) + 20
+    if excess(low) * excess(high) >= 0:
+        return replace(penalty, smoothness=model.smoothness)
+    return replace(penalty, smoothness=math.exp(brentq(excess, low, high, xtol=1e-3)))
+
+
+def _spectrum(data: Observations, penalty: Penalty) -> Floats:
+    return eigenvalues(System.of(data.lattice, replace(penalty, smoothness=1.0), data.weights))

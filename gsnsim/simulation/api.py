@@ -1,0 +1,92 @@
+"""`gsnsim run`, `show` and `list`."""
+
+import inspect
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from gsnsim.base.errors import InputError
+from gsnsim.base.files import PathLike, check_vacant
+from gsnsim.engine.protocol import Protocol
+from gsnsim.oracles.dust.model import METHODS as DUST_METHODS
+from gsnsim.oracles.flow.methods import FLOW_METHODS
+from gsnsim.oracles.rain.methods import RAIN_METHODS
+from gsnsim.simulation.geojson import NO_PLACE
+from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.records import Record
+from gsnsim.simulation.report.listing import listing
+from gsnsim.simulation.result import Result
+from gsnsim.simulation.scenario.deployments import DEPLOYMENTS
+from gsnsim.simulation.scenario.fields import FIELDS
+from gsnsim.simulation.scenario.files import Draft, bundled, read_draft
+from gsnsim.simulation.scenario.protocols import find_protocol, listed
+from gsnsim.terminal.progress import progress_bar
+
+
+def run(
+    scenario: PathLike | Mapping[str, Any],
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Result:
+    """Run a scenario: a TOML file, the name of a bundled one, or its tables as a dict.
+
+    `overrides` sets dotted keys, as in `{"radio.range_m": 800}`; `"protocol.kind"` may be a class.
+    Files are written only with `out`. A progress bar shows only on a terminal.
+    """
+    return run_draft(read_draft(scenario, overrides), out=out, overwrite=overwrite, progress=progress)
+
+
+def run_draft(draft: Draft, *, out: PathLike | None, overwrite: bool, progress: bool) -> Result:
+    """Check everything first, then run and save."""
+    if out is not None:
+        check_vacant(out, overwrite=overwrite, folder=True)
+    checked = draft.checked()
+    with progress_bar("Running", progress) as advance:
+        simulation = Simulation(checked)
+        if checked.output.geojson and not simulation.world.area.projection:
+            raise InputError(NO_PLACE)
+        result = Result(Record.of(simulation.run(advance)), simulation)
+        if out is not None:
+            result.save(out, overwrite=overwrite)
+    return result
+
+
+def show(protocol: str | type[Protocol]) -> str:
+    """The listing of a protocol: a listed name, "my_file.py:MyProtocol" or a class."""
+    _, found = find_protocol(protocol, Path.cwd())
+    return listing(protocol if isinstance(protocol, str) else found.__name__, found)
+
+
+def list_names() -> dict[str, dict[str, str]]:
+    """For each family, such as "protocols" or "scenarios", its names with a line on each."""
+    files = bundled()
+    studies = {name for name, path in files.items() if "sweep" in tomllib.loads(path.read_text("utf-8"))}
+    return {
+        "protocols": {name: _about_protocol(point) for name, point in listed().items()},
+        "scenarios": {name: _about_file(path) for name, path in files.items() if name not in studies},
+        "studies": {name: _about_file(path) for name, path in files.items() if name in studies},
+        "deployments": {name: _about(model) for name, model in DEPLOYMENTS.items()},
+        "fields": {name: _about(model) for name, model in FIELDS.items()},
+        "flow methods": {name: _about(method) for name, method in FLOW_METHODS.items()},
+        "rain methods": {name: method.about for name, method in RAIN_METHODS.items() if method.usual},
+        "dust methods": dict(DUST_METHODS),
+    }
+
+
+def _about(thing: Any) -> str:
+    return (inspect.getdoc(thing) or "").partition("\n")[0]
+
+
+def _about_protocol(point: Any) -> str:
+    try:
+        return _about(point.load())
+    except Exception as error:  # another package's fault must not hide the rest
+        return f"Cannot be loaded: {error}"
+
+
+def _about_file(path: Path) -> str:
+    return path.read_text("utf-8").partition("\n")[0].removeprefix("# ")

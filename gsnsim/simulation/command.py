@@ -1,0 +1,67 @@
+"""`gsnsim run`, `show` and `list`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gsnsim.base.errors import InputError
+from gsnsim.terminal.options import Json, Out, Overwrite, Set
+from gsnsim.terminal.printing import print_json, print_result, print_rows, quiet
+
+
+def run_command(
+    scenario: Annotated[str, typer.Argument(help="A TOML file, or the name of a bundled scenario.")],
+    settings: Set = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+    gif: Annotated[bool, typer.Option("--gif", help="With --out, also write replay.gif.")] = False,
+    geojson: Annotated[
+        bool, typer.Option("--geojson", help="With --out, also write network.geojson.")
+    ] = False,
+    trace: Annotated[bool, typer.Option("--trace", help="With --out, also write trace.csv.")] = False,
+) -> None:
+    """Run a scenario."""
+    from gsnsim.simulation.api import run
+    from gsnsim.simulation.scenario.files import parse_settings
+
+    extras = [name for name, wanted in {"gif": gif, "geojson": geojson, "trace": trace}.items() if wanted]
+    if extras and not out:
+        raise InputError(f"--{extras[0]} writes a file, so it needs --out DIR.")
+    overrides = {f"output.{name}": True for name in extras} | parse_settings(settings or [])
+    with quiet(as_json):
+        result = run(scenario, overrides, out=out, overwrite=overwrite)
+    print_summary(result.summary, out, as_json)
+
+
+def show_command(
+    protocol: Annotated[str, typer.Argument(help="A listed name, or my_file.py:MyProtocol.")],
+) -> None:
+    """Print a protocol's listing, in the textbook's form."""
+    from gsnsim.simulation.api import show
+
+    print(show(protocol))
+
+
+def list_command(as_json: Json = False) -> None:
+    """List the protocols, bundled scenarios and methods."""
+    from gsnsim.simulation.api import list_names
+
+    if as_json:
+        print_json(list_names())
+        return
+    for family, names in list_names().items():
+        print(family.capitalize())
+        print_rows(names.items())
+
+
+def print_summary(summary: dict[str, Any], out: Path | None, as_json: bool) -> None:
+    """A run's summary."""
+    from gsnsim.simulation.report.wording import headline, summary_rows
+
+    print_result(summary, headline(summary), summary_rows(summary), as_json)
+    if not as_json:
+        print(
+            f"Report: {out / 'report.html'}" if out else "Add --out DIR for the result files and the report."
+        )

@@ -1,0 +1,1 @@
+"""A field's motion from someone's own sensor log."""

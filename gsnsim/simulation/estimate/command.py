@@ -1,0 +1,50 @@
+"""`gsnsim estimate`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gsnsim.simulation.command import print_summary
+from gsnsim.terminal.options import Json, Out, Overwrite, Set, with_table_flags
+from gsnsim.terminal.printing import quiet
+
+
+@with_table_flags
+def command(
+    log: Annotated[Path, typer.Argument(help="A long or wide table: CSV, gzipped CSV, xlsx or NetCDF.")],
+    range_m: Annotated[float, typer.Option(help="The radio range to simulate.")],
+    positions: Annotated[
+        Path | None, typer.Option(help="The sensors' places, if the log lacks them.")
+    ] = None,
+    protocol: Annotated[str, typer.Option(help="A listed name, or my_file.py:MyProtocol.")] = "frozen-field",
+    interval_s: Annotated[float | None, typer.Option(help="Thin the log to this time step.")] = None,
+    start: Annotated[str | None, typer.Option(help="The first time to use.")] = None,
+    end: Annotated[str | None, typer.Option(help="The last time to use.")] = None,
+    rain: Annotated[bool | None, typer.Option(help="Whether zero means dry; found from the log.")] = None,
+    settings: Set = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+    **table: Any,
+) -> None:
+    """Estimate a field's motion from your own sensor log."""
+    from gsnsim.simulation.estimate.api import estimate
+    from gsnsim.simulation.scenario.files import parse_settings
+
+    with quiet(as_json):
+        result = estimate(
+            log,
+            positions,
+            range_m=range_m,
+            protocol=protocol,
+            interval_s=interval_s,
+            start=start,
+            end=end,
+            rain=rain,
+            overrides=parse_settings(settings or []),
+            out=out,
+            overwrite=overwrite,
+            **table,
+        )
+    print_summary(result.summary, out, as_json)

@@ -1,0 +1,213 @@
+"""One run: the world steps on, the engine runs the nodes, and their estimates are scored."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from gsnsim.base.arrays import Bools, Floats
+from gsnsim.base.errors import ProtocolError
+from gsnsim.base.user_code import cause
+from gsnsim.engine.counting.engine import CountingEngine
+from gsnsim.engine.events import EventEngine
+from gsnsim.engine.faults import Crashes
+from gsnsim.engine.ledger import MEASURES, Ledger
+from gsnsim.engine.lockstep import CompiledEngine
+from gsnsim.engine.parameters import configured, layers
+from gsnsim.engine.protocol import Protocol
+from gsnsim.engine.radio.model import Radio
+from gsnsim.engine.restrictions import Network, Restriction
+from gsnsim.engine.rounds import RoundProtocol
+from gsnsim.engine.stage import Engine, Stage
+from gsnsim.engine.tracing import MessageTrace
+from gsnsim.engine.truth import Truth
+from gsnsim.simulation.history import History
+from gsnsim.simulation.scenario.fitness import check_restrictions, losses, runs_compiled
+from gsnsim.simulation.scenario.schema import Scenario
+from gsnsim.simulation.scenario.worlds import build_world, filled_in
+from gsnsim.simulation.scores import SCORES, TruthWindow, motion_scores
+from gsnsim.world.wipers import build_sensors
+
+OWN_COLUMNS = frozenset(
+    {*MEASURES, "alive", "energy_j", "flops", "lat", "lon", "neighbours", "node", "step", "time", "value"}
+    | {"state", "true_vx_mps", "true_vy_mps", "x_m", "y_m"}
+)
+NEVER = np.iinfo(np.int32).max
+
+
+class Simulation:
+    """Building one checks everything that can be checked before the first step."""
+
+    stage: Stage
+    """The latest step."""
+    published: dict[str, Floats]
+    truth: Floats
+
+    def __init__(self, scenario: Scenario) -> None:
+        compiled = runs_compiled(scenario)
+        self.world = world = build_world(scenario)
+        self.scenario = filled_in(scenario, world)
+        self.nodes, seed = world.deployment.nodes, scenario.run.seed
+        self.radio, self.ledger = Radio(scenario.radio, seed), Ledger(self.nodes, world.steps)
+        self.history = History(self.nodes, world.steps, scenario.output.max_samples)
+        self.scores = np.full((world.steps, len(SCORES)), np.nan)
+        self.alive_by_step = np.zeros(world.steps, np.int64)
+        self.steps_alive = np.zeros(self.nodes, np.int32)
+        self.flat_from = np.full(self.nodes, NEVER, np.int32)
+        """The step at which each node's battery was found empty."""
+        self._positions = world.deployment.positions()
+        xy = next(self._positions)
+        self.sink = self._find_sink(xy)
+        self.roles = {**world.deployment.roles, **({} if self.sink is None else {self.sink: "sink"})}
+        size = {"nodes": self.nodes, "steps": world.steps, "seed": seed}
+        self._crashes = Crashes(scenario.faults, interval_s=world.interval_s, sink=self.sink, **size)
+        needs_spread = scenario.sensor.relative_noise or scenario.sensor.spikes
+        spread = world.spread() if needs_spread else 0.0
+        self._sensors = build_sensors(
+            scenario.sensor, world.deployment, world.interval_s, spread=spread, **size
+        )
+        self._truths = TruthWindow(max(round(scenario.run.truth_window_s / world.interval_s), 1))
+        self.stage = self._stage_at(0, xy)
+        check_restrictions(scenario, world, self.stage)
+        output = scenario.output
+        self.trace = MessageTrace(output.trace_nodes, output.trace_types) if output.traced else None
+        self.states = [state.name for state in scenario.protocol._table]
+        self.engine = self._build_engine(compiled)
+
+    def run(self, progress: Callable[[int, int], None] | None = None) -> "Simulation":
+        """Run every step. `progress` hears the steps done and their total."""
+        for done in self.stepping():
+            if progress:
+                progress(done, self.world.steps)
+        return self
+
+    def stepping(self) -> Iterator[int]:
+        """Run a step at a time."""
+        for step in range(self.world.steps):
+            if step:
+                self._drain(step)
+                self.stage = self._stage_at(step, next(self._positions))
+            self.engine.advance(self.stage)
+            self._record(self.stage)
+            yield step + 1
+
+    def energy_by_node(self) -> Floats:
+        """The joules that each node has used so far."""
+        alive_s = self.steps_alive * self.world.interval_s
+        return self.scenario.energy.joules(self.ledger.by_node(), alive_s, self.scenario.radio.bitrate_bps)
+
+    def protocol_scores(self) -> dict[str, float]:
+        """What the scorers of the protocol and of those below it make of the finished run."""
+        scores: dict[str, float] = {}
+        times_s = np.array(self.history.steps) * self.world.interval_s
+        world = self.roles, self.world.area.polygon, self.world.field.values
+        for layer in layers(self._protocol):
+            if layer.score.__code__ is Protocol.score.__code__:
+                continue
+            history, under_way = self.history.columns, self.engine.under_way()
+            truth = Truth(self.engine.nodes(layer), *world, times_s, history, under_way, self.stage)
+            try:
+                scores |= {f"score_{name}": float(value) for name, value in layer.score(truth).items()}
+            except Exception as error:
+                raise ProtocolError(f"{layer.__name__}.score failed: {cause(error)}") from error
+        return scores
+
+    def places_at(self, step: int) -> tuple[Floats, Bools]:
+        """Where the nodes were at any step that has run, and which were alive."""
+        xy = next(islice(self.world.deployment.positions(), step, None))
+        return xy, self._alive(step, xy)
+
+    def _find_sink(self, xy: Floats) -> int | None:
+        """The deployment's own, else the node nearest the middle if the protocol asks for one."""
+        sink = self.world.deployment.sink
+        if sink is None and any(rule is Restriction.SINK for _, rule in self.scenario.restrictions()):
+            distance = np.hypot(*(xy - self.world.area.middle_m).T)
+            return int(np.nan_to_num(distance, nan=np.inf).argmin())
+        return sink
+
+    def _build_engine(self, compiled: bool) -> Engine:
+        scenario, world = self.scenario, self.world
+        network = Network(
+            range_m=scenario.radio.range_m,
+            interval_s=world.interval_s,
+            moving=world.deployment.moving,
+            reliable=not losses(scenario, world),
+            dry_value=world.field.dry_value,
+            _mean=world.mean,
+        )
+        protocol: Any = None
+        for layer in reversed(scenario.layers):
+            protocol = configured(layer.protocol, dict(layer.parameters), network, protocol)
+            if issubclass(protocol, RoundProtocol):
+                protocol._planned()
+        self._protocol = protocol
+        if compiled:
+            return CompiledEngine(protocol, self.radio, self.ledger)
+        clocks = scenario.faults.clocks(self.nodes, scenario.run.seed)
+        return (CountingEngine if scenario.run.count_flops else EventEngine)(
+            protocol,
+            self.radio,
+            self.ledger,
+            seed=scenario.run.seed,
+            clocks=clocks,
+            roles=self.roles,
+            trace=self.trace,
+        )
+
+    def _alive(self, step: int, xy: Floats) -> Bools:
+        alive = step < self.flat_from
+        if self.world.gaps:
+            alive &= ~np.isnan(xy[:, 0])
+        if self.scenario.faults.crashed:
+            alive[self._crashes.down(step)] = False
+        return alive
+
+    def _drain(self, step: int) -> None:
+        if battery_j := self.scenario.energy.battery_j:
+            empty = (self.energy_by_node() >= battery_j) & (self.flat_from == NEVER)
+            self.flat_from[empty] = step
+
+    def _stage_at(self, step: int, xy: Floats) -> Stage:
+        world, time_s = self.world, step * self.world.interval_s
+        links = self.radio.links(xy, step) if world.deployment.moving or not step else self.stage.links
+        values = self._sensors.read(step, world.field.values(xy, time_s), xy)
+        read = partial(self._read_late, xy)
+        return Stage(step, time_s, xy, values, self._alive(step, xy), links, self._crashes.new(step), read)
+
+    def _read_late(self, xy: Floats, node: int, time_s: float) -> float:
+        time_s = min(time_s, self.world.field.end_s)
+        return self._sensors.read_again(node, float(self.world.field.values(xy[node : node + 1], time_s)[0]))
+
+    def _record(self, stage: Stage) -> None:
+        self.published = published = self.engine.published()
+        for name in (name for name in published if name in OWN_COLUMNS or not name.isidentifier()):
+            fault = (
+                "a name that results use" if name in OWN_COLUMNS else "but a name must be a Python identifier"
+            )
+            raise ProtocolError(f"{self.scenario.protocol.__name__} publishes '{name}', {fault}.")
+        self.steps_alive += stage.alive
+        self.alive_by_step[stage.step] = np.count_nonzero(stage.alive)
+        self.truth = self._truths.mean(self.world.field.velocity(stage.xy, stage.time_s))
+        if "vx_mps" in published and "vy_mps" in published:
+            neighbours = stage.links.live_degree(stage.alive)
+            estimates = published["vx_mps"], published["vy_mps"]
+            self.scores[stage.step] = motion_scores(*estimates, self.truth, stage.alive, neighbours)
+        if stage.step in self.history.steps:
+            self._keep(stage, {"value": stage.values, **published})
+
+    def _keep(self, stage: Stage, own: dict[str, Floats]) -> None:
+        places = {"x_m": stage.xy[:, 0], "y_m": stage.xy[:, 1]}
+        if self.world.deployment.moving:
+            self.history.keep(stage.step, places)
+        elif not self.history.columns:
+            self.history.keep_constant(places)
+        # At the end of a step, every node of a round-based protocol is in the same state.
+        varied = len(self.states) > 1 and not issubclass(self._protocol, RoundProtocol)
+        if varied and isinstance(self.engine, EventEngine):
+            own["state"] = self.engine.states()
+        if self.alive_by_step[stage.step] < self.nodes:
+            own = {name: np.where(stage.alive, values, np.nan) for name, values in own.items()}
+        truth = {"true_vx_mps": self.truth[:, 0], "true_vy_mps": self.truth[:, 1]}
+        self.history.keep(stage.step, {"alive": stage.alive, **own, **truth})

@@ -1,0 +1,104 @@
+"""A run's results as pandas and xarray objects, and the folder that holds them."""
+
+import json
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import tomli_w
+import xarray as xr
+
+from gsnsim.base.csv_files import read_written_csv, write_csv
+from gsnsim.base.errors import InputError
+from gsnsim.engine.tracing import COLUMNS
+from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.summary import FORMAT_VERSION, node_columns, node_names, step_columns, summarise
+
+UNITS = {"_m": "m", "_mps": "m s-1", "_s": "s", "_m2": "m2", "lon": "degrees_east", "lat": "degrees_north"}
+
+
+@dataclass(frozen=True)
+class Record:
+    """All that a result folder holds, but for the report."""
+
+    summary: dict[str, Any]
+    scenario: dict[str, Any]
+    steps: pd.DataFrame
+    nodes: pd.DataFrame
+    dataset: xr.Dataset
+    trace: pd.DataFrame | None
+
+    @classmethod
+    def of(cls, run: Simulation) -> "Record":
+        tables = (pd.DataFrame(columns(run), copy=False) for columns in (step_columns, node_columns))
+        trace = pd.DataFrame(run.trace.rows, columns=COLUMNS) if run.trace else None
+        return cls(summarise(run), run.scenario.as_tables(), next(tables), next(tables), _dataset(run), trace)
+
+    def write(self, folder: Path) -> None:
+        (folder / "summary.json").write_text(json.dumps(self.summary, indent=2) + "\n", "utf-8")
+        (folder / "scenario.toml").write_text(tomli_w.dumps(self.scenario), "utf-8")
+        write_csv(self.steps, folder / "steps.csv")
+        write_csv(self.nodes, folder / "nodes.csv")
+        if self.trace is not None:
+            write_csv(self.trace, folder / "trace.csv")
+        packed = {name: {"zlib": True, "complevel": 1} for name in self.dataset.data_vars}
+        self.dataset.to_netcdf(folder / "result.nc", engine="netcdf4", encoding=packed)
+
+    @classmethod
+    def read(cls, folder: Path) -> "Record":
+        try:
+            summary = json.loads((folder / "summary.json").read_text("utf-8"))
+            if summary["format_version"] > FORMAT_VERSION:
+                raise InputError(f"{folder}: a newer gsnsim wrote this result. Upgrade to open it.")
+            scenario = tomllib.loads((folder / "scenario.toml").read_text("utf-8"))
+            dataset = xr.load_dataset(folder / "result.nc", engine="netcdf4", decode_timedelta=False)
+            steps = read_written_csv(folder / "steps.csv")
+            nodes = read_written_csv(folder / "nodes.csv", ("node",) * (dataset.node.dtype.kind != "i"))
+            traced = (folder / "trace.csv").exists()
+            trace = (
+                read_written_csv(folder / "trace.csv", ("content",)).fillna({"content": ""})
+                if traced
+                else None
+            )
+        except InputError:
+            raise
+        except (OSError, ValueError, LookupError, TypeError) as error:
+            raise InputError(f"{folder}: not a whole result folder of gsnsim ({error}).") from None
+        return cls(summary, scenario, steps, nodes, dataset, trace)
+
+
+def _dataset(run: Simulation) -> xr.Dataset:
+    world, columns = run.world, dict(run.history.columns)
+    for name in ("vx_mps", "vy_mps"):
+        columns.setdefault(name, np.full_like(columns["x_m"], np.nan))
+    attributes: dict[str, Any] = {"format_version": FORMAT_VERSION, "Conventions": "CF-1.8"}
+    attributes["moving"] = int(world.deployment.moving)
+    if frame := world.area.projection:
+        columns["lon"], columns["lat"] = frame.to_lonlat(columns["x_m"], columns["y_m"])
+        attributes["crs"] = frame.crs
+    steps = np.array(run.history.steps)
+    seconds = steps * world.interval_s
+    time: Any = ("time", seconds, {"units": "s", "long_name": "time since the start"})
+    if world.field.start is not None:
+        time = world.field.start + np.round(seconds * 1e6).astype("timedelta64[us]")
+    variables = {name: (("node", "time"), values.T, _units(name)) for name, values in columns.items()}
+    dataset = xr.Dataset(
+        variables, {"node": node_names(run), "time": time, "step": ("time", steps)}, attributes
+    )
+    dataset["value"].attrs = {"long_name": world.field.name} | (
+        {"units": world.field.unit} if world.field.unit else {}
+    )
+    if "state" in dataset:
+        dataset["state"].attrs = {
+            "flag_values": np.arange(len(run.states), dtype=float),
+            "flag_meanings": " ".join(run.states),
+        }
+    return dataset
+
+
+def _units(name: str) -> dict[str, str]:
+    unit = UNITS.get(name if name in ("lon", "lat") else name[name.rfind("_") :])
+    return {"units": unit} if unit else {}

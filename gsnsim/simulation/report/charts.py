@@ -1,0 +1,94 @@
+"""The charts of a run: errors and estimates over time, and the load on each node."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from gsnsim.report.style import COLOURS, INK, panels
+from gsnsim.simulation.report.map import MOST_NODES, thinned
+
+LABELS = {
+    "relative_error": "Relative error",
+    "angular_error_deg": "Angular error (°)",
+    "speed_bias_mps": "Speed bias (m/s)",
+    "coverage": "Share with an estimate",
+    "messages_sent": "Messages sent",
+    "messages_received": "Messages received",
+    "bytes_sent": "Bytes sent",
+    "flops": "Flops",
+    "energy_j": "Energy (J)",
+}
+
+
+def label_of(name: str) -> str:
+    """A result column's name in words; a protocol's own score keeps its own."""
+    return LABELS.get(name) or name.replace("score_", "Score: ", 1).replace("_", " ")
+
+
+def time_axis(seconds: Any) -> tuple[Any, str]:
+    """Seconds in a unit that suits their span, and its name."""
+    units = (86400, "days"), (3600, "hours"), (60, "minutes")
+    size, name = next((unit for unit in units if np.max(seconds) >= 4 * unit[0]), (1, "seconds"))
+    return np.asarray(seconds) / size, name
+
+
+def over_time(steps: pd.DataFrame, columns: list[str]) -> Figure:
+    """One panel for each column of the table of steps."""
+    figure, all_axes = panels(len(columns), height=2.6, width=max(10 * len(columns) / 4, 5))
+    time, unit = time_axis(steps["time_s"])
+    for axes, column in zip(all_axes, columns, strict=True):
+        axes.plot(time, steps[column], marker="." if len(steps) < 30 else None)
+        axes.set(title=LABELS[column], xlabel=unit)
+        axes.axhline(0, color=INK, linewidth=0.4)
+        axes.set_ylim(bottom=None if column == "speed_bias_mps" else 0)
+    return figure
+
+
+def estimates_over_time(dataset: xr.Dataset, interval_s: float) -> Figure:
+    """The nodes' median and middle half for each component, beside the truth."""
+    figure, all_axes = panels(2)
+    rows = np.unique(np.linspace(0, dataset.sizes["time"] - 1, 1000).round().astype(int))
+    some = dataset.isel(node=thinned(dataset.sizes["node"], MOST_NODES), time=rows)
+    time, unit = time_axis(some["step"].values * interval_s)
+    for axes, name, title in zip(all_axes, ("vx_mps", "vy_mps"), ("east", "north"), strict=True):
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # steps without an estimate
+            low, median, high = np.nanpercentile(some[name].values, (25, 50, 75), axis=0)
+            truth = np.nanmedian(some[f"true_{name}"].values, axis=0)
+        axes.fill_between(
+            time, low, high, color=COLOURS[1], alpha=0.2, linewidth=0, label="middle half of the nodes"
+        )
+        axes.plot(
+            time, median, color=COLOURS[1], marker="." if len(time) < 30 else None, label="median estimate"
+        )
+        if np.isfinite(truth).any():
+            axes.plot(time, truth, color=INK, linestyle="--", linewidth=1, label="truth")
+        axes.set(title=f"Velocity {title} (m/s)", xlabel=unit)
+    figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
+
+
+def load(nodes: pd.DataFrame) -> Figure:
+    """Each cost as a map of the nodes."""
+    columns = [
+        name for name in ("messages_sent", "messages_received", "flops", "energy_j") if nodes[name].any()
+    ]
+    columns = columns or ["messages_sent"]
+    figure, all_axes = panels(len(columns), height=3.0, width=max(10 * len(columns) / 4, 4))
+    for axes, column in zip(all_axes, columns, strict=True):
+        shown = np.union1d(thinned(len(nodes), MOST_NODES), [nodes[column].argmax()])
+        some = nodes.iloc[shown].sort_values(column, kind="stable")
+        size = np.clip(3000 / len(some), 2, 30)
+        drawn = axes.scatter(
+            some["x_m"], some["y_m"], c=some[column], s=size, cmap="viridis_r", vmin=0, linewidths=0
+        )
+        axes.set(title=LABELS[column], xticks=[], yticks=[])
+        axes.set_aspect("equal", adjustable="datalim")
+        axes.spines[:].set_visible(False)
+        figure.colorbar(drawn, ax=axes, orientation="horizontal", shrink=0.9, pad=0.02).ax.locator_params(
+            nbins=3
+        )
+    return figure

@@ -1,0 +1,65 @@
+"""A run as an animated GIF."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
+from PIL import Image
+
+from gsnsim.report.style import COLOURS, INK, panels, styled
+from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.report.film import Film, film_of, on_open_street_map
+from gsnsim.simulation.report.map import FIELD_COLOURS, ROAD, draw_arrows, draw_credit
+from gsnsim.simulation.report.wording import short_name
+
+MOST_FRAMES, FRAME_MS = 50, 150
+
+
+def write_gif(run: Simulation, path: Path) -> None:
+    with styled():
+        first, *others = _frames(run, film_of(run, MOST_FRAMES))
+    first.save(path, "GIF", save_all=True, append_images=others, duration=FRAME_MS, loop=0)
+
+
+def _frames(run: Simulation, film: Film) -> Iterator[Image.Image]:
+    west, south, east, north = film.bounds
+    figure, (axes,) = panels(width=6.4, height=0.3 + 6.4 * np.clip((north - south) / (east - west), 0.3, 1))
+    canvas = FigureCanvasAgg(figure)
+    axes.add_collection(LineCollection(film.roads, colors=ROAD, linewidths=0.5))
+    if on_open_street_map(run):
+        draw_credit(axes)
+    axes.set_axis_off()
+    for frame, step in enumerate(film.steps):
+        lasting = set(axes.get_children())
+        _draw(axes, film, frame)
+        axes.set(xlim=(west, east), ylim=(south, north), aspect="equal")
+        axes.set_title(f"{short_name(run.scenario.protocol_name)}, {step * run.world.interval_s:,.10g} s")
+        canvas.draw()  # type: ignore[no-untyped-call]
+        figure.set_layout_engine("none")
+        yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").quantize(128)  # type: ignore[no-untyped-call]
+        for artist in set(axes.get_children()) - lasting:
+            artist.remove()
+
+
+def _draw(axes: Any, film: Film, frame: int) -> None:
+    now = {name: column[frame] for name, column in film.columns.items()}
+    xy, alive = np.column_stack([now["x_m"], now["y_m"]]), now["alive"].astype(bool)
+    shading = {"cmap": FIELD_COLOURS, "vmin": film.limits[0], "vmax": film.limits[1]}
+    if film.field is None:
+        axes.scatter(*xy.T, c=now["value"], s=80, linewidths=0, **shading)
+    else:
+        extent = [film.bounds[side] for side in (0, 2, 1, 3)]
+        axes.imshow(film.field[frame], extent=extent, origin="lower", interpolation="bilinear", **shading)
+    pairs = film.links[min(frame, len(film.links) - 1)]
+    links = list(xy[pairs[alive[pairs].all(1)]])
+    axes.add_collection(LineCollection(links, colors=COLOURS[2], linewidths=0.5, alpha=0.5))
+    if "state" in now:
+        axes.scatter(
+            *xy[alive].T, c=np.take(COLOURS, now["state"][alive].astype(int), mode="wrap"), s=12, zorder=3
+        )
+    else:
+        axes.plot(*xy[alive].T, "o", color=INK, markersize=2)
+    draw_arrows(axes, now, film.bounds)

@@ -1,0 +1,103 @@
+"""The report of one run."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import tomli_w
+import xarray as xr
+
+from gsnsim.engine.ledger import MEASURES
+from gsnsim.report.page import Html, code, heading, page, paragraph, picture, table
+from gsnsim.report.style import styled
+from gsnsim.report.wording import number
+from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.records import Record
+from gsnsim.simulation.report import charts as run_charts
+from gsnsim.simulation.report.film import on_open_street_map
+from gsnsim.simulation.report.map import run_map
+from gsnsim.simulation.report.rain_map import rain_panels
+from gsnsim.simulation.report.replay.page import replay
+from gsnsim.simulation.report.wording import headline, summary_rows
+from gsnsim.simulation.scores import SCORES
+
+OSM_CREDIT = (
+    "Roads © OpenStreetMap contributors, under the Open Database Licence (openstreetmap.org/copyright)."
+)
+BUSIEST_SHOWN = 5
+
+
+def run_page(run: Simulation, record: Record, rain_map: xr.Dataset | None = None) -> str:
+    """One HTML file that needs nothing else."""
+    with styled():
+        parts = [
+            *_overview(run, record),
+            *_rain_map(rain_map),
+            heading("Replay"),
+            replay(run, record),
+            *_motion(record),
+            *_costs(record),
+        ]
+    scenario = heading("Scenario"), code(tomli_w.dumps(record.scenario))
+    return page(f"gsnsim: {Path(run.scenario.source).name}", [*parts, *scenario])
+
+
+def run_card(run: Simulation | None, record: Record) -> str:
+    """The summary and, where the run is at hand, its map: what a notebook shows."""
+    with styled():
+        parts = _overview(run, record) if run else _figures(record)
+        return f'<div style="max-width: 50rem">{"".join(parts)}</div>'
+
+
+def _figures(record: Record) -> Iterator[Html]:
+    yield paragraph(headline(record.summary))
+    yield table(summary_rows(record.summary))
+    yield from map(paragraph, record.summary["notes"])
+
+
+def _overview(run: Simulation, record: Record) -> Iterator[Html]:
+    yield from _figures(record)
+    yield heading("Map")
+    credit = f" {OSM_CREDIT}" * on_open_street_map(run)
+    thinning = " Where nodes crowd, one of them shows its arrows." * ("coverage" in record.summary)
+    yield picture(run_map(run), f"The last step.{thinning}{credit}")
+
+
+def _rain_map(grids: xr.Dataset | None) -> Iterator[Html]:
+    if grids is not None:
+        yield heading("Rain map")
+        yield picture(
+            rain_panels(grids), "The last step, from the nodes' samples and their own motion estimate."
+        )
+
+
+def _motion(record: Record) -> Iterator[Html]:
+    if "coverage" not in record.summary:
+        return
+    yield heading("Motion")
+    if not record.steps["coverage"].any():
+        yield paragraph(
+            "No node reached an estimate: the field was dry or flat, or nodes had too few neighbours."
+        )
+        return
+    estimates = run_charts.estimates_over_time(record.dataset, record.summary["interval_s"])
+    yield picture(estimates, "The nodes' estimates over time.")
+    scores = [name for name in reversed(SCORES) if record.steps[name].notna().any()]
+    caption = "Means over the nodes with two or more neighbours. No estimate counts as a relative error of 1."
+    unknown = "The true motion is unknown, so there are no errors to show."
+    yield picture(run_charts.over_time(record.steps, scores), caption if len(scores) > 1 else unknown)
+
+
+def _costs(record: Record) -> Iterator[Html]:
+    yield heading("Cost")
+    by_type = record.summary["messages_by_type"].items()
+    if by_type:
+        header = ["Message", *(name.replace("_", " ").capitalize() for name in MEASURES)]
+        yield table([[name, *(number(costs[key]) for key in MEASURES)] for name, costs in by_type], header)
+    columns = ["messages_sent", "messages_received", "flops", "energy_j"]
+    yield picture(run_charts.over_time(record.steps, columns), "The whole network, at each step.")
+    yield picture(
+        run_charts.load(record.nodes), "The load on each node over the whole run, at its last place."
+    )
+    busiest = record.nodes.nlargest(BUSIEST_SHOWN, "energy_j")[["node", *columns]].itertuples(index=False)
+    header = ["Busiest nodes", *(run_charts.LABELS[name] for name in columns)]
+    yield table([[name, *map(number, costs)] for name, *costs in busiest], header)

@@ -1,0 +1,1 @@
+"""The replay in a run's report."""

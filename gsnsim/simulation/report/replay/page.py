@@ -1,0 +1,85 @@
+"""The replay in a run's report: its controls, its data and its script, all inside the page."""
+
+import base64
+import json
+import zlib
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from gsnsim.base.json_values import as_json
+from gsnsim.report.page import Html
+from gsnsim.report.style import COLOURS
+from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.records import Record
+from gsnsim.simulation.report.charts import LABELS
+from gsnsim.simulation.report.film import FIELD_PIXELS, Film, film_of, on_open_street_map
+from gsnsim.simulation.report.map import chosen_links
+
+MOST_ROAD_POINTS = 100_000
+LOADS = ("messages_sent", "messages_received", "bytes_sent", "flops", "energy_j")
+
+
+def replay(run: Simulation, record: Record) -> Html:
+    film = film_of(run)
+    layout, packed = _packed(_arrays(film))
+    shown = record.nodes.iloc[film.nodes]
+    field = run.world.field
+    data = {
+        "names": shown["node"].astype(str).tolist(),
+        "ids": film.nodes,
+        "all": run.nodes,
+        "roles": {str(node): role for node, role in run.roles.items()},
+        "loads": {LABELS[name]: shown[name].to_numpy() for name in LOADS},
+        "steps": film.steps,
+        "interval_s": run.world.interval_s,
+        "bounds": film.bounds,
+        "columns": list(film.columns),
+        "chosen": chosen_links(run),
+        "states": run.states,
+        "colours": COLOURS,
+        "field": {"pixels": FIELD_PIXELS, "limits": film.limits, "name": field.name, "unit": field.unit},
+        "credit": "© OpenStreetMap contributors" if on_open_street_map(run) else "",
+        "layout": layout,
+        "packed": packed,
+    }
+    text = json.dumps(as_json(data), separators=(",", ":")).replace("<", "\\u003c")
+    folder = files(__package__)
+    script = "".join(
+        folder.joinpath(f"{part}.js").read_text("utf-8") for part in ("film", "draw", "controls")
+    )
+    return Html(
+        f"{folder.joinpath('page.html').read_text('utf-8')}"
+        f'<script type="application/json" id="replay-data">{text}</script>\n'
+        f'<script type="module">\n{script}</script>'
+    )
+
+
+def _arrays(film: Film) -> dict[str, np.ndarray]:
+    """Places count from the south-west corner, so that single precision serves any coordinates."""
+    west, south, _, _ = film.bounds
+    origins = {"x_m": west, "y_m": south}
+    with np.errstate(over="ignore"):
+        arrays = {
+            f"column {name}": (v - origins.get(name, 0)).astype("<f4") for name, v in film.columns.items()
+        }
+    arrays["links"] = np.concatenate(film.links).astype("<u2")
+    arrays["link ends"] = np.cumsum([2 * len(pairs) for pairs in film.links]).astype("<u4")
+    every = sum(map(len, film.roads)) // MOST_ROAD_POINTS + 1
+    parts = [part for line in film.roads for part in (line[:-1:every], line[-1:], [[np.nan] * 2])]
+    arrays["roads"] = (np.concatenate([np.empty((0, 2)), *parts]) - (west, south)).astype("<f4")
+    if film.field is not None:
+        low, high = film.limits
+        shade = np.clip((film.field - low) / (high - low), 0, 1) * 254
+        arrays["field"] = np.nan_to_num(shade, nan=255).round().astype("<u1")
+    return arrays
+
+
+def _packed(arrays: dict[str, np.ndarray]) -> tuple[dict[str, Any], str]:
+    """Each array's type, offset and length, and all their bytes as compressed text."""
+    layout, data = {}, bytearray()
+    for name, array in arrays.items():
+        layout[name] = array.dtype.str[1:], len(data), array.size
+        data += array.tobytes() + bytes(-array.nbytes % 4)
+    return layout, base64.b64encode(zlib.compress(data, 3)).decode()

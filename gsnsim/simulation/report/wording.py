@@ -1,0 +1,54 @@
+"""A run's summary in words, for the terminal and the report."""
+
+from typing import Any
+
+from gsnsim.report.wording import number, velocity
+
+
+def short_name(protocol: str) -> str:
+    """A protocol's name without the folders of its file."""
+    return protocol.replace("\\", "/").rpartition("/")[2]
+
+
+def headline(summary: dict[str, Any]) -> str:
+    protocol = short_name(summary["protocol"])
+    return (
+        f"{protocol} on {summary['nodes']:,} nodes, {summary['steps']:,} steps of {summary['interval_s']:g} s"
+        f" ({summary['engine']} engine)"
+    )
+
+
+def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """A label and a value for each figure that the run has."""
+    rows = []
+    if "coverage" in summary:
+        rows.append(("Estimated motion", velocity(summary["velocity_mps"])))
+        if summary["true_velocity_mps"]:
+            rows += [
+                ("True motion", velocity(summary["true_velocity_mps"])),
+                ("Relative error", number(summary["relative_error"])),
+                ("Angular error", number(summary["angular_error_deg"], "°")),
+                ("Speed bias", number(summary["speed_bias_mps"], " m/s")),
+            ]
+        rows.append(("Nodes with an estimate", number(100 * (summary["coverage"] or 0), "%")))
+    scores = {key.removeprefix("score_"): value for key, value in summary.items() if key.startswith("score_")}
+    rows += [(f"Score: {name.replace('_', ' ')}", number(value)) for name, value in scores.items()]
+    rows.append(("Neighbours of a node", number(summary["mean_degree"])))
+    costs = {
+        "Messages sent": ("messages_sent", ""),
+        "Messages received": ("messages_received", ""),
+        "Bytes sent": ("bytes_sent", ""),
+        "Flops": ("flops", ""),
+        "Energy": ("energy_j", " J"),
+    }
+    for label, (key, unit) in costs.items():
+        rows.append(
+            (label, f"{number(summary[key], unit)} (busiest node {number(summary[f'max_node_{key}'], unit)})")
+        )
+    if summary["collisions"]:
+        rows.append(("Lost in collisions", number(summary["collisions"])))
+    if summary["alive"] < summary["nodes"]:
+        rows.append(("Nodes alive at the end", number(summary["alive"])))
+    if summary["lifetime_s"]:
+        rows.append(("First empty battery after", number(summary["lifetime_s"] / 3600, " h")))
+    return rows

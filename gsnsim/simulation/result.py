@@ -1,0 +1,150 @@
+"""The result of a run."""
+
+import json
+import shutil
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gsnsim.base.errors import InputError
+from gsnsim.base.files import PathLike, atomic, check_vacant
+from gsnsim.engine.radio.model import Radio, RadioSettings
+from gsnsim.simulation.geojson import network_features
+from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.records import Record
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+OPTIONAL_FILES = ("network.geojson", "rain_map.nc", "replay.gif", "trace.csv")
+
+
+class Result:
+    """What `run`, `estimate` and `load_result` give."""
+
+    def __init__(self, record: Record, origin: Simulation | Path) -> None:
+        self._record, self._origin = record, origin
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The headline figures, as `summary.json` holds them."""
+        return self._record.summary
+
+    @property
+    def scenario(self) -> dict[str, Any]:
+        """The scenario with every default filled in. `run` takes it again."""
+        return self._record.scenario
+
+    @property
+    def steps(self) -> pd.DataFrame:
+        """Errors and costs, a row for each step."""
+        return self._record.steps
+
+    @property
+    def nodes(self) -> pd.DataFrame:
+        """Each node at the last step, with its load over the whole run."""
+        return self._record.nodes
+
+    @property
+    def dataset(self) -> xr.Dataset:
+        """Places, samples, published values and the true motion, over `node` and `time`."""
+        return self._record.dataset
+
+    @property
+    def trace(self) -> pd.DataFrame:
+        """A row for each message sent or received, if the scenario asked for it with `output.trace`."""
+        if self._record.trace is None:
+            raise InputError("This run kept no trace. Run it with output.trace = true.")
+        return self._record.trace
+
+    def graph(self, step: int = -1) -> "nx.Graph":
+        """The communication graph of the live nodes at a step. Each node has `x_m` and `y_m`."""
+        step = self._step(step)
+        xy, alive = self._places(step)
+        radio = Radio(RadioSettings(**self.scenario["radio"]), self.summary["seed"])
+        links = radio.links(xy, step if self.dataset.attrs["moving"] else 0)
+        return links.graph(alive, self.dataset["node"].values, x_m=xy[:, 0], y_m=xy[:, 1])
+
+    def geojson(self, step: int = -1) -> dict[str, Any]:
+        """The live nodes and their links at a step that `dataset` holds, as a GeoJSON feature collection."""
+        step = self._step(step)
+        for row in np.flatnonzero(self.dataset["step"].values == step):
+            return network_features(self.dataset.isel(time=row), self.graph(step))
+        raise self._not_kept(step)
+
+    def rain_map(self, step: int = -1, *, pixel_m: float | None = None) -> xr.Dataset:
+        """`rain_mm_h` over `y` and `x`, from the nodes' samples up to a step and their own motion estimate.
+
+        A result that was just run also has `true_rain_mm_h`. By default the longer side has 100 cells.
+        """
+        from gsnsim.simulation.network_rain import rain_map
+
+        for row in np.flatnonzero(self.dataset["step"].values == self._step(step)).tolist():
+            return rain_map(self.dataset, self.summary["interval_s"], row, pixel_m, self._origin)
+        raise self._not_kept(step)
+
+    def save(self, out: PathLike, *, overwrite: bool = False) -> None:
+        """Write the result files and the report to a folder: all of them, or none."""
+        check_vacant(out, overwrite=overwrite, folder=True)
+        with atomic(out) as draft:
+            draft.mkdir()
+            self._record.write(draft)
+            self._write_pictures(draft)
+            if self.scenario["output"]["geojson"]:
+                (draft / "network.geojson").write_text(json.dumps(self.geojson()), "utf-8")
+            stale = [name for name in OPTIONAL_FILES if not (draft / name).exists()]
+        for name in stale:
+            Path(out, name).unlink(missing_ok=True)
+
+    def __repr__(self) -> str:
+        shown = ("protocol", "nodes", "steps", "relative_error", "messages_sent", "flops")
+        return f"Result({', '.join(f'{key}={self.summary[key]!r}' for key in shown if key in self.summary)})"
+
+    def _repr_html_(self) -> str:
+        from gsnsim.simulation.report.page import run_card
+
+        return run_card(self._origin if isinstance(self._origin, Simulation) else None, self._record)
+
+    def _write_pictures(self, folder: Path) -> None:
+        """They show the world, which a result folder does not hold, so a loaded result copies them."""
+        from gsnsim.simulation.report.gif import write_gif
+        from gsnsim.simulation.report.page import run_page
+
+        animated, mapped = self.scenario["output"]["gif"], self.scenario["output"].get("rain_map", False)
+        if isinstance(self._origin, Path):
+            for name in ["report.html", *["replay.gif"] * animated, *["rain_map.nc"] * mapped]:
+                shutil.copyfile(self._origin / name, folder / name)
+            return
+        grids = self.rain_map() if mapped else None
+        (folder / "report.html").write_text(run_page(self._origin, self._record, grids), "utf-8")
+        if grids is not None:
+            grids.to_netcdf(folder / "rain_map.nc")
+        if animated:
+            write_gif(self._origin, folder / "replay.gif")
+
+    def _step(self, step: int) -> int:
+        steps: int = self.summary["steps"]
+        if not -steps <= step < steps:
+            raise InputError(f"The run has steps 0 to {steps - 1}, not {step}.")
+        return step % steps
+
+    def _not_kept(self, step: int) -> InputError:
+        return InputError(
+            f"The result does not hold step {step}. Run again with a larger output.max_samples."
+        )
+
+    def _places(self, step: int) -> tuple[Any, Any]:
+        for row in np.flatnonzero(self.dataset["step"].values == step):
+            then = self.dataset.isel(time=row)
+            return np.column_stack([then["x_m"], then["y_m"]]), then["alive"].values
+        if isinstance(self._origin, Simulation):
+            return self._origin.places_at(step)
+        raise self._not_kept(step)
+
+
+def load_result(folder: PathLike) -> Result:
+    """Open the folder that a run wrote."""
+    return Result(Record.read(Path(folder)), Path(folder).absolute())

@@ -1,0 +1,85 @@
+"""The `[field]` table: its kinds, and building each."""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
+
+from pydantic import Field as Key
+
+from gsnsim.base import user_code
+from gsnsim.base.errors import InputError
+from gsnsim.base.seeds import stream
+from gsnsim.base.settings import InputPath, NonNegative, Pair, Settings
+from gsnsim.simulation.scenario.radar import RasterSettings, build_raster_field
+from gsnsim.world.area import Area
+from gsnsim.world.fields.field import Field
+from gsnsim.world.fields.function import FunctionField
+from gsnsim.world.fields.gaussians import Gaussians
+from gsnsim.world.fields.motion import Motion
+from gsnsim.world.fields.plume import PlumeSettings
+
+RAD_PER_S = math.radians(1) / 3600
+"""One degree an hour."""
+Rate = Annotated[float, Key(ge=-1e6, le=1e6)]
+
+
+class MovingSettings(Settings):
+    """The motion of a frozen pattern."""
+
+    velocity_mps: Pair = Key((-1.67, 1.67), description="East and north, at the start.")
+    turn_deg_per_h: Rate = Key(0.0, description="The velocity turns anticlockwise at this rate.")
+    acceleration_mps2: Rate = Key(0.0, description="The speed grows at this rate.")
+    rotation_deg_per_h: Rate = Key(
+        0.0, description="The pattern spins anticlockwise about a point that starts in the area's middle."
+    )
+
+    def motion(self, area: Area) -> Motion:
+        return Motion(
+            complex(*self.velocity_mps),
+            self.turn_deg_per_h * RAD_PER_S,
+            self.acceleration_mps2,
+            self.rotation_deg_per_h * RAD_PER_S,
+            complex(*area.middle_m),
+        )
+
+
+class GaussianSettings(MovingSettings):
+    """A moving mixture of Gaussians of height 1."""
+
+    kind: Literal["gaussians"] = "gaussians"
+    count: int = Key(40, ge=1, le=20_000, description="The number of Gaussians.")
+    max_sigma_m: float = Key(5000.0, ge=1e-3, le=1e8, description="Variances are uniform up to its square.")
+    dry_below: NonNegative = Key(0.0, description="Lower values become 0, which is dry.")
+
+
+class FunctionSettings(Settings):
+    """Your own Python function of x_m, y_m and time_s."""
+
+    kind: Literal["function"] = "function"
+    function: InputPath | Callable[..., Any] = Key(description='It is given as "my_file.py:name".')
+    velocity_mps: Pair | None = Key(None, description="The true motion, to score against.")
+    dry_value: float | None = Key(None, description="The value that means dry, if there is one.")
+
+
+FIELDS: dict[str, type[Settings]] = {
+    "function": FunctionSettings,
+    "gaussians": GaussianSettings,
+    "plume": PlumeSettings,
+    "raster": RasterSettings,
+}
+FieldSettings = FunctionSettings | GaussianSettings | PlumeSettings | RasterSettings
+
+
+def build_field(settings: FieldSettings, area: Area, *, seed: int, duration_s: float) -> Field:
+    """The field of one run."""
+    if isinstance(settings, RasterSettings):
+        return build_raster_field(settings, area, duration_s)
+    if isinstance(settings, PlumeSettings):
+        return settings.plume(area, stream(seed, "field"))
+    if isinstance(settings, GaussianSettings):
+        motion, rng = settings.motion(area), stream(seed, "field")
+        return Gaussians.drawn(area, settings.count, settings.max_sigma_m, motion, settings.dry_below, rng)
+    function = user_code.load(settings.function) if isinstance(settings.function, str) else settings.function
+    if not callable(function):
+        raise InputError(f"field.function: {settings.function} is not a function.")
+    return FunctionField(function, settings.velocity_mps, settings.dry_value)

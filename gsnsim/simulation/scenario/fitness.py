@@ -1,0 +1,81 @@
+"""Whether a scenario meets a protocol's restrictions, and which engine can run it."""
+
+from collections.abc import Iterator
+
+from gsnsim.base.errors import InputError
+from gsnsim.engine.restrictions import Restriction
+from gsnsim.engine.rounds import RoundProtocol
+from gsnsim.engine.stage import Stage
+from gsnsim.simulation.scenario.schema import Scenario
+from gsnsim.simulation.scenario.worlds import World
+
+
+def _set_keys(scenario: Scenario, *paths: str) -> Iterator[str]:
+    for path in paths:
+        table, key = path.split(".")
+        if getattr(getattr(scenario, table), key):
+            yield f"{path} is set"
+
+
+def losses(scenario: Scenario, world: World) -> list[str]:
+    """The reasons why a message, a node or a sample may go missing."""
+    keys = "radio.loss", "radio.shared_channel", "faults.crashed", "energy.battery_j"
+    # A message can miss its round once delay and clocks take a fair share of the step.
+    drift_s = 1e-6 * scenario.faults.clock_drift_ppm * world.steps * world.interval_s
+    lag_s = scenario.radio.delay_s + scenario.radio.jitter_s + scenario.faults.clock_offset_s + drift_s
+    late = ["delay and clock errors exceed a tenth of interval_s"] if lag_s > world.interval_s / 10 else []
+    return [*_set_keys(scenario, *keys), *(["nodes come and go"] if world.gaps else []), *late]
+
+
+def _delays(scenario: Scenario) -> list[str]:
+    radio = "radio.delay_s", "radio.jitter_s", "radio.shared_channel"
+    return list(_set_keys(scenario, *radio, "faults.clock_offset_s", "faults.clock_drift_ppm"))
+
+
+def _pieces(stage: Stage) -> list[str]:
+    parts = len(set(stage.links.among(stage.alive).components()[stage.alive].tolist()))
+    return [f"it falls into {parts} parts; raise radio.range_m or use the diffusion deployment"] * (parts > 1)
+
+
+def check_restrictions(scenario: Scenario, world: World, first: Stage) -> None:
+    """Refuse a scenario that breaks one of the protocol's declared restrictions."""
+    for name, restriction in scenario.restrictions():
+        match restriction:
+            case Restriction.FIXED_NODES:
+                reasons = [
+                    f"those of the {scenario.deployment.kind} deployment move"
+                ] * world.deployment.moving
+            case Restriction.RELIABLE:
+                reasons = [reason for reason in losses(scenario, world) if not reason.startswith("delay")]
+            case Restriction.SYNCHRONOUS:
+                reasons = _delays(scenario)
+            case Restriction.UNIT_DISK:
+                reasons = list(_set_keys(scenario, "radio.shadowing_db"))
+            case Restriction.CONNECTED:
+                reasons = _pieces(first)
+            case Restriction.SINK | Restriction.KNOWN_NEIGHBOURS:
+                reasons = []  # the run provides these
+        if reasons:
+            raise InputError(
+                f"{name} has the restriction {restriction.name} ({restriction.value}), "
+                f"but {' and '.join(reasons)}."
+            )
+
+
+def runs_compiled(scenario: Scenario) -> bool:
+    """Whether to take the compiled engine. Asking for it where it cannot serve is refused with the reason."""
+    protocol, reasons = scenario.protocol, _delays(scenario)
+    if not issubclass(protocol, RoundProtocol):
+        reasons = [f"{scenario.protocol_name} is not a RoundProtocol"]
+    elif protocol._table != RoundProtocol._table or protocol.runs_on:
+        reasons = [f"{scenario.protocol_name} has more than kernels"]
+    if scenario.run.count_flops:
+        reasons = [*reasons, "count_flops is set, which runs kernels uncompiled"]
+    if scenario.output.traced:
+        reasons = [*reasons, "output.trace is set, which follows single messages"]
+    if reasons and scenario.run.engine == "compiled":
+        raise InputError(
+            "The compiled engine runs kernels in lock step, with messages that arrive at once and clocks "
+            f'that agree, but {" and ".join(reasons)}. Set engine = "auto" or "events".'
+        )
+    return not reasons and scenario.run.engine != "events"

@@ -1,0 +1,62 @@
+"""The `log` deployment: someone's sensors with their own readings, replayed in place of a field."""
+
+from collections.abc import Iterator
+from datetime import date, datetime
+from itertools import chain, repeat
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field as Key
+from pydantic import ValidationInfo, ValidatorFunctionWrapHandler, WrapValidator
+
+from gsnsim.base.arrays import Floats
+from gsnsim.base.settings import InputPath
+from gsnsim.formats.logs.read import SensorLog
+from gsnsim.formats.tables import TableOptions
+from gsnsim.world.deployment import Deployment
+from gsnsim.world.fields.field import Field
+
+
+def _path_or_table(value: Any, as_path: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+    return value if type(value).__module__.partition(".")[0] in ("pandas", "xarray") else as_path(value)
+
+
+Source = Annotated[InputPath, WrapValidator(_path_or_table)]
+Time = str | float | datetime | date
+
+
+class LogSettings(TableOptions):
+    """Sensors with their own readings, as `gsnsim estimate` replays them. It takes no `[field]`."""
+
+    kind: Literal["log"] = "log"
+    log: Source = Key(description="A long table, or a wide one with a column for each sensor.")
+    positions: Annotated[InputPath | None, WrapValidator(_path_or_table)] = Key(
+        None, description="The sensors' places, if the log does not hold them."
+    )
+    start: Time | None = Key(None, description="The first time to use.")
+    end: Time | None = Key(None, description="The last time to use.")
+    rain: bool | None = Key(None, description="Whether zero means dry; by default found from the log.")
+
+
+class Carried(Deployment):
+    """Sensors whose log gives their place at each step."""
+
+    def __init__(self, xy: Floats, labels: list[str]) -> None:
+        self._xy, self.nodes, self.labels = np.ascontiguousarray(xy), xy.shape[1], labels
+
+    def positions(self) -> Iterator[Floats]:
+        return chain(self._xy, repeat(np.full((self.nodes, 2), np.nan)))
+
+
+class Replay(Field):
+    """A field that is known at the sensors alone: it answers for all of them at once, in their order."""
+
+    def __init__(self, log: SensorLog) -> None:
+        self._log, self.name, self.unit, self.start = log, log.name, log.unit, log.start
+        self.dry_value = 0.0 if log.rain else None
+
+    def values(self, xy: Floats, time_s: float) -> Floats:
+        return np.array(self._log.values[round(time_s / self._log.interval_s)], float)
+
+    def velocity(self, xy: Floats, time_s: float) -> Floats:
+        return np.broadcast_to(np.array([np.nan, np.nan]), xy.shape)

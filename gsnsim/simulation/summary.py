@@ -1,0 +1,179 @@
+"""A finished run in figures: the summary, and the tables by step and by node."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gsnsim import __version__
+from gsnsim.base.json_values import as_json
+from gsnsim.base.names import hint
+from gsnsim.engine.ledger import MEASURES, RECEIVED, SENT
+from gsnsim.engine.tracing import MOST_ROWS
+from gsnsim.simulation.loop import NEVER, Simulation
+from gsnsim.simulation.scenario.logs import LogSettings
+from gsnsim.simulation.scenario.trace import TraceSettings, trace_span_s
+from gsnsim.simulation.scores import SCORES
+
+FORMAT_VERSION = 1
+FEW_STEPS = 5
+Columns = dict[str, Any]
+
+
+def summarise(run: Simulation) -> dict[str, Any]:
+    """What `summary.json` holds."""
+    ledger, stage, energy = run.ledger, run.stage, run.energy_by_node()
+    by_node, live = ledger.by_node(), int(run.alive_by_step[-1])
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "gsnsim_version": __version__,
+        "protocol": run.scenario.protocol_name,
+        "engine": run.engine.name,
+        "seed": run.scenario.run.seed,
+        "nodes": run.nodes,
+        "steps": run.world.steps,
+        "interval_s": run.world.interval_s,
+        "alive": live,
+        "mean_degree": stage.links.live_degree(stage.alive).sum() / live if live else None,
+        **(_motion(run) if is_motion(run) else {}),
+        **_map_scores(run),
+        **run.protocol_scores(),
+        **{name: values.sum() for name, values in by_node.items()},
+        "collisions": ledger.collisions,
+        "energy_j": energy.sum(),
+        **{f"max_node_{name}": values.max() for name, values in by_node.items()},
+        "max_node_energy_j": energy.max(),
+        "lifetime_s": _lifetime_s(run, energy.max()),
+        "messages_by_type": {
+            name: dict(zip(MEASURES, account.by_step.sum(1), strict=True))
+            for name, account in ledger.used().items()
+        },
+        "notes": [*run.world.notes, *_network_notes(run), *_trace_notes(run)],
+    }
+    return as_json(summary)  # type: ignore[no-any-return]
+
+
+def _map_scores(run: Simulation) -> dict[str, float]:
+    if not (run.scenario.output.rain_map and run.scenario.field):  # a log has no true field
+        return {}
+    from gsnsim.simulation.network_rain import map_scores
+
+    return map_scores(run)
+
+
+def _network_notes(run: Simulation) -> Iterator[str]:
+    """Why a run that ended well may have little to show."""
+    stage = run.stage
+    if isinstance(run.scenario.deployment, TraceSettings):
+        span_s = trace_span_s(run.scenario.deployment)
+        if never := np.count_nonzero(run.steps_alive == 0):
+            yield f"{never:,} of the {run.nodes:,} nodes are present at no step."
+        if span_s < FEW_STEPS * run.world.interval_s:
+            yield f"The tracks last only {span_s:g} s. Set an interval_s below {run.world.interval_s:g}."
+        elif span_s < stage.time_s:
+            yield f"The tracks end after {span_s:g} s, before the run does. Lower steps or interval_s."
+    live = stage.xy[stage.alive]
+    if not len(live):
+        yield "No node is alive at the last step, for which the errors and nodes.csv are given."
+    elif len(live) > 1 and not stage.links.live_degree(stage.alive).any():
+        from scipy.spatial import KDTree
+
+        nearest_m = np.median(KDTree(live).query(live[:: len(live) // 1000 + 1], 2)[0][:, 1])
+        yield (
+            f"No node has a neighbour within {run.scenario.radio.range_m:g} m at the last step; "
+            f"the nearest is typically {nearest_m:,.0f} m away. Raise the radio's range."
+        )
+
+
+def _trace_notes(run: Simulation) -> list[str]:
+    if run.trace and run.trace.full:
+        return [f"The trace ends after {MOST_ROWS:,} rows. Narrow it with output.trace_nodes or trace_types."]
+    unknown = sorted(set(run.scenario.output.trace_types or ()) - run.ledger.used().keys())
+    return [f"No message of type '{name}' was sent. {hint(name, run.ledger.used())}" for name in unknown]
+
+
+def is_motion(run: Simulation) -> bool:
+    """Whether the protocol estimates motion."""
+    return "vx_mps" in run.published and "vy_mps" in run.published
+
+
+def _motion(run: Simulation) -> dict[str, Any]:
+    history = run.history
+    replayed = isinstance(run.scenario.deployment, LogSettings)
+    rows = np.array(history.steps) >= (run.world.steps // 2 if replayed else run.world.steps - 1)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # no estimate is a result
+        velocity, truth = (
+            [np.nanmedian(np.nanmedian(history.columns[name][rows], 0)) for name in names]
+            for names in (("vx_mps", "vy_mps"), ("true_vx_mps", "true_vy_mps"))
+        )
+    scores = dict(zip(SCORES, run.scores[-1], strict=True))
+    if replayed:
+        scores["coverage"] = np.isfinite(history.columns["vx_mps"][rows]).any(0).mean()
+    return {
+        "velocity_mps": velocity if np.isfinite(velocity).all() else None,
+        "true_velocity_mps": truth if np.isfinite(truth).all() else None,
+        **scores,
+    }
+
+
+def _lifetime_s(run: Simulation, most_j: float) -> float | None:
+    """When the first battery is empty: as it happened, or else at the busiest node's rate of use."""
+    battery_j, world = run.scenario.energy.battery_j, run.world
+    if run.flat_from.min() < NEVER:
+        return int(run.flat_from.min()) * world.interval_s
+    return battery_j / most_j * world.steps * world.interval_s if battery_j and most_j else None
+
+
+def _by_type(run: Simulation, which: str) -> Columns:
+    rows = {"sent": SENT, "received": RECEIVED}
+    accounts = run.ledger.used().items()
+    return {f"{verb}_{name}": getattr(a, which)[row] for name, a in accounts for verb, row in rows.items()}
+
+
+def step_columns(run: Simulation) -> Columns:
+    """What `steps.csv` holds."""
+    steps, costs, scenario = np.arange(run.world.steps), run.ledger.by_step(), run.scenario
+    alive_s = run.alive_by_step * run.world.interval_s
+    return {
+        "step": steps,
+        "time_s": steps * run.world.interval_s,
+        "alive": run.alive_by_step,
+        **(dict(zip(SCORES, run.scores.T, strict=True)) if is_motion(run) else {}),
+        **costs,
+        "energy_j": scenario.energy.joules(costs, alive_s, scenario.radio.bitrate_bps),
+        **_by_type(run, "by_step"),
+    }
+
+
+def node_names(run: Simulation) -> Any:
+    """The user's labels, as numbers if they all are, else the ids."""
+    labels = run.world.deployment.labels
+    if labels is None:
+        return np.arange(run.nodes)
+    whole = all(
+        label.isascii() and label.isdigit() and len(label) < 18 and label == str(int(label))
+        for label in labels
+    )
+    return np.array(labels, np.int64 if whole else object)
+
+
+def node_columns(run: Simulation) -> Columns:
+    """What `nodes.csv` holds: each node at the last step, and its load over the run."""
+    last = {name: column[-1] for name, column in run.history.columns.items()}
+    if "state" in last:
+        last["state"] = np.array([*run.states, None])[np.nan_to_num(last["state"], nan=-1).astype(int)]
+    none = np.full(run.nodes, np.nan)
+    return {
+        "node": node_names(run),
+        "x_m": last.pop("x_m"),
+        "y_m": last.pop("y_m"),
+        "neighbours": run.stage.links.live_degree(run.stage.alive),
+        "vx_mps": last.pop("vx_mps", none),
+        "vy_mps": last.pop("vy_mps", none),
+        **last,
+        "alive": last["alive"].astype(np.int64),
+        **run.ledger.by_node(),
+        "energy_j": run.energy_by_node(),
+        **_by_type(run, "by_node"),
+    }

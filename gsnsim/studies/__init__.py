@@ -1,0 +1,1 @@
+"""Studies: sweeps of a scenario, the processes that run them, and their report."""

@@ -1,0 +1,139 @@
+"""`gsnsim study`."""
+
+import os
+import tempfile
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+import tomli_w
+
+from gsnsim.base.errors import InputError
+from gsnsim.base.files import PathLike
+from gsnsim.studies.cluster import cluster
+from gsnsim.studies.folder import StudyFolder
+from gsnsim.studies.job import pack
+from gsnsim.studies.outline import Run
+from gsnsim.studies.plan import Plan, plan_study
+from gsnsim.studies.pool import Keep, Outcome, Task, run_locally
+from gsnsim.studies.report.stats import Results
+from gsnsim.studies.table import read_runs, read_steps, write_runs
+from gsnsim.terminal.progress import progress_bar
+
+MAX_JOBS = 1024
+
+Runner = Callable[[Iterable[Task], Keep], None]
+
+
+class Finished(NamedTuple):
+    results: Results
+    resumed: int
+    """The runs that the folder already held."""
+
+
+def study(
+    study: PathLike | Mapping[str, Any],
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    out: PathLike | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    update: bool = False,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Run a study, or resume the one in `out`, and give a row for each run, as `runs.csv` holds them.
+
+    A study is a scenario with `repeats` and a `sweep`: a TOML file, a bundled name, or a dict. It runs on
+    `jobs` processes, by default one a core, or on the Dask cluster at `scheduler`. If `out` holds another
+    form of the study, `update` keeps the runs that still apply and `overwrite` starts again. `update` also
+    tries failed runs again. A run that fails gives a warning, and has its cause in the column `error`.
+    """
+    plan = plan_study(study, overrides)
+    with tempfile.TemporaryDirectory() if out is None else nullcontext(out) as folder:
+        runs = run_study(
+            plan, Path(folder), jobs=jobs, scheduler=scheduler, update=update, overwrite=overwrite,
+            progress=progress, report=out is not None,
+        ).results.runs  # fmt: skip
+    if len(errors := runs["error"].dropna()):
+        warnings.warn(
+            f"{len(errors):,} of {len(runs):,} runs failed. The first: {errors.iloc[0]}", stacklevel=2
+        )
+    return runs
+
+
+def load_study(folder: PathLike, *, by_step: bool = False) -> pd.DataFrame:
+    """A study's results with a row for each run, or for each run and step. The study may be unfinished."""
+    saved = StudyFolder(Path(folder))
+    outline = saved.outline()
+    return read_steps(saved, outline, outline.runs()) if by_step else read_runs(saved, outline)
+
+
+def run_study(
+    plan: Plan, out: Path, *, jobs: int | None, scheduler: str | None, update: bool, overwrite: bool,
+    progress: bool = True, report: bool = True,
+) -> Finished:  # fmt: skip
+    """Do the runs that `out` lacks, then write the table and the report."""
+    if update and overwrite:
+        raise InputError("Give either --update or --overwrite.")
+    folder, outline = StudyFolder(out), plan.outline
+    with _runner(jobs, scheduler) as run_all, folder.claimed(outline, overwrite=overwrite, update=update):
+        distinct = {run.name: run for run in outline.runs()}
+        waiting = [run for run in distinct.values() if _is_due(folder.outcome(run.name), update)]
+        saved = distinct.keys() - {run.name for run in waiting}
+        resumed = sum(run.name in saved for run in outline.runs())
+        with progress_bar("Running", progress) as advance:
+
+            def keep(name: str, outcome: Outcome) -> None:
+                folder.save(name, outcome)
+                saved.add(name)
+                advance(len(saved), len(distinct))
+
+            run_all(_tasks(plan, waiting), keep)
+            write_runs(folder, outline, out / "runs.csv")
+            results = Results(outline, read_runs(folder, outline))
+            if report:
+                _write_report(plan, results, folder)
+    return Finished(results, resumed)
+
+
+def _is_due(outcome: Outcome | None, update: bool) -> bool:
+    return outcome is None or (update and "error" in outcome)
+
+
+def _runner(jobs: int | None, scheduler: str | None) -> AbstractContextManager[Runner]:
+    if scheduler is not None:
+        if jobs is not None:
+            raise InputError(
+                "Give either --jobs or --scheduler: a cluster's workers set how many runs go at once."
+            )
+        return cluster(scheduler)
+    if jobs is None:
+        jobs = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    elif jobs not in range(1, MAX_JOBS + 1):
+        raise InputError(f"--jobs should be a whole number from 1 to {MAX_JOBS}, not {jobs!r}.")
+    return nullcontext(partial(run_locally, jobs=int(jobs)))
+
+
+def _tasks(plan: Plan, runs: list[Run]) -> Iterator[Task]:
+    @lru_cache(maxsize=1)
+    def job(index: int) -> bytes:
+        return pack(plan.setups[index].draft, plan.setups[index].inputs)
+
+    return ((run.name, job(run.configuration), run.seed) for run in runs)
+
+
+def _write_report(plan: Plan, results: Results, folder: StudyFolder) -> None:
+    from gsnsim.studies.report.page import study_report
+
+    outline = plan.outline
+    for index, setup in enumerate(plan.setups):
+        tables = setup.scenario.as_tables() | {"seed": outline.seeds[0]}
+        folder.write(f"scenarios/{index}.toml", tomli_w.dumps(tables).encode())
+    files = study_report(plan, results, lambda index: read_steps(folder, outline, outline.runs_of(index)))
+    for name, content in files.items():
+        folder.write(name, content)

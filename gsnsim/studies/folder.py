@@ -1,0 +1,111 @@
+"""The folder of a study: its outline, and a file for each finished run."""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import locket
+
+from gsnsim.base.errors import InputError
+from gsnsim.base.files import atomic, check_vacant
+from gsnsim.studies.outline import FORMAT_VERSION, Outline
+from gsnsim.studies.pool import Outcome
+
+OUTLINE, LOCK = "study.json", ".lock"
+DRAFT = re.compile(r"\..+\.[0-9a-f]{8}\.partial(\.\w+)?")
+RUN = re.compile(r"[0-9a-f]{16}-\d+\.json")
+DERIVED = re.compile(
+    r"runs\.csv|report\.html|scenarios/\d+\.toml|figures/(over-.+|paired|accuracy-cost|motion)\.(svg|pdf)"
+)
+
+
+class StudyFolder:
+    """It removes only files that a study writes, so the user's own may lie beside them."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    @contextmanager
+    def claimed(self, outline: Outline, *, overwrite: bool, update: bool) -> Iterator[None]:
+        """Hold the folder for this study, with those of its saved runs that still count."""
+        ours = (self.path / OUTLINE).is_file() or (self.path / LOCK).is_file()
+        check_vacant(self.path, overwrite=overwrite or ours, folder=True)
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock = locket.lock_file(str(self.path / LOCK), timeout=0)
+            lock.acquire()
+        except locket.LockError:
+            raise InputError(
+                f"Another study is running in {self.path}. Wait, or choose another --out."
+            ) from None
+        except OSError as error:
+            raise InputError(f"{self.path} cannot be written: {error.strerror}.") from None
+        try:
+            self._take_over(outline, overwrite, update)
+            yield
+        finally:
+            lock.release()
+
+    def outline(self) -> Outline:
+        try:
+            stored = json.loads((self.path / OUTLINE).read_bytes())
+            if stored["format_version"] <= FORMAT_VERSION:
+                return Outline.parse(stored)
+        except (OSError, ValueError, LookupError, TypeError) as error:
+            raise InputError(f"{self.path}: not the folder of a study, or a damaged one ({error}).") from None
+        raise InputError(f"{self.path}: a newer gsnsim wrote this study. Upgrade to open it.")
+
+    def save(self, name: str, outcome: Outcome) -> None:
+        self.write(f"runs/{name}.json", _json({"format_version": FORMAT_VERSION, **outcome}))
+
+    def outcome(self, name: str) -> Outcome | None:
+        """None if the run is still to do. That holds too for a file that a power cut has left short."""
+        try:
+            stored = json.loads((self.path / "runs" / f"{name}.json").read_bytes())
+        except (OSError, ValueError):
+            return None
+        whole = isinstance(stored, dict) and ("error" in stored or stored.keys() >= {"summary", "steps"})
+        return stored if whole else None
+
+    def write(self, name: str, content: bytes) -> None:
+        with atomic(self.path / name) as draft:
+            draft.write_bytes(content)
+
+    def _take_over(self, outline: Outline, overwrite: bool, update: bool) -> None:
+        if not overwrite:
+            self._check_same(outline, update)
+        kept = set() if overwrite else {f"{run.name}.json" for run in outline.runs()}
+        for path in self._files():
+            name = path.relative_to(self.path).as_posix()
+            outdated = DERIVED.fullmatch(name) or (RUN.fullmatch(path.name) and path.name not in kept)
+            if DRAFT.fullmatch(path.name) or (outdated and (overwrite or update)):
+                path.unlink()
+        self.write(OUTLINE, _json(asdict(outline)))
+
+    def _check_same(self, outline: Outline, update: bool) -> None:
+        if not (self.path / OUTLINE).exists():
+            if any(p.name != LOCK and not DRAFT.fullmatch(p.name) for p in self.path.iterdir()):
+                check_vacant(self.path, folder=True)
+            return
+        try:
+            changes = outline.changes_from(self.outline())
+        except InputError as error:
+            raise InputError(f"{error} Choose another --out, or pass --overwrite.") from None
+        if changes and not update and any(RUN.fullmatch(path.name) for path in self._files()):
+            raise InputError(
+                f"The study has changed since it wrote {self.path}: {', '.join(changes[:8])}"
+                f"{', …' * (len(changes) > 8)}. Choose another --out, pass --update to keep the runs that"
+                " still apply, or --overwrite to start again."
+            )
+
+    def _files(self) -> list[Path]:
+        folders = (self.path / name for name in ("", "figures", "scenarios", "runs"))
+        return [path for folder in folders if folder.is_dir() for path in folder.iterdir() if path.is_file()]
+
+
+def _json(content: dict[str, Any]) -> bytes:
+    return (json.dumps(content, separators=(",", ":")) + "\n").encode()

@@ -1,0 +1,1 @@
+"""Protocols that estimate how the field moves, and the mathematics that they share."""

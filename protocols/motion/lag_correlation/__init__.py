@@ -1,0 +1,1 @@
+"""`lag-correlation`."""

@@ -1,0 +1,1 @@
+"""Protocols on the regions where the field exceeds a threshold."""

@@ -1,0 +1,1 @@
+"""Protocols that spread, gather, route and find structure."""

@@ -1,0 +1,1 @@
+"""The centralised answers that the textbook protocols are scored against."""

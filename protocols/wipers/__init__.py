@@ -1,0 +1,1 @@
+"""Cars that calibrate their wipers on one another."""
