@@ -12,7 +12,7 @@ from common import show
 from gsnsim.oracles.flow.methods import FLOW_METHODS, Flow, find_flow, scores, source_strength
 from gsnsim.oracles.flow.methods.frames import Frames
 from gsnsim.oracles.flow.methods.horn_schunck import horn_schunck
-from gsnsim.oracles.flow.methods.table import UNCERTAIN_METHODS
+from gsnsim.oracles.flow.methods.registry import UNCERTAIN_METHODS
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from flow_scenes import fed_plume, moved_showers, noisy, spreading_plume, turbulent_tracer

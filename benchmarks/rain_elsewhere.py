@@ -33,12 +33,12 @@ def true_rain(name):
     )
 
 
-def simulated(truth, film, count, tip_mm, rng):
+def simulated(truth, interpolator, count, tip_mm, rng):
     """The flawed radar, and the table of gauges."""
     pixel_m = float(truth.x[1] - truth.x[0])
     pixels = np.array(truth.shape[:0:-1]) / 2 + rng.uniform(-0.5, 0.5, (count, 2)) * SIDE_M / pixel_m
     times = pd.date_range(truth.time.values[0], truth.time.values[-1], freq="min")
-    rates = np.nan_to_num([film.values(pixels, 60.0 * minute) for minute in range(len(times))])
+    rates = np.nan_to_num([interpolator.values(pixels, 60.0 * minute) for minute in range(len(times))])
     tips = np.floor(rates.cumsum(axis=0) / 60 / tip_mm + rng.random(count))
     lon, lat = (
         ndimage.map_coordinates(truth[name].values, pixels.T[::-1], order=1) for name in ("lon", "lat")
@@ -82,9 +82,9 @@ def amsterdam():
 def main():
     rng = np.random.default_rng(1)
     for name in SEQUENCES:
-        truth, film = true_rain(name)
+        truth, interpolator = true_rain(name)
         for network, (count, tip_mm) in NETWORKS.items():
-            radar, gauges = simulated(truth, film, count, tip_mm, rng)
+            radar, gauges = simulated(truth, interpolator, count, tip_mm, rng)
             compare(f"{name}, {network}", gsnsim.rain_crossval(radar, gauges=gauges).scores)
     amsterdam()
 

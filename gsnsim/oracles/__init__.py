@@ -1,1 +1,1 @@
-"""Centralised references: arrays in, arrays out."""
+"""Centralised reference methods, which see all the data at once: flow, rain, wipers, smoothing, dust."""

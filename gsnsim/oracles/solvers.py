@@ -14,7 +14,7 @@ Operator = Callable[[Floats, Floats], object]
 
 @dataclass(frozen=True)
 class Solution:
-    """`residual` is ‖b − Ax‖ / ‖b‖."""
+    """The solution x of Ax = b. `residual` is ‖b − Ax‖ / ‖b‖."""
 
     x: Floats
     iterations: int

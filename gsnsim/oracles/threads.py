@@ -17,6 +17,6 @@ def _controller() -> Any:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """On many small systems, BLAS threads wait for each other far longer than they work."""
+    """Limit BLAS to one thread. On small systems its threads wait for each other more than they work."""
     with _controller().limit(limits=1, user_api="blas"):
         yield

@@ -17,8 +17,8 @@ from gsnsim.oracles.dust.model import Model, load_model
 from gsnsim.oracles.dust.track import track, tracked_scenes
 from gsnsim.oracles.dust.train import train
 from gsnsim.oracles.flow.api import picture_beside
-from gsnsim.oracles.flow.frames import Time
 from gsnsim.oracles.flow.nowcast import check_steps
+from gsnsim.oracles.flow.sequence import Time
 from gsnsim.terminal.progress import progress_bar
 
 

@@ -18,11 +18,11 @@ from gsnsim.oracles.dust.methods.background import DAY_S
 from gsnsim.oracles.dust.methods.colours import composite
 from gsnsim.oracles.dust.methods.storms import bridged, cover, origins, strongest
 from gsnsim.oracles.dust.model import Model
-from gsnsim.oracles.flow.frames import Film
-from gsnsim.oracles.flow.ground import metres_per_pixel
+from gsnsim.oracles.flow.georeference import metres_per_pixel
 from gsnsim.oracles.flow.methods import advect
 from gsnsim.oracles.flow.methods.frames import LONGEST_GAP
 from gsnsim.oracles.flow.motion import motion
+from gsnsim.oracles.flow.sequence import FrameSequence
 
 FLOW_METHOD = "bayesian-ice"
 LONGEST_STEP_S = 4 * 3600
@@ -68,7 +68,7 @@ def tracked_scenes(seen: Evidence, model: Model, start: Any, end: Any) -> Ints:
     return chosen
 
 
-class _Once(Film):
+class _Once(FrameSequence):
     """The motion and the sources share each flow."""
 
     def __post_init__(self) -> None:
@@ -94,11 +94,11 @@ def track(
             f"{scenes.label}: the scene of {show_time(times[-1])} has no result. Stop before it with --end."
         )
     source = Source("dust_cover", "1", scenes.layout.grid, times, lambda at, window: covers[at][:, *window])
-    film = _Once.of(series_of(source, scenes.label), None)
-    flow = motion(film, FLOW_METHOD, pixel_m, advance)
-    shifts = [film.flow(later, FLOW_METHOD).shift for later in range(1, len(film))]
+    sequence = _Once.of(series_of(source, scenes.label), None)
+    flow = motion(sequence, FLOW_METHOD, pixel_m, advance)
+    shifts = [sequence.flow(later, FLOW_METHOD).shift for later in range(1, len(sequence))]
     strength = origins(bridged(covers, seen.times_s[chosen]), shifts)
-    ahead_times, ahead = _forecast(film, shifts, steps)
+    ahead_times, ahead = _forecast(sequence, shifts, steps)
     scenes.notes += _notes(covers, shifts)
     data = detection(seen, model, chosen, odds, colours=False)
     for name, field in flow.data_vars.items():
@@ -109,14 +109,14 @@ def track(
     return Storm(data, _summary(data), composite(seen.temperatures(chosen[-1])), shifts[-1])
 
 
-def _forecast(film: Film, shifts: list[Floats], steps: int) -> tuple[Times, Floats]:
+def _forecast(sequence: FrameSequence, shifts: list[Floats], steps: int) -> tuple[Times, Floats]:
     """Along the latest flow that there is, since a cloud may hide the last."""
     pair = max((k for k, shift in enumerate(shifts) if np.isfinite(shift).any()), default=0)
-    images, step_s = film.room_for(steps, "Lower --steps"), film.usual_step_s
-    shift = shifts[pair] * float(step_s / film.steps_s[pair])
-    for step, image in enumerate(advect(film.frame(len(film) - 1), shift, steps)):
+    images, step_s = sequence.allocate(steps, "Lower --steps"), sequence.usual_step_s
+    shift = shifts[pair] * float(step_s / sequence.steps_s[pair])
+    for step, image in enumerate(advect(sequence.frame(len(sequence) - 1), shift, steps)):
         images[step] = image
-    times = film.times[-1] + np.arange(1, steps + 1) * np.timedelta64(round(1000 * step_s), "ms")
+    times = sequence.times[-1] + np.arange(1, steps + 1) * np.timedelta64(round(1000 * step_s), "ms")
     return times.astype("datetime64[ns]"), images
 
 

@@ -1,1 +1,1 @@
-"""Motion from images, and nowcasts."""
+"""Optical flow: motion from images, and nowcasts by extrapolation."""

@@ -1,4 +1,4 @@
-"""`gsnsim flow` and `gsnsim nowcast`, and what else rests on the motion in images."""
+"""The public functions of optical flow: motion, nowcasts, interpolation in time, sources and scores."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,12 +11,12 @@ import xarray as xr
 from gsnsim.base.errors import InputError
 from gsnsim.base.files import PathLike, atomic, check_vacant
 from gsnsim.formats.rasters.source import utc
-from gsnsim.oracles.flow.frames import Film, Rasters, Time, only_array, open_series
-from gsnsim.oracles.flow.methods.table import check_method
+from gsnsim.oracles.flow.methods.registry import check_method
 from gsnsim.oracles.flow.motion import frames_at, motion, sources
 from gsnsim.oracles.flow.nodes import field_of_nodes
 from gsnsim.oracles.flow.nowcast import check_steps, extrapolate
 from gsnsim.oracles.flow.scores import flow_scores, nowcast_scores
+from gsnsim.oracles.flow.sequence import FrameSequence, Rasters, Time, only_array, open_series
 from gsnsim.terminal.progress import progress_bar
 
 if TYPE_CHECKING:
@@ -49,26 +49,72 @@ def flow(
     overwrite: bool = False,
     progress: bool = True,
 ) -> xr.Dataset:
-    """The motion in raster files or an array: `u` and `v` in m/s towards true east and north, for each pair.
+    """Estimate the optical flow between each pair of successive frames.
 
-    It is NaN where there is nothing to see, and `attrs["notes"]` says if that goes for a whole pair. Methods
-    that know their uncertainty add `u_sd`, `v_sd` and `uv_corr`. `out` gets CF NetCDF, with a PNG beside it.
+    Parameters
+    ----------
+    frames : path, list of paths or xarray object
+        The images: raster files, folders or patterns, or an array with a time axis.
+    method : str
+        A flow method from `list_names`, such as "auto", "farneback" or "bayesian-ice".
+    variable : str, optional
+        The variable to read, if the input holds several.
+    site : (float, float), optional
+        The radar's longitude and latitude, for files that do not state them.
+    radar_units : str, optional
+        "mm/h", "mm" (in each frame), a rate such as "mm/5min", or "dBZ". It overrides the input's unit.
+    pixel_m : float, optional
+        The size of a pixel, for axes without a unit.
+    start, end : str or datetime, optional
+        The times of the first and last frame to use, in UTC.
+    conserve_mass : bool
+        Fit the continuity equation in place of brightness constancy.
+    precision_weighted : bool
+        Fit a Bayesian flow again, weighted by its posterior precision.
+    out : path, optional
+        A CF NetCDF file for the result. A PNG is drawn beside it.
+    overwrite : bool
+        Whether to replace output that exists.
+    progress : bool
+        Whether to show a progress bar on a terminal.
+
+    Returns
+    -------
+    xarray.Dataset
+        `u` and `v` in m/s towards true east and north, under the later frame's time. They are NaN where there
+        is no texture, and `attrs["notes"]` says if that goes for a whole pair. Methods with a covariance add
+        `u_sd`, `v_sd` and `uv_corr`.
+
+    References
+    ----------
+    docs/flow.md cites the paper of each method.
+
+    Examples
+    --------
+    >>> x = xr.DataArray(1000.0 * np.arange(48), dims="x", attrs={"units": "m"})
+    >>> y, minute = x.rename(x="y"), xr.DataArray([0, 5], dims="time")
+    >>> cell = np.exp(-((x - 20_000 - 600 * minute) ** 2 + (y - 24_000) ** 2) / 5000**2)  # 10 m/s east
+    >>> times = pd.date_range("2024-06-01 12:00", periods=2, freq="5min")
+    >>> frames = cell.assign_coords(x=x, y=y, time=times).rename("rain").assign_attrs(units="mm/h")
+    >>> motion = gsnsim.flow(frames)
+    >>> round(motion["u"].median().item()), round(motion["v"].median().item())
+    (10, 0)
     """
     options = {"conserve_mass": conserve_mass, "precision_weighted": precision_weighted}
     check_method(method, **options)
     if out is not None:
         check_vacant(out, overwrite=overwrite)
         check_vacant(picture_beside(out), overwrite=overwrite)
-    film = Film.of(open_series(frames, variable, site), radar_units, start, end)
+    sequence = FrameSequence.of(open_series(frames, variable, site), radar_units, start, end)
     with progress_bar("Pairs of frames", progress) as advance:
-        result = motion(film, method, pixel_m, advance, **options)
+        result = motion(sequence, method, pixel_m, advance, **options)
     if out is None:
-        return film.deliver(result)
+        return sequence.deliver(result)
     from gsnsim.oracles.flow.report.map import save_flow_map
 
     with atomic(picture_beside(out)) as draft:
-        save_flow_map(film, result, pixel_m, draft)
-        return film.deliver(result, out, overwrite)
+        save_flow_map(sequence, result, pixel_m, draft)
+        return sequence.deliver(result, out, overwrite)
 
 
 def in_between(
@@ -81,15 +127,42 @@ def in_between(
     radar_units: str | None = None,
     progress: bool = True,
 ) -> xr.DataArray:
-    """The frames' variable at any times (UTC) between them, moved along its own motion."""
+    """Interpolate frames in time by advection along their optical flow.
+
+    Parameters
+    ----------
+    frames : path, list of paths or xarray object
+        The images: raster files, folders or patterns, or an array with a time axis.
+    times : str, datetime or list of them
+        The times wanted, in UTC, from the first frame to the last.
+    method : str
+        A flow method from `list_names`, such as "auto", "farneback" or "bayesian-ice".
+    variable : str, optional
+        The variable to read, if the input holds several.
+    site : (float, float), optional
+        The radar's longitude and latitude, for files that do not state them.
+    radar_units : str, optional
+        "mm/h", "mm" (in each frame), a rate such as "mm/5min", or "dBZ". It overrides the input's unit.
+    progress : bool
+        Whether to show a progress bar on a terminal.
+
+    Returns
+    -------
+    xarray.DataArray
+        The frames' variable at those times. It is NaN within a gap of over three usual steps.
+
+    References
+    ----------
+    D. Fitzner, Estimation of Spatio-Temporal Moving Fields at High Resolution, 2018, §4.1.2.
+    """
     check_method(method)
     wanted = (
         [times] if isinstance(times, Time) else times.values if isinstance(times, xr.DataArray) else times
     )
     moments = np.array([utc(time) for time in wanted], "datetime64[ms]")
-    film = Film.of(open_series(frames, variable, site), radar_units)
+    sequence = FrameSequence.of(open_series(frames, variable, site), radar_units)
     with progress_bar("Frames", progress) as advance:
-        return only_array(film.deliver(frames_at(film, moments, method, advance)))
+        return only_array(sequence.deliver(frames_at(sequence, moments, method, advance)))
 
 
 def trace_sources(
@@ -103,15 +176,66 @@ def trace_sources(
     end: Time | None = None,
     progress: bool = True,
 ) -> xr.DataArray:
-    """A map of where the amount in the last frame arose. Its sum over a source is that source's strength."""
+    """Map where the amount in the last frame arose, by tracing it back along the flow.
+
+    Parameters
+    ----------
+    frames : path, list of paths or xarray object
+        The images: raster files, folders or patterns, or an array with a time axis. Values are amounts from
+        zero up.
+    method : str
+        A flow method from `list_names`, such as "auto", "farneback" or "bayesian-ice".
+    variable : str, optional
+        The variable to read, if the input holds several.
+    site : (float, float), optional
+        The radar's longitude and latitude, for files that do not state them.
+    radar_units : str, optional
+        "mm/h", "mm" (in each frame), a rate such as "mm/5min", or "dBZ". It overrides the input's unit.
+    start, end : str or datetime, optional
+        The times of the first and last frame to use, in UTC.
+    progress : bool
+        Whether to show a progress bar on a terminal.
+
+    Returns
+    -------
+    xarray.DataArray
+        `source_strength` over y and x. Its sum over a source is how much of the last frame came from there.
+
+    References
+    ----------
+    F. E. Bachl, A. Lenkoski, T. L. Thorarinsdottir and C. S. Garbe, Bayesian motion estimation for dust
+    aerosols, 2015, §4.6.
+    """
     check_method(method)
-    film = Film.of(open_series(frames, variable, site), radar_units, start, end)
+    sequence = FrameSequence.of(open_series(frames, variable, site), radar_units, start, end)
     with progress_bar("Pairs of frames", progress) as advance:
-        return only_array(film.deliver(sources(film, method, advance)))
+        return only_array(sequence.deliver(sources(sequence, method, advance)))
 
 
 def motion_field(result: "Result", step: int = -1, *, pixel_m: float | None = None) -> xr.Dataset:
-    """`u` and `v` on a grid: a thin-plate spline through the nodes' estimates, weighted by certainty."""
+    """Interpolate the nodes' velocity estimates to a grid, with a thin-plate vector spline.
+
+    Each vector is weighted by its inverse covariance, if the protocol publishes one.
+
+    Parameters
+    ----------
+    result : Result
+        A run of a motion protocol.
+    step : int
+        The step of the run. Negative ones count from the end.
+    pixel_m : float, optional
+        The size of a pixel. By default the longer side has 100.
+
+    Returns
+    -------
+    xarray.Dataset
+        `u` and `v` in m/s over y and x, on a grid that spans the live nodes.
+
+    References
+    ----------
+    T. Isambert, J.-P. Berroir and I. Herlin, A multi-scale vector spline method for estimating the fluids
+    motion on satellite images, 2008, §2.1.
+    """
     steps = result.summary["steps"]
     if not -steps <= step < steps:
         raise InputError(f"The run has steps 0 to {steps - 1}, not {step}.")
@@ -122,7 +246,26 @@ def motion_field(result: "Result", step: int = -1, *, pixel_m: float | None = No
 
 
 def score_flow(flow: xr.Dataset, truth: xr.Dataset | tuple[float, float]) -> dict[str, float]:
-    """`angular_error_deg`, `end_point_error_mps` and `coverage`, against a field or one (east, north)."""
+    """Score a motion field against the true one.
+
+    Parameters
+    ----------
+    flow : xarray.Dataset
+        `u` and `v` in m/s, as from `flow` or `motion_field`.
+    truth : xarray.Dataset or (float, float)
+        The true `u` and `v` on the same grid, or one velocity east and north.
+
+    Returns
+    -------
+    dict
+        The mean `angular_error_deg` and `end_point_error_mps`, and as `coverage` the share of the true
+        vectors that have an estimate.
+
+    Examples
+    --------
+    >>> gsnsim.score_flow(xr.Dataset({"u": 0.0, "v": 3.0}), (4.0, 0.0))
+    {'angular_error_deg': 90.0, 'end_point_error_mps': 5.0, 'coverage': 1.0}
+    """
     return flow_scores(flow, truth)
 
 
@@ -142,19 +285,61 @@ def nowcast(
     overwrite: bool = False,
     progress: bool = True,
 ) -> xr.DataArray:
-    """The frames' variable, in its own name, unit and grid, at `steps` times after the last frame or `end`.
+    """Forecast frames by semi-Lagrangian extrapolation of the last one along its optical flow.
 
-    What would come from beyond the data is NaN. `fade` lets detail go as fast as it was seen to change; by
-    default `auto` fades and the other methods do not. `out` gets CF NetCDF.
+    Parameters
+    ----------
+    frames : path, list of paths or xarray object
+        The images: raster files, folders or patterns, or an array with a time axis.
+    steps : int
+        How many frames to make, at the usual time between frames.
+    method : str
+        A flow method from `list_names`, such as "auto", "farneback" or "bayesian-ice".
+    variable : str, optional
+        The variable to read, if the input holds several.
+    site : (float, float), optional
+        The radar's longitude and latitude, for files that do not state them.
+    radar_units : str, optional
+        "mm/h", "mm" (in each frame), a rate such as "mm/5min", or "dBZ". It overrides the input's unit.
+    end : str or datetime, optional
+        The time of the last frame to use, in UTC.
+    conserve_mass : bool
+        Let values thin out where the flow diverges.
+    precision_weighted : bool
+        Fit a Bayesian flow again, weighted by its posterior precision.
+    fade : bool, optional
+        Let small features decay as fast as they were seen to change. By default only "auto" does.
+    out : path, optional
+        A CF NetCDF file for the result.
+    overwrite : bool
+        Whether to replace output that exists.
+    progress : bool
+        Whether to show a progress bar on a terminal.
+
+    Returns
+    -------
+    xarray.DataArray
+        The frames' variable, in its own name, unit and grid. What would come from beyond the data is NaN.
+
+    Examples
+    --------
+    >>> x = xr.DataArray(1000.0 * np.arange(48), dims="x", attrs={"units": "m"})
+    >>> y, minute = x.rename(x="y"), xr.DataArray([0, 5], dims="time")
+    >>> cell = np.exp(-((x - 20_000 - 600 * minute) ** 2 + (y - 24_000) ** 2) / 5000**2)  # 10 m/s east
+    >>> times = pd.date_range("2024-06-01 12:00", periods=2, freq="5min")
+    >>> frames = cell.assign_coords(x=x, y=y, time=times).rename("rain").assign_attrs(units="mm/h")
+    >>> ahead = gsnsim.nowcast(frames, steps=2)
+    >>> ahead.sel(y=24_000).idxmax("x").values.tolist()
+    [26000.0, 29000.0]
     """
     check_method(method, precision_weighted=precision_weighted)
     check_steps(steps)
     if out is not None:
         check_vacant(out, overwrite=overwrite)
-    film = Film.of(open_series(frames, variable, site), radar_units, end=end)
+    sequence = FrameSequence.of(open_series(frames, variable, site), radar_units, end=end)
     with progress_bar("Steps", progress) as advance:
         result = extrapolate(
-            film,
+            sequence,
             method,
             steps,
             advance,
@@ -162,7 +347,7 @@ def nowcast(
             precision_weighted=precision_weighted,
             fade=method == "auto" if fade is None else fade,
         )
-    return only_array(film.deliver(result, out, overwrite))
+    return only_array(sequence.deliver(result, out, overwrite))
 
 
 def score_nowcast(
@@ -175,11 +360,31 @@ def score_nowcast(
     site: tuple[float, float] | None = None,
     radar_units: str | None = None,
 ) -> pd.DataFrame:
-    """`csi`, `fss` and `rmse` for each time that both have, on the `pixels` that both know.
+    """Score a nowcast against observed frames.
 
-    Rain is scored in mm/h, whatever its unit. `window_px` is the side of the square that FSS compares.
-    `site` places the observations.
+    Parameters
+    ----------
+    forecast, observed : path, list of paths or xarray object
+        Frames on one grid. Rain is scored in mm/h, whatever its unit.
+    threshold : float
+        The value from which a pixel counts as an event, for CSI and FSS.
+    window_px : int
+        The side of the square over which FSS takes its fractions.
+    variable : str, optional
+        The variable to read, if the input holds several.
+    site : (float, float), optional
+        The radar's longitude and latitude, for files that do not state them.
+    radar_units : str, optional
+        "mm/h", "mm" (in each frame), a rate such as "mm/5min", or "dBZ". It overrides the input's unit.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each time that both have: the critical success index `csi`, the fractions skill score `fss` and
+        `rmse`, on the `pixels` that both know.
     """
     both = open_series(forecast, variable, None), open_series(observed, variable, site)
-    said, came = (Film.with_unit(series, np.arange(len(series.times)), radar_units) for series in both)
-    return nowcast_scores(said, came, threshold, window_px)
+    predicted, actual = (
+        FrameSequence.with_unit(series, np.arange(len(series.times)), radar_units) for series in both
+    )
+    return nowcast_scores(predicted, actual, threshold, window_px)

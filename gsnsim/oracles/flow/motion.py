@@ -9,10 +9,10 @@ import xarray as xr
 from gsnsim.base.arrays import Floats
 from gsnsim.base.errors import InputError
 from gsnsim.formats.rasters.source import Times, show_time
-from gsnsim.oracles.flow.frames import SECOND, Film
-from gsnsim.oracles.flow.ground import metres_per_pixel, uncertainty, velocity
+from gsnsim.oracles.flow.georeference import metres_per_pixel, uncertainty, velocity
 from gsnsim.oracles.flow.methods import in_between, source_strength
-from gsnsim.oracles.flow.methods.table import UNCERTAIN_METHODS
+from gsnsim.oracles.flow.methods.registry import UNCERTAIN_METHODS
+from gsnsim.oracles.flow.sequence import SECOND, FrameSequence
 
 Progress = Callable[[int, int], None]
 
@@ -26,38 +26,45 @@ VARIABLES = {
 MOST_TIMES_NAMED = 3
 
 
-def motion(film: Film, method: str, pixel_m: float | None, advance: Progress, **options: bool) -> xr.Dataset:
+def motion(
+    sequence: FrameSequence, method: str, pixel_m: float | None, advance: Progress, **options: bool
+) -> xr.Dataset:
     """A field for each pair of frames, under the later one's time."""
-    slopes, pairs = metres_per_pixel(film.series, pixel_m), len(film) - 1
+    slopes, pairs = metres_per_pixel(sequence.series, pixel_m), len(sequence) - 1
     names = list(VARIABLES)[: 5 if method in UNCERTAIN_METHODS else 2]
-    room = film.room_for(len(names) * pairs, "Take fewer frames, with --start and --end")
+    room = sequence.allocate(len(names) * pairs, "Take fewer frames, with --start and --end")
     fields = room.reshape(len(names), pairs, *room.shape[1:])
-    for pair, step_s in enumerate(film.steps_s.tolist()):
-        flow = film.flow(pair + 1, method, **options)
+    for pair, step_s in enumerate(sequence.steps_s.tolist()):
+        flow = sequence.flow(pair + 1, method, **options)
         fields[:2, pair] = velocity(slopes / step_s, flow.shift)
         if flow.covariance is not None:
             fields[2:, pair] = uncertainty(slopes / step_s, flow.covariance)
         advance(pair + 1, pairs)
-    _note_blanks(film, [pair + 1 for pair in range(pairs) if np.isnan(fields[0, pair]).all()], "is missing")
+    _note_blanks(
+        sequence, [pair + 1 for pair in range(pairs) if np.isnan(fields[0, pair]).all()], "is missing"
+    )
     variables = {
         name: (("time", "y", "x"), values, VARIABLES[name])
         for name, values in zip(names, fields, strict=True)
     }
-    return film.dataset(
-        variables, method, time=film.times[1:].astype("datetime64[ns]"), interval_s=("time", film.steps_s)
+    return sequence.dataset(
+        variables,
+        method,
+        time=sequence.times[1:].astype("datetime64[ns]"),
+        interval_s=("time", sequence.steps_s),
     )
 
 
-def _note_blanks(film: Film, frames: list[int], outcome: str) -> None:
-    gaps = [gap for later in frames if (gap := film.gap(later))]
-    film.notes += [f"The motion {outcome} where {gap}." for gap in gaps[:MOST_TIMES_NAMED]]
+def _note_blanks(sequence: FrameSequence, frames: list[int], outcome: str) -> None:
+    gaps = [gap for later in frames if (gap := sequence.gap(later))]
+    sequence.notes += [f"The motion {outcome} where {gap}." for gap in gaps[:MOST_TIMES_NAMED]]
     if len(gaps) > MOST_TIMES_NAMED:
-        film.notes.append(f"The same goes for {len(gaps) - MOST_TIMES_NAMED} more gaps.")
-    if blank := [show_time(film.times[later]) for later in frames if not film.gap(later)]:
+        sequence.notes.append(f"The same goes for {len(gaps) - MOST_TIMES_NAMED} more gaps.")
+    if blank := [show_time(sequence.times[later]) for later in frames if not sequence.gap(later)]:
         times = ", ".join(blank[:MOST_TIMES_NAMED]) + (", …" if len(blank) > MOST_TIMES_NAMED else "")
-        film.notes.append(
-            f"There is nothing to see in {len(blank)} of {len(film) - 1} pairs of frames (ending {times}):"
-            f" a frame is dry, flat, missing or unlike the other, so the motion {outcome}."
+        sequence.notes.append(
+            f"There is nothing to see in {len(blank)} of {len(sequence) - 1} pairs of frames"
+            f" (ending {times}): a frame is dry, flat, missing or unlike the other, so the motion {outcome}."
         )
 
 
@@ -78,58 +85,61 @@ def motion_summary(flow: xr.Dataset) -> dict[str, Any]:
     }
 
 
-def frames_at(film: Film, times: Times, method: str, advance: Progress) -> xr.Dataset:
+def frames_at(sequence: FrameSequence, times: Times, method: str, advance: Progress) -> xr.Dataset:
     """The images at any times from the first frame to the last. Within a gap they are missing."""
     if not len(times):
         raise InputError("Give at least one time.")
-    for time in times[~((times >= film.times[0]) & (times <= film.times[-1]))]:
+    for time in times[~((times >= sequence.times[0]) & (times <= sequence.times[-1]))]:
         raise InputError(
-            f"{film.series.label}: {show_time(time)} is not between the frames, which run from"
-            f" {show_time(film.times[0])} to {show_time(film.times[-1])}. For later times, make a nowcast."
+            f"{sequence.series.label}: {show_time(time)} is not between the frames, which run from"
+            f" {show_time(sequence.times[0])} to {show_time(sequence.times[-1])}."
+            " For later times, make a nowcast."
         )
-    images, blank = film.room_for(len(times), "Ask for fewer times"), []
-    laters = np.maximum(np.searchsorted(film.times, times), 1)
+    images, blank = sequence.allocate(len(times), "Ask for fewer times"), []
+    laters = np.maximum(np.searchsorted(sequence.times, times), 1)
     for later in np.unique(laters).tolist():
-        shift = film.flow(later, method).shift
+        shift = sequence.flow(later, method).shift
         blank += [later] * bool(np.isnan(shift).all())
         for place in np.flatnonzero(laters == later):
-            share = float((times[place] - film.times[later - 1]) / SECOND / film.steps_s[later - 1])
-            if share in (0, 1) or not film.gap(later):
-                image = in_between(film.frame(later - 1), film.frame(later), shift, share)
-                images[place] = film.in_own_unit(image, len(film) - 1)
+            share = float((times[place] - sequence.times[later - 1]) / SECOND / sequence.steps_s[later - 1])
+            if share in (0, 1) or not sequence.gap(later):
+                image = in_between(sequence.frame(later - 1), sequence.frame(later), shift, share)
+                images[place] = sequence.in_own_unit(image, len(sequence) - 1)
         advance(int((laters <= later).sum()), len(times))
-    _note_blanks(film, blank, "is unknown")
-    return film.like_frames(images, times, method)
+    _note_blanks(sequence, blank, "is unknown")
+    return sequence.like_frames(images, times, method)
 
 
-def sources(film: Film, method: str, advance: Progress, **options: bool) -> xr.Dataset:
+def sources(sequence: FrameSequence, method: str, advance: Progress, **options: bool) -> xr.Dataset:
     """Where the amount in the last frame came from."""
-    check_amounts(film, "tracing sources")
+    check_amounts(sequence, "tracing sources")
     blank = []
 
     def earlier() -> Iterator[tuple[Floats, Floats]]:
-        for later in range(len(film) - 1, 0, -1):
-            if gap := film.gap(later):
-                raise InputError(f"{film.series.label}: {gap}. Add the missing frames, or start after it.")
-            shift = film.flow(later, method, **options).shift
+        for later in range(len(sequence) - 1, 0, -1):
+            if gap := sequence.gap(later):
+                raise InputError(
+                    f"{sequence.series.label}: {gap}. Add the missing frames, or start after it."
+                )
+            shift = sequence.flow(later, method, **options).shift
             blank.extend([later] * bool(np.isnan(shift).all()))
-            advance(len(film) - later, len(film) - 1)
-            yield film.frame(later - 1), shift
+            advance(len(sequence) - later, len(sequence) - 1)
+            yield sequence.frame(later - 1), shift
 
-    strength = source_strength(film.frame(len(film) - 1), earlier())
-    _note_blanks(film, blank[::-1], "is unknown")
-    attrs = {"long_name": f"the part of the last frame's {film.series.name} that arose here"}
-    if units := "mm/h" if film.rain else film.units:
+    strength = source_strength(sequence.frame(len(sequence) - 1), earlier())
+    _note_blanks(sequence, blank[::-1], "is unknown")
+    attrs = {"long_name": f"the part of the last frame's {sequence.series.name} that arose here"}
+    if units := "mm/h" if sequence.rain else sequence.units:
         attrs["units"] = units
-    return film.dataset({"source_strength": (("y", "x"), strength, attrs)}, method)
+    return sequence.dataset({"source_strength": (("y", "x"), strength, attrs)}, method)
 
 
-def check_amounts(film: Film, task: str) -> None:
+def check_amounts(sequence: FrameSequence, task: str) -> None:
     """Refuse a last frame that goes further below zero than noise would take an amount."""
-    values = film.frame(len(film) - 1)
+    values = sequence.frame(len(sequence) - 1)
     known = values[np.isfinite(values)]
     if known.size and -known.min() > 0.25 * known.max():
         raise InputError(
-            f"{film.series.label}: {task} needs amounts from zero up, but '{film.series.name}' goes down to"
-            f" {known.min():.3g}. Subtract its background first."
+            f"{sequence.series.label}: {task} needs amounts from zero up, but '{sequence.series.name}'"
+            f" goes down to {known.min():.3g}. Subtract its background first."
         )

@@ -1,4 +1,4 @@
-"""A sequence of frames, carried on into the future."""
+"""Nowcasts: a sequence of frames, extrapolated along its flow."""
 
 from typing import Any
 
@@ -7,11 +7,11 @@ import xarray as xr
 
 from gsnsim.base.errors import InputError
 from gsnsim.formats.rasters.source import show_time
-from gsnsim.oracles.flow.frames import SECOND, Film
 from gsnsim.oracles.flow.methods.forecast import forecast
 from gsnsim.oracles.flow.methods.frames import Frames
-from gsnsim.oracles.flow.methods.table import MASS_METHODS, MOST_FRAMES
+from gsnsim.oracles.flow.methods.registry import MASS_METHODS, MOST_FRAMES
 from gsnsim.oracles.flow.motion import Progress, check_amounts
+from gsnsim.oracles.flow.sequence import SECOND, FrameSequence
 
 MAX_STEPS = 10_000
 
@@ -22,7 +22,7 @@ def check_steps(steps: int) -> None:
 
 
 def extrapolate(
-    film: Film,
+    sequence: FrameSequence,
     method: str,
     steps: int,
     advance: Progress,
@@ -32,31 +32,33 @@ def extrapolate(
     fade: bool,
 ) -> xr.Dataset:
     """The frames of the next `steps` usual steps."""
-    last, step_s = len(film) - 1, film.usual_step_s
-    images = film.room_for(steps, "Lower --steps")
-    if gap := film.gap(last):
-        raise InputError(f"{film.series.label}: {gap}. Add the frames before the last, or stop with --end.")
-    if np.isnan(film.frame(last)).all():
+    last, step_s = len(sequence) - 1, sequence.usual_step_s
+    images = sequence.allocate(steps, "Lower --steps")
+    if gap := sequence.gap(last):
         raise InputError(
-            f"{film.series.label}: the last frame, of {show_time(film.times[last])}, holds no data."
+            f"{sequence.series.label}: {gap}. Add the frames before the last, or stop with --end."
+        )
+    if np.isnan(sequence.frame(last)).all():
+        raise InputError(
+            f"{sequence.series.label}: the last frame, of {show_time(sequence.times[last])}, holds no data."
             " Stop before it with --end."
         )
     if conserve_mass:
-        check_amounts(film, "conserving mass")
+        check_amounts(sequence, "conserving mass")
     by_mass = conserve_mass and method in MASS_METHODS
-    shift = film.flow(last, method, conserve_mass=by_mass, precision_weighted=precision_weighted).shift
+    shift = sequence.flow(last, method, conserve_mass=by_mass, precision_weighted=precision_weighted).shift
     if np.isnan(shift).all():
-        film.notes.append(
+        sequence.notes.append(
             "The last two frames show no motion: one is dry, flat, missing or unlike the other."
             " The nowcast repeats the last frame."
         )
-    recent = Frames(*film.up_to(last, MOST_FRAMES), rain=film.is_amount, conserve_mass=conserve_mass)
+    recent = Frames(*sequence.up_to(last, MOST_FRAMES), rain=sequence.is_amount, conserve_mass=conserve_mass)
     for step, image in enumerate(forecast(recent, shift, steps, step_s, fade=fade)):
-        images[step] = film.in_own_unit(image, last)
+        images[step] = sequence.in_own_unit(image, last)
         advance(step + 1, steps)
-    times = film.times[last] + np.arange(1, steps + 1) * np.timedelta64(round(step_s * 1000), "ms")
-    result = film.like_frames(images, times, method)
-    return result.assign_attrs(reference_time=show_time(film.times[last]))
+    times = sequence.times[last] + np.arange(1, steps + 1) * np.timedelta64(round(step_s * 1000), "ms")
+    result = sequence.like_frames(images, times, method)
+    return result.assign_attrs(reference_time=show_time(sequence.times[last]))
 
 
 def nowcast_summary(nowcast: xr.DataArray) -> dict[str, Any]:

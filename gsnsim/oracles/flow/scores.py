@@ -7,8 +7,8 @@ import xarray as xr
 from gsnsim.base.arrays import Floats
 from gsnsim.base.errors import InputError
 from gsnsim.formats.rasters.source import show_time
-from gsnsim.oracles.flow.frames import Film
 from gsnsim.oracles.flow.methods import scores
+from gsnsim.oracles.flow.sequence import FrameSequence
 
 
 def flow_scores(flow: xr.Dataset, truth: xr.Dataset | tuple[float, float]) -> dict[str, float]:
@@ -34,7 +34,9 @@ def flow_scores(flow: xr.Dataset, truth: xr.Dataset | tuple[float, float]) -> di
     }
 
 
-def nowcast_scores(forecast: Film, observed: Film, threshold: float, window_px: int) -> pd.DataFrame:
+def nowcast_scores(
+    forecast: FrameSequence, observed: FrameSequence, threshold: float, window_px: int
+) -> pd.DataFrame:
     if window_px < 1 or window_px != int(window_px) or not np.isfinite(threshold):
         raise InputError("`window_px` should be a whole number from 1 up, and `threshold` a number.")
     if not forecast.series.grid.matches(observed.series.grid):
@@ -56,12 +58,12 @@ def nowcast_scores(forecast: Film, observed: Film, threshold: float, window_px: 
     return pd.DataFrame(rows, pd.DatetimeIndex(times, name="time"))
 
 
-def _row(said: Floats, came: Floats, threshold: float, window_px: int) -> dict[str, float]:
+def _row(predicted: Floats, actual: Floats, threshold: float, window_px: int) -> dict[str, float]:
     # A value that sits on the threshold must not fall below it by a change of unit.
     level = threshold - 1e-6 * abs(threshold)
     return {
-        "csi": scores.csi(said, came, level),
-        "fss": scores.fss(said, came, level, window_px),
-        "rmse": scores.rmse(said, came),
-        "pixels": int((np.isfinite(said) & np.isfinite(came)).sum()),
+        "csi": scores.csi(predicted, actual, level),
+        "fss": scores.fss(predicted, actual, level, window_px),
+        "rmse": scores.rmse(predicted, actual),
+        "pixels": int((np.isfinite(predicted) & np.isfinite(actual)).sum()),
     }

@@ -17,8 +17,8 @@ from gsnsim.formats.rasters.write import write_grids
 from gsnsim.formats.tables import TableOptions
 from gsnsim.formats.tables.read import TableSource
 from gsnsim.oracles.rain.inputs import RadarSource, RainInputs, Tables, table_options
+from gsnsim.oracles.rain.loading import open_network
 from gsnsim.oracles.rain.maps import rain_grid, rain_table
-from gsnsim.oracles.rain.scene import open_network
 from gsnsim.oracles.rain.scores import CrossValidation, cross_validate
 from gsnsim.terminal.progress import progress_bar
 
@@ -36,10 +36,45 @@ def rain_crossval(
     progress: bool = True,
     **options: Any,
 ) -> CrossValidation:
-    """Score rain methods by leaving out each gauge in turn, also from everything that is fitted.
+    """Score rain methods by leave-one-out cross-validation at the gauges.
 
-    `methods` are by default the usual ones that the input allows, or "all". `min_radar_mm_h` scores only the
-    steps whose mean radar rain around the gauges exceeds it. `options` are those of `rain_map`.
+    A gauge that is left out enters no variogram, lag or weight of its own estimates.
+
+    Parameters
+    ----------
+    radar : path, list of paths or xarray object, optional
+        Radar frames: files, folders or patterns. Without them, only the gauge methods run.
+    gauges : path, DataFrame, xarray object or list of them
+        The gauges' readings: OpenSense NetCDF, tables or DWD's one-minute files.
+    methods : str or list of str, optional
+        Names from `list_names`, or "all". By default, the usual ones that the input allows.
+    min_radar_mm_h : float, optional
+        Score only the steps whose mean radar rain around the gauges exceeds this.
+    out : path, optional
+        A folder for the scores, the estimates and the report.
+    overwrite : bool
+        Whether to replace output that exists.
+    progress : bool
+        Whether to show a progress bar on a terminal.
+    **options
+        As for `rain_map`.
+
+    Returns
+    -------
+    CrossValidation
+        With `scores`, `splits`, `by_gauge`, `estimates`, `notes` and `summary`.
+
+    References
+    ----------
+    D. Fitzner, Estimation of Spatio-Temporal Moving Fields at High Resolution, 2018, §7.1.
+
+    Examples
+    --------
+    >>> gauges = pd.DataFrame({"id": ["a", "b", "c"], "x_m": [0, 1000, 2000], "y_m": 0})
+    >>> gauges = gauges.assign(time="2024-06-01 12:00", rain_mm_h=[2.0, 4.0, 6.0])
+    >>> result = gsnsim.rain_crossval(gauges=gauges, methods="idw")
+    >>> result.estimates["estimate"].sel(gauge="b").item()
+    4.0
     """
     inputs = _inputs(radar, gauges, options)
     names = inputs.methods(methods)
@@ -81,14 +116,77 @@ def rain_map(
     progress: bool = True,
     **options: Any,
 ) -> xr.Dataset | pd.DataFrame:
-    """Rain in mm/h: a Dataset of `rain` over time, y and x, or with `points` a DataFrame with `rain_mm_h`.
+    """Estimate the rain rate on a grid or at points, from gauges and optionally radar.
 
-    The grid is the radar's, unless `bounds` (west, south, east, north) or `pixel_m` is given. Kriging adds
-    its variance. `attrs["notes"]` tells what was taken from the files.
+    Parameters
+    ----------
+    radar : path, list of paths or xarray object, optional
+        Radar frames: files, folders or patterns. Without them, only the gauge methods run.
+    gauges : path, DataFrame, xarray object or list of them
+        The gauges' readings: OpenSense NetCDF, tables or DWD's one-minute files.
+    method : str
+        A rain method from `list_names`, such as "idw", "ok", "ff-idw" or "rk".
+    points : path or DataFrame, optional
+        Places to estimate at, with or without times, in place of a grid.
+    bounds : (float, float, float, float), optional
+        West, south, east and north of the grid, in the gauges' coordinates.
+    pixel_m : float, optional
+        The size of a pixel. With neither this nor `bounds`, the grid is the radar's.
+    variance : bool
+        Whether kriging adds its variance.
+    out : path, optional
+        A NetCDF file for the result, or with `points` also CSV.
+    picture : path, optional
+        A PNG, SVG or PDF file to draw the result in.
+    overwrite : bool
+        Whether to replace output that exists.
+    progress : bool
+        Whether to show a progress bar on a terminal.
+    **options
+        Those under Other Parameters, and the options for tables, such as `time_zone` (docs/tables.md).
 
-    `options` are the command's other flags: `positions`, `variable`, `site`, `radar_units`, `gauge_units`,
-    `velocity_mps`, `start`, `end`, `interval_s`, `window_s`, `live`, `variogram`, and those for tables,
-    such as `time_zone`. An unknown one is refused.
+    Other Parameters
+    ----------------
+    positions : path, DataFrame or list of them
+        The gauges' places, if their files lack them.
+    variable : str, optional
+        The variable to read, if the input holds several.
+    site : (float, float), optional
+        The radar's longitude and latitude, for files that do not state them.
+    radar_units : str, optional
+        "mm/h", "mm" (in each frame), a rate such as "mm/5min", or "dBZ". It overrides the input's unit.
+    gauge_units : str
+        "mm" (in each interval), or a rate such as "mm/h", for files that state no unit.
+    velocity_mps : (float, float)
+        Where the rain goes, east and north. By default it is the radar's optical flow.
+    start, end : str or datetime
+        The first and last time to estimate.
+    interval_s : float
+        The time step. By default it is the shortest interval of any gauge, and at least a minute.
+    window_s : float
+        How long before and after a step the samples count; 1200 by default.
+    live : bool
+        Whether each estimate may use the past alone.
+    variogram : (float, float, float)
+        Nugget, sill and effective range in metres of an exponential variogram, in place of fitted ones.
+
+    Returns
+    -------
+    xarray.Dataset or pandas.DataFrame
+        `rain` in mm/h over time, y and x, or with `points` a table with `rain_mm_h`. Kriging adds its
+        variance. `attrs["notes"]` tells what was taken from the files.
+
+    References
+    ----------
+    D. Fitzner, Estimation of Spatio-Temporal Moving Fields at High Resolution, 2018, §4.2.
+
+    Examples
+    --------
+    >>> gauges = pd.DataFrame({"id": ["a", "b"], "x_m": [0, 2000], "y_m": 0})
+    >>> gauges = gauges.assign(time="2024-06-01 12:00", rain_mm_h=[2.0, 6.0])
+    >>> halfway = pd.DataFrame({"id": ["p"], "x_m": [1000], "y_m": [0]})
+    >>> gsnsim.rain_map(gauges=gauges, points=halfway, method="idw")["rain_mm_h"].item()
+    4.0
     """
     inputs = _inputs(radar, gauges, options)
     method = inputs.method(method)

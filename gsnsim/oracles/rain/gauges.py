@@ -1,4 +1,4 @@
-"""Gauges of any intervals on one series of steps. Times are microseconds, and a step ends at its time."""
+"""Resampling gauges of any intervals to common steps. Times are microseconds; a step ends at its time."""
 
 from dataclasses import dataclass, replace
 
@@ -12,11 +12,13 @@ from gsnsim.formats.tables.times import SECOND
 from gsnsim.oracles.rain.files.gauges import Gauge
 
 FINEST_STEP_S = 60.0
+"""The shortest default step: the thesis's one minute."""
 HEAVIEST_MM_H = 2500.0
-"""Above the heaviest minute on record."""
+"""Higher rates are faults. It is above the heaviest minute on record."""
 LEAST_COVER = 0.75
+"""The share of a step that readings must cover. A judgement."""
 DRIZZLE_MM_H = 0.05
-"""Radar this faint does not decide when a slow gauge's rain fell."""
+"""Added to the radar that disaggregates a slow gauge, so that faint echoes do not decide it. A judgement."""
 MM_H = RainUnit(1.0, 3600.0)
 
 
@@ -97,7 +99,7 @@ def interval(gauge: Gauge) -> int:
     return round((gauge.interval_s or 0) * SECOND)
 
 
-def beat(gauges: list[Gauge], step_s: float | None) -> Steps:
+def common_steps(gauges: list[Gauge], step_s: float | None) -> Steps:
     """Steps over all readings, in time with the quickest gauges, and by default as long as their interval."""
     finest = min(map(interval, gauges))
     length = round(step_s * SECOND) if step_s else max(finest, round(FINEST_STEP_S * SECOND))

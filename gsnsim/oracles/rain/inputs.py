@@ -1,4 +1,4 @@
-"""What the rain commands are told about their input."""
+"""The options of the rain commands, and their checks."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -14,8 +14,8 @@ from gsnsim.base.names import hint
 from gsnsim.formats.tables import TableOptions
 from gsnsim.formats.tables.read import NO_OPTIONS, TableSource
 from gsnsim.formats.tables.times import read_instant
+from gsnsim.oracles.rain.methods.registry import RAIN_METHODS, check_method
 from gsnsim.oracles.rain.methods.scattered import WINDOW_S
-from gsnsim.oracles.rain.methods.table import RAIN_METHODS, check_method
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -18,16 +18,17 @@ from gsnsim.formats.tables.read import TableSource
 from gsnsim.formats.tables.times import read_times
 from gsnsim.oracles.rain.gauges import Steps
 from gsnsim.oracles.rain.inputs import numbers
+from gsnsim.oracles.rain.loading import Loaded, Network, load
 from gsnsim.oracles.rain.methods import fit_method
 from gsnsim.oracles.rain.methods.estimates import on_grid
 from gsnsim.oracles.rain.points import estimate_at
-from gsnsim.oracles.rain.scene import Loaded, Network, load
 
 MAX_MAP_VALUES = 250_000_000
 MAX_PIXELS = 25_000_000
 MAX_ROWS = 20_000_000
 PIXELS_A_SIDE = 100
 LEAST_MARGIN_M = 1000.0
+"""Without radar, a map has about `PIXELS_A_SIDE` pixels, and at least this margin. Judgements."""
 COLUMNS = ("rain_mm_h", "variance_mm2_h2")
 
 Progress = Callable[[int, int], None]

@@ -9,9 +9,9 @@ from scipy.spatial import KDTree
 from gsnsim.base.arrays import Floats
 from gsnsim.base.errors import InputError
 from gsnsim.oracles.rain.inputs import RainInputs
+from gsnsim.oracles.rain.loading import Network, load, open_network
 from gsnsim.oracles.rain.methods import at_points, fit_method
 from gsnsim.oracles.rain.methods.scene import Estimate
-from gsnsim.oracles.rain.scene import Network, load, open_network
 
 
 class PointRain(NamedTuple):

@@ -17,18 +17,20 @@ from gsnsim.formats.rasters.grid import Window
 from gsnsim.formats.rasters.series import VALUES_AT_ONCE
 from gsnsim.formats.tables.times import SECOND
 from gsnsim.oracles.flow.methods import Upsampled
-from gsnsim.oracles.rain.frame import Frame
+from gsnsim.oracles.rain.coordinates import CoordinateFrame
 from gsnsim.oracles.rain.gauges import Steps
 from gsnsim.oracles.rain.inputs import RainInputs
 from gsnsim.oracles.rain.methods.radar import Radar
-from gsnsim.oracles.rain.methods.radar_steps import Film, Frames
+from gsnsim.oracles.rain.methods.radar_steps import FrameInterpolator, Frames
 from gsnsim.world.fields.raster import RasterField
 
 MARGIN_M = 40_000.0
 MARGIN_PX = (24, 160)
-"""Flow and variograms see `MARGIN_M` around the places, but no fewer and no more pixels than these."""
+"""Flow and variograms see `MARGIN_M` around the places, but no fewer and no more pixels than these.
+Judgements."""
 MAX_VALUES = 1_000_000_000
 LONE_FRAME_S = 300.0
+"""The interval assumed for a single frame that states none: a usual radar's."""
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,7 @@ def _series(inputs: RainInputs) -> RasterSeries:
 class RadarView:
     """The part of the radar around some places."""
 
-    def __init__(self, files: RadarFiles, frame: Frame, places: Floats | None) -> None:
+    def __init__(self, files: RadarFiles, frame: CoordinateFrame, places: Floats | None) -> None:
         self.files = files
         x_m, y_m = frame.pixel_places(files.series.grid)
         sides = [np.nanmedian(np.hypot(np.diff(x_m, axis=axis), np.diff(y_m, axis=axis))) for axis in (0, 1)]
@@ -121,17 +123,17 @@ class RadarView:
                 f" the limit of {MAX_VALUES:,} values. Pass --start and --end, or a larger --interval-s."
             )
         frames = Frames((self.files.micros - steps.first) / SECOND, self._reader(), self.files.usual / SECOND)
-        film, step_s = Film(frames, live=live), steps.length / SECOND
+        interpolator, step_s = FrameInterpolator(frames, live=live), steps.length / SECOND
         radar = Radar(np.zeros((steps.count, *self.x_m.shape), np.float32), self.pixels, self.pixel_m)
         pixels = radar.nearest(xy)
         pixels = pixels[np.isfinite(pixels[:, 0])]
         motion = np.zeros((steps.count, 3))
         for step in range(steps.count):
-            image = film.mean(step * step_s, step_s)
+            image = interpolator.mean(step * step_s, step_s)
             if image is None or image.any():  # pages of zeros that are never written take no memory
                 radar.rain[step] = np.nan if image is None else image
             if with_motion and image is not None and len(pixels):
-                motion[step, :2], motion[step, 2] = film.motion(step * step_s, pixels)
+                motion[step, :2], motion[step, 2] = interpolator.motion(step * step_s, pixels)
         motion[:, :2] = motion[:, :2] @ self._metres_a_pixel(pixels)
         return radar, motion
 

@@ -21,23 +21,35 @@ from gsnsim.oracles.rain.gauges import (
     means_of_readings,
     readings_of_steps,
 )
+from gsnsim.oracles.rain.loading import Loaded, Network, load
 from gsnsim.oracles.rain.methods import RAIN_METHODS, leave_one_out
-from gsnsim.oracles.rain.scene import Loaded, Network, load
 
 FORMAT_VERSION = 1
 SCORES = ("correlation", "bias_mm_h", "rmse_mm_h", "rse_percent", "samples")
 AROUND_M = 10_000.0
+"""The margin around the gauges within which the radar's mean is taken. A judgement."""
 RAINY_MM_H = 1.0
+"""A step is rainy above this mean radar rain: the thesis's rule for choosing events."""
 MAX_ESTIMATES = 250_000_000
 RATE = {"units": "mm h-1"}
 
 
 @dataclass(frozen=True)
 class CrossValidation:
-    """The scores of each method, on the same samples.
+    """The result of `rain_crossval`: each method's scores, on the same samples.
 
-    `scores` has a row for each method, `splits` for each split and method, and `by_gauge` for each gauge and
-    method. `estimates` holds `observed` and `estimate`, NaN wherever nothing was scored.
+    Attributes
+    ----------
+    scores : pandas.DataFrame
+        Correlation, bias, RMSE, relative standard error and the number of samples, a row for each method.
+    splits : pandas.DataFrame
+        The same for the wet, rainy, slow and fast samples.
+    by_gauge : pandas.DataFrame
+        The same for each gauge.
+    estimates : xarray.Dataset
+        `observed` and `estimate` in mm/h, NaN wherever nothing was scored.
+    notes : list of str
+        What was taken from the files.
     """
 
     scores: pd.DataFrame
@@ -48,7 +60,7 @@ class CrossValidation:
 
     @property
     def summary(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """The scores as plain data, as `--json` prints them."""
         names = self.splits.index.unique("split")
         return {
             "format_version": FORMAT_VERSION,

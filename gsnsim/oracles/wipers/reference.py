@@ -8,7 +8,7 @@ import pandas as pd
 from gsnsim.base.arrays import Floats
 from gsnsim.base.errors import InputError
 from gsnsim.oracles.rain.inputs import RainInputs, several
-from gsnsim.oracles.rain.methods.table import RAIN_METHODS
+from gsnsim.oracles.rain.methods.registry import RAIN_METHODS
 from gsnsim.oracles.rain.points import PointRain, rain_at
 from gsnsim.oracles.wipers.files.drives import Drives
 from gsnsim.oracles.wipers.files.minutes import MINUTE

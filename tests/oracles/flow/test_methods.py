@@ -13,7 +13,7 @@ from gsnsim.oracles.flow.methods import (
     upsampling,
 )
 from gsnsim.oracles.flow.methods.images import mean_filter
-from gsnsim.oracles.flow.methods.table import MASS_METHODS, UNCERTAIN_METHODS
+from gsnsim.oracles.flow.methods.registry import MASS_METHODS, UNCERTAIN_METHODS
 
 ROWS, COLUMNS = np.indices((128, 128), float)
 INNER = np.s_[32:-32, 32:-32]

@@ -152,11 +152,15 @@ def test_vector_scores():
 
 
 def test_image_scores():
-    said, came = np.array([[2, 2, 0, 0, np.nan, 1]]), np.array([[2, 0, 2, 0, 2, 1.0]])
-    assert scores.csi(said, came, 1) == 2 / 4
-    assert scores.rmse(said, came) == pytest.approx((8 / 5) ** 0.5)
+    predicted, actual = np.array([[2, 2, 0, 0, np.nan, 1]]), np.array([[2, 0, 2, 0, 2, 1.0]])
+    assert scores.csi(predicted, actual, 1) == 2 / 4
+    assert scores.rmse(predicted, actual) == pytest.approx((8 / 5) ** 0.5)
     assert np.isnan(
-        [scores.csi(said, came, 9), scores.fss(said, came, 9, 3), scores.rmse(said * np.nan, came)]
+        [
+            scores.csi(predicted, actual, 9),
+            scores.fss(predicted, actual, 9, 3),
+            scores.rmse(predicted * np.nan, actual),
+        ]
     ).all()
     one, other = np.zeros((2, 21, 21))
     one[10, 9] = other[10, 11] = 1

@@ -8,9 +8,9 @@ from scipy.optimize import curve_fit
 from scipy.spatial.distance import cdist
 
 from gsnsim.oracles.rain.methods import RAIN_METHODS, Query, fit_method, frozen_field, leave_one_out
-from gsnsim.oracles.rain.methods.dbc import corrections, spread_corrections
+from gsnsim.oracles.rain.methods.bias_correction import corrections, spread_corrections
 from gsnsim.oracles.rain.methods.kriging import krige, krige_from_others
-from gsnsim.oracles.rain.methods.radar_steps import Film, Frames
+from gsnsim.oracles.rain.methods.radar_steps import FrameInterpolator, Frames
 from gsnsim.oracles.rain.methods.variograms import Variogram, fit_exponential
 
 RNG = np.random.default_rng(0)
@@ -73,10 +73,10 @@ def test_st_ok_solves_the_system_of_the_product_variogram():
     gamma = in_space + in_time - in_space * in_time
     system = np.pad(gamma[:-1, :-1], (0, 1), constant_values=1)
     system[-1, -1] = 0
-    towards = np.append(gamma[-1, :-1], 1)
-    weights = np.linalg.solve(system, towards)
+    covariances = np.append(gamma[-1, :-1], 1)
+    weights = np.linalg.solve(system, covariances)
     rain, variance = krige(samples, RATES[:12, None], points[-1:, :2], space, temporal=time)
-    assert (rain[0, 0], variance[0]) == pytest.approx((weights[:-1] @ RATES[:12], weights @ towards))
+    assert (rain[0, 0], variance[0]) == pytest.approx((weights[:-1] @ RATES[:12], weights @ covariances))
 
 
 @pytest.mark.parametrize("nugget", [0, 0.5])
@@ -150,7 +150,7 @@ def test_radar_dbc_finds_a_planted_shift_lag_and_factor():
 
 def test_corrections_are_spread_by_distance_and_by_range_from_the_site():
     given = scene(xy=XY[[0, 2]], steps=1, site=np.array([10e3, 0.0]))
-    given.kept("corrections", lambda: np.array([[[0, 0, 0, 1.0], [0, 0, 0, 2.0]]]))
+    given.cached("corrections", lambda: np.array([[[0, 0, 0, 1.0], [0, 0, 0, 2.0]]]))
     place = np.array([[14e3, 16e3]])
     weights = (np.abs(np.hypot(4, 16) - np.hypot([0, 12], 16)) + np.array([4, 8])) ** -0.5
     found = spread_corrections(given, Query(place, np.array([0]), np.arange(2)))
@@ -170,15 +170,21 @@ def test_auto_learns_a_bias_that_the_thesis_cannot_reach():
 @pytest.mark.parametrize("live", [False, True])
 def test_images_between_frames_follow_the_motion(live):
     cube = radar_cube(11)
-    film = Film(Frames(300.0 * np.arange(3), cube[::5].__getitem__, 300.0), live=live)
-    assert np.abs(film.at(480) - cube[8])[:, 4:].mean() < 0.25 * np.abs(cube[5] - cube[8]).mean()
-    assert film.motion(480, XY / 1000)[0] * 1000 == pytest.approx(VELOCITY, abs=1.5)
+    interpolator = FrameInterpolator(Frames(300.0 * np.arange(3), cube[::5].__getitem__, 300.0), live=live)
+    assert np.abs(interpolator.at(480) - cube[8])[:, 4:].mean() < 0.25 * np.abs(cube[5] - cube[8]).mean()
+    assert interpolator.motion(480, XY / 1000)[0] * 1000 == pytest.approx(VELOCITY, abs=1.5)
 
 
 def test_nothing_is_made_up_in_a_gap_and_long_sums_are_held():
     frames = [np.full((3, 3), value, np.float32) for value in (1, 2, 3)]
-    assert Film(Frames(np.array([0, 300, 3000.0]), frames.__getitem__, 300), live=False).at(900) is None
-    assert Film(Frames(3600.0 * np.arange(3), frames.__getitem__, 3600), live=False).at(60)[0, 0] == 2
+    assert (
+        FrameInterpolator(Frames(np.array([0, 300, 3000.0]), frames.__getitem__, 300), live=False).at(900)
+        is None
+    )
+    assert (
+        FrameInterpolator(Frames(3600.0 * np.arange(3), frames.__getitem__, 3600), live=False).at(60)[0, 0]
+        == 2
+    )
 
 
 def test_a_stuck_gauge_does_not_teach_auto_to_halve_the_rain():

@@ -7,7 +7,7 @@ import xarray as xr
 
 from gsnsim import InputError
 from gsnsim.oracles.rain.inputs import RainInputs
-from gsnsim.oracles.rain.scene import load, open_network
+from gsnsim.oracles.rain.loading import load, open_network
 
 RECENT = """STATIONS_ID;MESS_DATUM;QN;RS_01;RS_IND_01;eor
          44;202406011200;    3;   0.00;   0;eor

@@ -18,18 +18,19 @@ from gsnsim.oracles.flow.methods.sampling import blur, enlarge, halve
 from gsnsim.oracles.flow.methods.solvers import point_blocks, solve
 
 LATTICE_DEPTH = 3
-"""The flow has a vector for every 2³ pixels."""
+"""The flow has a vector for every 2³ pixels. Set by trial."""
 FINEST_DEPTH = 2
 SMALL_PX = 128
 CLEAN_PX = 0.3
 """Levels finer than `FINEST_DEPTH` are used only while a side is under `SMALL_PX`, or while motion explains
-the frames to within this distance, so that their detail does last."""
+the frames to within this distance, so that their detail does last. All three were set by trial."""
 STIFFNESS = 25.0
-"""The precision of the difference between neighbouring vectors."""
+"""The precision of the difference between neighbouring vectors. Set by trial."""
 LEAST_MISFIT = (1e-3, 0.05)
-"""Half the frame's mean misfit, within these squared pixels, is added to each region's. It keeps a region
-that happens to fit from ruling the rest."""
-ANCHOR = 1e-3
+"""Bounds in squared pixels on the floor of a region's residual variance, which is half the frame's mean. It
+keeps a region that fits by chance from taking all the weight. Set by trial."""
+RIDGE = 1e-3
+"""Damping of a step, which keeps the system regular where there is no texture. A judgement."""
 
 
 def auto(frames: Frames) -> Flow:
@@ -39,28 +40,30 @@ def auto(frames: Frames) -> Flow:
 
 def _coarse_to_fine(levels: list[Level], start: Floats, *, pairs: list[Pair]) -> Flow:
     """`lattice` holds the motion in the finest level's pixels."""
-    lattice, depth, doubt_px = start * 2 ** levels[0].depth, levels[0].depth, 0.0
+    lattice, depth, residual_px = start * 2 ** levels[0].depth, levels[0].depth, 0.0
     for level in levels:
-        if level.depth < FINEST_DEPTH and min(level.shape) >= SMALL_PX and doubt_px > CLEAN_PX:
+        if level.depth < FINEST_DEPTH and min(level.shape) >= SMALL_PX and residual_px > CLEAN_PX:
             break
         halvings, scale = max(LATTICE_DEPTH - level.depth, 0), 2**level.depth
         shape = tuple(-(-side // 2**halvings) for side in level.shape)
         lattice = enlarge(lattice, shape, 2.0 ** (depth - level.depth - halvings)) / scale
         for _ in range(4 if level is levels[0] else 2):
-            lattice, doubt = _improved(lattice, level, halvings, pairs)
-        lattice, depth, doubt_px = scale * lattice, level.depth + halvings, scale * doubt
+            lattice, residual = _gauss_newton_step(lattice, level, halvings, pairs)
+        lattice, depth, residual_px = scale * lattice, level.depth + halvings, scale * residual
     return Flow(enlarge(lattice, levels[-1].shape, 2**depth))
 
 
-def _improved(lattice: Floats, level: Level, halvings: int, pairs: list[Pair]) -> tuple[Floats, float]:
+def _gauss_newton_step(
+    lattice: Floats, level: Level, halvings: int, pairs: list[Pair]
+) -> tuple[Floats, float]:
     """One Gauss–Newton step, and the last pair's misfit before it as a distance."""
     shape = lattice.shape[0], lattice.shape[1]
     shift, prior = enlarge(lattice, level.shape, 2**halvings), STIFFNESS * roughness(shape)
-    equations, doubts = zip(*(_pooled(level, shift, pair, halvings) for pair in pairs), strict=True)
+    equations, residuals = zip(*(_pooled(level, shift, pair, halvings) for pair in pairs), strict=True)
     sums = np.tensordot([pair.weight for pair in pairs], equations, 1)
-    matrix = point_blocks(sums[..., :3] + np.array([ANCHOR, 0, ANCHOR])) + prior
+    matrix = point_blocks(sums[..., :3] + np.array([RIDGE, 0, RIDGE])) + prior
     step = solve(matrix, sums[..., 3:].ravel() - prior @ lattice.ravel(), shape)
-    return np.asarray(lattice + step, np.float32), doubts[0]
+    return np.asarray(lattice + step, np.float32), residuals[0]
 
 
 def _pooled(level: Level, shift: Floats, pair: Pair, halvings: int) -> tuple[Floats, float]:

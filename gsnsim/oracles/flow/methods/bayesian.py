@@ -15,8 +15,10 @@ from gsnsim.oracles.flow.methods.pyramid import NOISE_AREA_PX, finer, on_pyramid
 from gsnsim.oracles.flow.methods.sampling import blur, enlarge
 
 INFERRED_PIXELS = 4000
-"""Smoothness and variances come from the finest level that has no more pixels than this."""
+"""Smoothness and variances come from the finest level that has no more pixels than this. A judgement of
+cost."""
 PATCH_PX = 4.0
+"""The standard deviation of the blur that measures the residuals' spatial correlation. A judgement."""
 
 
 def bayesian_hs(frames: Frames) -> Flow:
@@ -36,34 +38,34 @@ def _infer(levels: list[Level], shift: Floats, *, mass: bool, weighted: bool) ->
     level = coarse[-1]
     constraints = level.constraints(refine(coarse, shift, mass), mass=mass)
     posterior = integrate(Model.of(constraints))
-    shift, trust = posterior.mean, np.ones(level.shape, np.float32)
+    shift, precision_weight = posterior.mean, np.ones(level.shape, np.float32)
     if weighted:
-        trust = _trust(posterior)
-        shift = Model.of(constraints, trust).best(posterior.smoothness)
+        precision_weight = _precision_weight(posterior)
+        shift = Model.of(constraints, precision_weight).best(posterior.smoothness)
     for fine in levels[len(coarse) :]:
-        trust = enlarge(trust, fine.shape)
+        precision_weight = enlarge(precision_weight, fine.shape)
         constraints = fine.constraints(finer(shift, fine), mass=mass)
         model = Model.of(constraints)
         # The same prior on the same motion: in pixels half as long, its differences are twice as large.
         precision = posterior.precision / 4 ** (level.depth - fine.depth)
-        smoothness = _smoothness(model, precision * _sharing(constraints))
-        shift = (Model.of(constraints, trust) if weighted else model).best(smoothness)
+        smoothness = _smoothness(model, precision * _correlation_area(constraints))
+        shift = (Model.of(constraints, precision_weight) if weighted else model).best(smoothness)
     # A smooth flow averages over all the pixels that share their noise. A coarser level errs on the safe side
     # without this, since the finer ones then improve on its mean.
     scale = 4**level.depth if level.depth else NOISE_AREA_PX / PIXELS_PER_SAMPLE
     return Flow(shift, scale * enlarge(posterior.covariance, shift.shape, 2**level.depth))
 
 
-def _trust(posterior: Posterior) -> Floats:
+def _precision_weight(posterior: Posterior) -> Floats:
     """The weight of §4.5: the square of both components' summed precisions, scaled to at most 1."""
     precision = 1 / posterior.covariance[..., 0] + 1 / posterior.covariance[..., 2]
     return np.asarray(np.square(precision / precision.max()))
 
 
-def _sharing(constraints: Constraints) -> float:
-    """How much further neighbours share their misfit than they would share white noise, as a ratio of areas.
+def _correlation_area(constraints: Constraints) -> float:
+    """The correlation area of the residuals, over that of white noise.
 
-    Growth and decay come in patches, whose pixels are not so many separate witnesses.
+    Growth and decay come in patches, which lowers the effective number of samples.
     """
     misfit = constraints.weight * constraints.misfit
     broad, white = blur(misfit, PATCH_PX), NOISE_AREA_PX / (NOISE_AREA_PX + 4 * math.pi * PATCH_PX**2)

@@ -7,14 +7,19 @@ from gsnsim.oracles.flow.methods.frames import Flow, Frames
 from gsnsim.oracles.flow.methods.images import fill_nearest, scale_together, textured
 
 WINDOW_PX = 50
+"""OpenCV's `winsize`, as in the thesis's §7.1.3."""
 LEVELS = 4
 SMALLEST_LEVEL_PX = 16
+"""The pyramid has at most `LEVELS` levels, none smaller than this. Judgements."""
 CONTRAST = 25_500.0
-"""OpenCV adds a constant to a determinant, which pulls faint texture to rest unless values are large."""
+"""The range that images are scaled to: 100 times 8 bits. OpenCV adds a constant to a determinant, which
+biases faint texture towards rest unless values are large."""
 NEAR_PX = 6
+"""The radius over which a pixel's texture is measured. A judgement."""
 FAR_PX = 32
 FAR_SHARE = 0.25
-"""The weight of the motion within about `FAR_PX` against that of a pixel, at equal texture."""
+"""The weight of the motion within about `FAR_PX` against a pixel's own, at equal texture. Judgements; the
+weighting was checked by rebuilding left-out radar frames."""
 
 
 def farneback(frames: Frames) -> Flow:
@@ -43,7 +48,7 @@ def _coarse_to_fine(first: Floats, second: Floats, levels: int) -> Floats:
         flow = np.zeros((rows, columns, 2), np.float32)
     flags = cv2.OPTFLOW_FARNEBACK_GAUSSIAN | cv2.OPTFLOW_USE_INITIAL_FLOW
     flow = np.asarray(cv2.calcOpticalFlowFarneback(first, second, flow, 0.5, 0, WINDOW_PX, 5, 7, 1.5, flags))
-    return _lean_on_surroundings(flow, np.minimum(_energy(first), _energy(second)))
+    return _regularised(flow, np.minimum(_energy(first), _energy(second)))
 
 
 def _blur(image: Floats, sigma_px: float) -> Floats:
@@ -63,8 +68,9 @@ def _energy(image: Floats) -> Floats:
     return np.maximum(_blur(squared_slope, NEAR_PX), 0)
 
 
-def _lean_on_surroundings(flow: Floats, energy: Floats) -> Floats:
-    """A vector from faint specks beside strong rain is mostly noise, so it gives way to the rain's."""
+def _regularised(flow: Floats, energy: Floats) -> Floats:
+    """Each vector blended with its surroundings, weighted by texture: one from faint echoes is mostly
+    noise."""
     weight = energy[..., None] + 1e-6 * energy.max() + 1e-12
     around = _blur(weight[..., 0], FAR_PX)[..., None]
     blended = (weight * flow + FAR_SHARE * _blur(weight * flow, FAR_PX)) / (weight + FAR_SHARE * around)

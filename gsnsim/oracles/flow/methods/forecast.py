@@ -1,9 +1,9 @@
 """Nowcasts: the last frame carried along its flow, with detail fading as fast as it was seen to change.
 
 Small features do not live long, and one that is forecast in the wrong place is both a miss and a false alarm.
-So the pattern is blurred by the distance over which it is in doubt, and shifted by where it has been growing.
-The pixels then take the carried frame's own values in the order of that pattern, which keeps the wet area,
-the peaks and the total. A field that only moves is left as it is.
+So the pattern is blurred by its uncertainty of position, and its recent growth is added.
+Probability matching then gives it the values of the advected frame, which keeps the wet area, the peaks and
+the total. A field that only moves is left as it is.
 """
 
 from collections.abc import Iterator
@@ -22,12 +22,15 @@ from gsnsim.oracles.flow.methods.sampling import (
     sample_known,
 )
 
-BLUR_PER_DOUBT = 0.6
-MOST_DOUBT_PX = 4.0
+BLUR_PER_RESIDUAL = 0.6
+"""The blur that each step adds, as a share of `_residual_px`. Set by trial."""
+MOST_RESIDUAL_PX = 4.0
 MOST_BLUR_PX = 32.0
+"""With `MOST_RESIDUAL_PX`, the caps on blur and residual. Judgements."""
 GROWTH_PX = 8.0
+"""The standard deviation of the blur on the field of growth. Set by trial."""
 GROWTH_KEPT = 0.7
-"""The share of a place's growth that is still there a step later."""
+"""The share of a place's growth that is still there a step later. Set by trial."""
 
 
 def forecast(frames: Frames, shift: Floats, steps: int, step: float, *, fade: bool) -> Iterator[Floats]:
@@ -37,7 +40,7 @@ def forecast(frames: Frames, shift: Floats, steps: int, step: float, *, fade: bo
     carried = advect(last, shift * stride, steps, conserve_mass=frames.conserve_mass)
     if not (fade and moving):
         return carried
-    return map(_in_order_of, _patterns(frames, shift, steps, stride), carried)
+    return map(_probability_matched, _patterns(frames, shift, steps, stride), carried)
 
 
 def _patterns(frames: Frames, shift: Floats, steps: int, stride: float) -> Iterator[Floats]:
@@ -50,13 +53,13 @@ def _patterns(frames: Frames, shift: Floats, steps: int, stride: float) -> Itera
         / pair.length
         for pair in pairs
     ]
-    doubt_px = stride * _doubt_px(images[-1], changes[0])
+    residual_px = stride * _residual_px(images[-1], changes[0])
     growth = stride * _growth(changes)
     gained: Floats = np.zeros_like(growth)
     for step, (halfway, places) in enumerate(paths(shift * stride, steps), 1):
         # The path runs backwards, so what it met so far now lies a step further in the future.
         gained = GROWTH_KEPT * (gained + sample(growth, halfway))
-        blur_px = float(np.clip(BLUR_PER_DOUBT * doubt_px * step, 0.01, MOST_BLUR_PX))
+        blur_px = float(np.clip(BLUR_PER_RESIDUAL * residual_px * step, 0.01, MOST_BLUR_PX))
         yield sample_known(blur_known(images[-1], blur_px), places) + gained
 
 
@@ -69,14 +72,14 @@ def _scaled(frames: Frames) -> list[Floats]:
     return [((image - mean) / spread).astype(np.float32) for image in frames.images]
 
 
-def _doubt_px(image: Floats, change: Floats) -> float:
-    """The error of place that would change the image as much as one step did beyond its motion."""
+def _residual_px(image: Floats, change: Floats) -> float:
+    """The change that motion leaves unexplained in one step, as an equivalent displacement."""
     down, across = np.array(np.gradient(blur_known(image, 1.0)))
-    steepness, change = down**2 + across**2, blur_known(change, 1.0)
-    known = np.isfinite(steepness + change)
-    if not steepness[known].any():
+    squared_gradient, change = down**2 + across**2, blur_known(change, 1.0)
+    known = np.isfinite(squared_gradient + change)
+    if not squared_gradient[known].any():
         return 0.0
-    return min(float(np.sqrt(change[known].var() / steepness[known].mean())), MOST_DOUBT_PX)
+    return min(float(np.sqrt(change[known].var() / squared_gradient[known].mean())), MOST_RESIDUAL_PX)
 
 
 def _growth(changes: list[Floats]) -> Floats:
@@ -85,7 +88,7 @@ def _growth(changes: list[Floats]) -> Floats:
     return np.nan_to_num(blur_known(np.where(np.isfinite(changes[0]), mean, np.nan), GROWTH_PX, fill=True))
 
 
-def _in_order_of(pattern: Floats, values: Floats) -> Floats:
+def _probability_matched(pattern: Floats, values: Floats) -> Floats:
     known = np.flatnonzero(np.isfinite(values) & np.isfinite(pattern))
     result = values.copy()
     result.ravel()[known[np.argsort(pattern.ravel()[known])]] = np.sort(values.ravel()[known])

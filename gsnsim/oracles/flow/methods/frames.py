@@ -1,4 +1,4 @@
-"""What every flow method takes and gives."""
+"""The input (`Frames`) and the result (`Flow`) of every flow method."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,10 +8,10 @@ import numpy as np
 
 from gsnsim.base.arrays import Floats
 
-MEMORY = 0.8
-"""The weight of a pair of frames against the one after it."""
+FORGETTING_FACTOR = 0.8
+"""The weight of a pair of frames against the one after it. Set by trial."""
 LONGEST_GAP = 3.1
-"""In steps between frames. Motion is not followed across a longer one."""
+"""The longest gap to follow motion across, in usual steps: two missing frames, with slack. A judgement."""
 
 
 @dataclass(frozen=True)
@@ -55,5 +55,5 @@ def recent_pairs(times: Sequence[float]) -> list[Pair]:
         length = (times[later] - times[later - 1]) / (times[-1] - times[-2])
         if length > LONGEST_GAP:
             break
-        pairs.append(Pair(later, length, MEMORY ** len(pairs)))
+        pairs.append(Pair(later, length, FORGETTING_FACTOR ** len(pairs)))
     return pairs

@@ -5,10 +5,12 @@ import numpy as np
 from gsnsim.base.arrays import Bools, Floats
 
 LOG_KNEE = 0.2
-"""Rain below this share of the mean wet value is scaled about linearly, and above it logarithmically."""
-SIGHT_PX = 12
+"""Rain below this share of the mean wet value is scaled about linearly, and above it logarithmically. A
+judgement."""
+TEXTURE_RADIUS_PX = 12
 LEAST_TEXTURE = 0.02
-"""Motion is known where this share of the pixels within `SIGHT_PX` lie on a slope, in both frames."""
+"""Motion is known where this share of the pixels within `TEXTURE_RADIUS_PX` lie on a slope, in both frames.
+Judgements."""
 
 
 def fill_nearest(image: Floats, known: Bools) -> Floats:
@@ -37,7 +39,7 @@ def textured(image: Floats, known: Bools) -> Bools:
     from scipy import ndimage
 
     spread = ndimage.maximum_filter(image, 3) - ndimage.minimum_filter(image, 3)
-    share = ndimage.uniform_filter((known & (spread > 1e-4)).astype(np.float32), 2 * SIGHT_PX + 1)
+    share = ndimage.uniform_filter((known & (spread > 1e-4)).astype(np.float32), 2 * TEXTURE_RADIUS_PX + 1)
     return np.asarray(share >= LEAST_TEXTURE)
 
 

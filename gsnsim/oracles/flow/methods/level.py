@@ -1,4 +1,4 @@
-"""Frames at one scale, and the constraints that they put on a flow."""
+"""One level of the image pyramid, and its optical flow constraints."""
 
 from dataclasses import dataclass
 
@@ -8,8 +8,10 @@ from gsnsim.base.arrays import Floats
 from gsnsim.oracles.flow.methods.sampling import divergence, halve, on_grid, pixel_centres, sample
 
 DISTINCT_DRIFT = 0.7
-"""On an even slope, a drift of all values looks like motion. It counts only if this share of it does not."""
+"""A change of brightness in all pixels is removed only if this share of it is orthogonal to any translation.
+On an even slope the two look alike. A judgement."""
 _SLOPE = np.array([[1, -8, 0, 8, -1]], np.float32) / 12
+"""The five-point central difference."""
 
 
 @dataclass(frozen=True)
@@ -35,16 +37,16 @@ class Constraints:
         return -self.change if self.density is None else -self.change - self.density * divergence(self.shift)
 
     @property
-    def steepness(self) -> Floats:
+    def squared_gradient(self) -> Floats:
         """The squared length of the slope."""
         return np.asarray(np.einsum("ijk,ijk->ij", self.slope, self.slope))
 
     @property
     def contrast(self) -> float:
         """The squared slope of a typical feature. Blank surroundings do not change it."""
-        steepness = self.steepness
-        mass = self.weight * np.sqrt(steepness)
-        return float(np.vdot(mass, steepness) / (mass.sum() + 1e-20)) + 1e-12
+        squared_gradient = self.squared_gradient
+        mass = self.weight * np.sqrt(squared_gradient)
+        return float(np.vdot(mass, squared_gradient) / (mass.sum() + 1e-20)) + 1e-12
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ class Level:
         here, there = (sample(self.known[frame], places) * on_grid(places) for frame, places in ends)
         return first, second, np.square(np.clip(2 * np.minimum(here, there) - 1, 0, 1))
 
-    def likeness(self, shift: Floats) -> float:
+    def correlation(self, shift: Floats) -> float:
         """The correlation of the last two frames once `shift` has brought them together."""
         first, second, weight = self._aligned(shift, (-2, -1))
         one, other = (image - np.vdot(weight, image) / (weight.sum() + 1e-9) for image in (first, second))
@@ -115,8 +117,8 @@ def _drift(slope: Floats, change: Floats, weight: Floats) -> float:
     terms = np.array([slope[..., 0], slope[..., 1], np.ones_like(change)], float).reshape(3, -1)
     weighted = terms * weight.ravel()
     normal, right = weighted @ terms.T, weighted @ change.ravel()
-    mimic = np.linalg.lstsq(normal[:2, :2], normal[:2, 2], rcond=1e-6)[0]
-    distinct = normal[2, 2] - mimic @ normal[:2, 2]
+    projection = np.linalg.lstsq(normal[:2, :2], normal[:2, 2], rcond=1e-6)[0]
+    distinct = normal[2, 2] - projection @ normal[:2, 2]
     if distinct <= DISTINCT_DRIFT * normal[2, 2]:
         return 0.0
-    return float((right[2] - mimic @ right[:2]) / distinct)
+    return float((right[2] - projection @ right[:2]) / distinct)

@@ -13,13 +13,15 @@ from gsnsim.oracles.flow.methods.pyramid import NOISE_AREA_PX, finer, on_pyramid
 from gsnsim.oracles.flow.methods.sampling import blur, enlarge
 
 WINDOW_PX = 6.0
-"""The standard deviation of the Gaussian window."""
+"""The standard deviation of the Gaussian window. A judgement."""
 WARPS = 3
+"""The iterations on each level. A judgement."""
 FIRST_VARIANCE = 4.0
+"""The prior variance on the coarsest level, in squared pixels. A judgement."""
 LEVEL_VARIANCE = 0.05
-"""What each finer level may add to the motion, in squared pixels."""
+"""The process noise from one level to the next, in squared pixels. A judgement."""
 SLOPE_NOISE = 0.1
-"""σₓ² / σₜ²: both come from the same pixels, through different filters."""
+"""σₓ² / σₜ²: both come from the same pixels, through different filters. A round figure."""
 SAMPLES = 4 * np.pi * WINDOW_PX**2 / NOISE_AREA_PX
 """The independent constraints in a window."""
 _IDENTITY = np.array([1, 0, 1], np.float32)
@@ -38,9 +40,9 @@ def _coarse_to_fine(levels: list[Level], shift: Floats) -> Flow:
         expected, prior = finer(shift, level), _inverse(covariance)
         shift, moved = expected, np.zeros(level.shape, np.float32)
         for _ in range(WARPS):
-            information, evidence = _windowed(level.constraints(shift), moved)
+            information, right_side = _windowed(level.constraints(shift), moved)
             covariance = _inverse(prior + information)
-            before, shift = shift, _times(covariance, _times(prior, expected) + evidence)
+            before, shift = shift, _times(covariance, _times(prior, expected) + right_side)
             moved = np.square(shift - before).sum(-1)
     return Flow(shift, covariance)
 
@@ -48,7 +50,7 @@ def _coarse_to_fine(levels: list[Level], shift: Floats) -> Flow:
 def _windowed(constraints: Constraints, moved: Floats) -> tuple[Floats, Floats]:
     """The normal equations of each window. σₜ² is the misfit there of the pixels that show anything."""
     slope, weight = constraints.slope, constraints.weight
-    showing = weight * np.minimum(constraints.steepness / (0.01 * constraints.contrast), 1)
+    showing = weight * np.minimum(constraints.squared_gradient / (0.01 * constraints.contrast), 1)
     misfit = _in_window(showing * constraints.change**2) / (_in_window(showing) + 1e-9)
     variance = (misfit + 1e-4 * constraints.contrast) * (1 + SLOPE_NOISE * moved)
     weighted, scale = slope * weight[..., None], (SAMPLES / variance)[..., None]

@@ -9,8 +9,8 @@ from gsnsim.base.arrays import Floats
 from gsnsim.oracles.flow.methods.level import Constraints
 from gsnsim.oracles.flow.methods.solvers import Matrix, solve
 
-ANCHOR = 1e-7
-"""A faint pull towards the present flow, which settles a direction that no constraint sees."""
+RIDGE = 1e-7
+"""Damping of a step, over the contrast. It fixes a direction that no constraint sees. A judgement."""
 
 
 def roughness(shape: tuple[int, int]) -> Matrix:
@@ -56,10 +56,10 @@ class Model:
 
     @classmethod
     def of(cls, constraints: Constraints, weight: Floats | float = 1.0) -> "Model":
-        """Pixels that are flat and stay so say nothing, of the noise either, and are left out."""
+        """The weighted model. Pixels that are flat in both frames are left out, of the noise too."""
         contrast = constraints.contrast
         weight = constraints.weight * weight
-        active = constraints.steepness + constraints.change**2 > 1e-4 * contrast
+        active = constraints.squared_gradient + constraints.change**2 > 1e-4 * contrast
         used = np.flatnonzero(active & (weight > 1e-6))
         root, design = np.sqrt(weight.ravel()[used]), observation(constraints)[used]
         design.data *= np.repeat(root, np.diff(design.indptr))
@@ -77,8 +77,8 @@ class Model:
     def _information(self) -> Matrix:
         from scipy import sparse
 
-        anchor = sparse.eye_array(self.shift.size, format="csr") * (ANCHOR * self.contrast)
-        return self.design.T.tocsr() @ self.design + anchor
+        ridge = sparse.eye_array(self.shift.size, format="csr") * (RIDGE * self.contrast)
+        return self.design.T.tocsr() @ self.design + ridge
 
     def system(self, smoothness: float) -> tuple[Matrix, Floats]:
         """The normal equations of the step."""

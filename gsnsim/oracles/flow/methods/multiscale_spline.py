@@ -18,15 +18,16 @@ from gsnsim.oracles.flow.methods.solvers import Matrix, solve
 from gsnsim.oracles.flow.methods.vector_spline import ALPHA, BETA
 
 CELL_PX = 8
-"""The paper's h, in each level's own pixels."""
+"""The paper's h, in each level's own pixels. A judgement."""
 SUPPORT = 3
-"""γ / h."""
+"""The radius of a basis function, γ / h, as in the paper."""
 SPAN = 2 * SUPPORT
 SMOOTHNESS = 3e3
-"""λ, over the variance of the misfit at the control points."""
-ANCHOR = 1e-3
-"""The precision of a weight in pixels⁻², which lets an increment fade far from all control points."""
+"""λ, over the variance of the misfit at the control points. A judgement."""
+RIDGE = 1e-3
+"""The prior precision of a weight in pixels⁻², so that it fades far from all control points. A judgement."""
 CELLS_AT_ONCE = 600
+"""A bound on memory; it changes no result."""
 
 
 def multiscale_spline(frames: Frames) -> Flow:
@@ -93,7 +94,7 @@ def _step(constraints: Constraints, used: Floats, weights: Floats) -> Floats:
     density = None if constraints.density is None else _by_cell(used * constraints.density / noise)
     misfit, (rows, columns) = _by_cell(misfit / noise), across.shape[:2]
     stencil = np.zeros((*weights.shape, 2 * SPAN - 1, 2 * SPAN - 1, 2))
-    right = -ANCHOR * weights
+    right = -RIDGE * weights
     around = sliding_window_view(weights, (SPAN, SPAN, 2))[:, :, 0]
     at_once = max(CELLS_AT_ONCE // columns, 1)
     for top in range(0, rows, at_once):
@@ -113,7 +114,7 @@ def _step(constraints: Constraints, used: Floats, weights: Floats) -> Floats:
             reach = (slice(SPAN - 1 - k, 2 * SPAN - 1 - k) for k in (i, j))
             stencil[*nodes, :, *reach] += blocks[:, :, i, j]
             right[nodes] += pull[:, :, i, j]
-    stencil[..., SPAN - 1, SPAN - 1, :] += ANCHOR * np.eye(2)
+    stencil[..., SPAN - 1, SPAN - 1, :] += RIDGE * np.eye(2)
     return solve(_matrix(stencil), right.ravel(), (weights.shape[0], weights.shape[1]), tolerance=1e-3)
 
 

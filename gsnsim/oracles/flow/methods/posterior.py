@@ -15,14 +15,18 @@ from gsnsim.oracles.flow.methods.markov import Model
 from gsnsim.oracles.flow.methods.solvers import Cholesky
 
 RATE = 5e-5
+"""The rate of the vague Gamma priors. A judgement: the dust paper has 0.1, on images of another scale."""
 PIXELS_PER_SAMPLE = 2.0
-"""Smoothing and resampling give neighbours much the same noise, so this many pixels count as one."""
+"""Smoothing and resampling give neighbours much the same noise, so this many pixels count as one. A
+judgement."""
 SMOOTHNESS_RANGE = (1e-2, 1e5)
-"""In squared slopes of a typical feature."""
+"""The range searched, in squared gradients of a typical feature. A judgement."""
 GRID_STEP_SD = 1.5
+"""The step of the grid in log smoothness, in posterior standard deviations. A judgement."""
 GRID_DEPTH = 4.0
 """The grid ends where the log density has fallen by this much."""
 MOST_GRID_STEPS = 6
+"""The grid also ends after so many steps to each side. Both limits are judgements."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,7 @@ class Posterior:
 
 
 @dataclass(frozen=True)
-class _Given:
+class _Conditional:
     """The posterior at one smoothness."""
 
     smoothness: float
@@ -46,7 +50,7 @@ class _Given:
     factor: Cholesky
 
 
-def _given(model: Model, log_smoothness: float) -> _Given:
+def _conditional(model: Model, log_smoothness: float) -> _Conditional:
     smoothness = math.exp(log_smoothness)
     matrix, right = model.system(smoothness)
     factor = Cholesky(matrix, model.shape)
@@ -55,25 +59,28 @@ def _given(model: Model, log_smoothness: float) -> _Given:
     squares = left @ left + smoothness * (mean @ (model.prior @ mean))
     shape, rate = len(left) / (2 * PIXELS_PER_SAMPLE) + 1, RATE * (1 + smoothness) + squares / 2
     log_density = len(mean) / 2 * log_smoothness - factor.log_determinant / 2 - shape * math.log(rate)
-    return _Given(
+    return _Conditional(
         smoothness, log_density, mean.reshape(model.shift.shape), rate / max(shape - 1, 0.5), factor
     )
 
 
-def _grid(model: Model) -> list[_Given]:
+def _grid(model: Model) -> list[_Conditional]:
     from scipy.optimize import minimize_scalar
 
     low, high = (math.log(bound * model.contrast) for bound in SMOOTHNESS_RANGE)
     # Only the densities are kept, since each factor takes megabytes.
-    density = cache(lambda place: _given(model, place).log_density)
+    density = cache(lambda place: _conditional(model, place).log_density)
     search = minimize_scalar(lambda at: -density(at), bounds=(low, high), options={"xatol": 0.1})
     mode = float(search.x)
     left, top, right = (density(mode + offset) for offset in (-0.3, 0.0, 0.3))
     step = GRID_STEP_SD / math.sqrt(max((2 * top - left - right) / 0.3**2, 1.0))
-    points = [_given(model, mode)]
+    points = [_conditional(model, mode)]
     for sign in (-1, 1):
         for place in mode + sign * step * np.arange(1, MOST_GRID_STEPS + 1):
-            if not low <= place <= high or (point := _given(model, place)).log_density < top - GRID_DEPTH:
+            if (
+                not low <= place <= high
+                or (point := _conditional(model, place)).log_density < top - GRID_DEPTH
+            ):
                 break
             points.append(point)
     return points

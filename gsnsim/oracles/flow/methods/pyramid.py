@@ -1,4 +1,4 @@
-"""What the gradient methods share: finding what there is to see, its scales, and a first guess."""
+"""The coarse-to-fine frame of the gradient methods: textured areas, image pyramid and first guess."""
 
 from collections.abc import Callable
 from itertools import product
@@ -16,14 +16,19 @@ Box = tuple[slice, slice]
 
 SMALLEST_LEVEL_PX = 12
 MOST_LEVELS = 5
+"""The pyramid has at most so many levels, none smaller than `SMALLEST_LEVEL_PX`. Judgements."""
 SMOOTHING_PX = 0.8
+"""The standard deviation of the blur before derivatives are taken. A judgement."""
 NOISE_AREA_PX = 4 * np.pi * (SMOOTHING_PX**2 + 1 / 6)
 """The pixels over which smoothing and bilinear reading spread the noise of one."""
 MARGIN_PX = 16
+"""The margin around the textured area. A judgement."""
 FASTEST_PX = 128
+"""The largest displacement that the first guess finds. A judgement."""
 MATCHED_PIXELS = 40_000
-LEAST_LIKENESS = 0.3
-"""Frames that no motion makes this alike show noise, or different things."""
+"""The first guess uses the finest level with no more pixels than this. A judgement of cost."""
+LEAST_CORRELATION = 0.3
+"""Frames that correlate less once aligned are taken as unrelated, and have no flow. A judgement."""
 
 
 def on_pyramid(frames: Frames, method: Method) -> Flow:
@@ -63,7 +68,7 @@ def _on_area(images: list[Floats], rain: bool, method: Method) -> tuple[Box, Boo
     weights = [blur(mask[box].astype(np.float32), SMOOTHING_PX) for mask in known]
     levels = _levels(Level(smooth, weights, log_span))
     flow = method(levels, _best_translation(levels))
-    return (box, seen[box], flow) if levels[-1].likeness(flow.shift) >= LEAST_LIKENESS else None
+    return (box, seen[box], flow) if levels[-1].correlation(flow.shift) >= LEAST_CORRELATION else None
 
 
 def finer(shift: Floats, level: Level) -> Floats:

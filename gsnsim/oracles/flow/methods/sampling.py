@@ -1,4 +1,4 @@
-"""Reading images between their pixels, and moving between grids of different fineness."""
+"""Bilinear sampling, blurring and resizing of images."""
 
 import numpy as np
 

@@ -8,8 +8,9 @@ from gsnsim.base.arrays import Floats
 from gsnsim.oracles.flow.methods.vector_spline import Readings, VectorSpline, fit_spline
 
 MOST_VECTORS = 500
+"""More vectors are pooled first, since the fit costs n³. A judgement."""
 LEAST_VARIANCE = 1e-4
-"""As a share of the median one, so that no vector has all the weight."""
+"""A floor on variances, as a share of the median, so that no vector has all the weight. A judgement."""
 
 
 def spline_through(places: Floats, vectors: Floats, covariances: Floats | None = None) -> VectorSpline:

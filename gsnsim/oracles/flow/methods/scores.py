@@ -1,6 +1,6 @@
-"""Scores of a flow against the truth, and of a forecast against what came. Missing pixels are left out.
+"""Scores of a flow against the truth, and of a forecast against observations. Missing pixels are left out.
 
-A score with nothing to rest on is NaN.
+A score without any pixel is NaN.
 """
 
 import math
@@ -34,9 +34,9 @@ def rmse(forecast: Floats, observed: Floats) -> float:
 def csi(forecast: Floats, observed: Floats, threshold: float) -> float:
     """The critical success index: pixels that reach the threshold in both, over those that do in either."""
     known = np.isfinite(forecast) & np.isfinite(observed)
-    said, came = forecast[known] >= threshold, observed[known] >= threshold
-    either = np.count_nonzero(said | came)
-    return np.count_nonzero(said & came) / either if either else math.nan
+    predicted, actual = forecast[known] >= threshold, observed[known] >= threshold
+    either = np.count_nonzero(predicted | actual)
+    return np.count_nonzero(predicted & actual) / either if either else math.nan
 
 
 def fss(forecast: Floats, observed: Floats, threshold: float, window_px: int) -> float:
@@ -44,9 +44,9 @@ def fss(forecast: Floats, observed: Floats, threshold: float, window_px: int) ->
     from scipy import ndimage
 
     known = np.isfinite(forecast) & np.isfinite(observed)
-    said, came, seen = (
+    predicted, actual, seen = (
         ndimage.uniform_filter(mask.astype(float), window_px, mode="constant")[known]
         for mask in (known & (forecast >= threshold), known & (observed >= threshold), known)
     )
-    worst = np.sum((said**2 + came**2) / seen**2)
-    return float(1 - np.sum(((said - came) / seen) ** 2) / worst) if worst > 0 else math.nan
+    worst = np.sum((predicted**2 + actual**2) / seen**2)
+    return float(1 - np.sum(((predicted - actual) / seen) ** 2) / worst) if worst > 0 else math.nan

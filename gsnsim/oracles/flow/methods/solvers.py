@@ -15,8 +15,11 @@ Matrix = Any
 """A SciPy sparse array."""
 
 DIRECT_POINTS = 1200
+"""Grids of up to so many points are solved by Cholesky. A judgement of cost."""
 MOST_ITERATIONS = 60
+"""The most iterations of conjugate gradients. A judgement."""
 RELAXATION = 1.6
+"""The weight of the ℓ1 block Jacobi smoother, which converges below 2. A judgement."""
 
 
 class Cholesky:

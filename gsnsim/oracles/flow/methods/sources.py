@@ -16,10 +16,13 @@ from gsnsim.oracles.flow.methods.sampling import (
 )
 
 SMOOTHING_PX = 1.0
+"""The standard deviation of the blur on the frames and the result. A judgement."""
 UPHILL_STEPS = 4
 UPHILL_PX = 1.0
+"""In each frame a parcel may climb the plume's gradient by `UPHILL_STEPS` steps of this length.
+Judgements."""
 FAINT = 0.03
-"""Below this share of the last frame's peak, a slope may be noise and is not followed."""
+"""Below this share of the last frame's peak, a slope may be noise and is not followed. A judgement."""
 
 
 def source_strength(last: Floats, earlier: Iterable[tuple[Floats, Floats]]) -> Floats:
@@ -41,10 +44,10 @@ def source_strength(last: Floats, earlier: Iterable[tuple[Floats, Floats]]) -> F
         found = sample_known(plume, places)
         kept = np.fmin(held, found / np.where(level > 0, level, np.nan))
         # A frame that holds no plume yet shows no motion that could be trusted.
-        born = np.where((found > faint)[..., None], places, last_seen)
-        strength += _laid_down(amount * (held - kept), born)
+        origin = np.where((found > faint)[..., None], places, last_seen)
+        strength += _deposited(amount * (held - kept), origin)
         held, ever_known = kept, ever_known | np.isfinite(frame)
-    strength = blur(strength + _laid_down(amount * held, places), SMOOTHING_PX)
+    strength = blur(strength + _deposited(amount * held, places), SMOOTHING_PX)
     return np.where(ever_known, strength, np.nan).astype(np.float32)
 
 
@@ -57,9 +60,9 @@ def _into(plume: Floats, places: Floats, level: Floats, faint: float) -> Floats:
     for _ in range(UPHILL_STEPS):
         here, uphill = sample_known(plume, places), sample(slope, places)
         lack = np.where(here > faint, np.fmax(level - here, 0), 0)
-        steepness = np.hypot(uphill[..., 0], uphill[..., 1]) + np.float32(1e-30)
-        stride = np.minimum(lack, UPHILL_PX * steepness) / steepness
-        places = places + stride[..., None] * (uphill / steepness[..., None])
+        squared_gradient = np.hypot(uphill[..., 0], uphill[..., 1]) + np.float32(1e-30)
+        stride = np.minimum(lack, UPHILL_PX * squared_gradient) / squared_gradient
+        places = places + stride[..., None] * (uphill / squared_gradient[..., None])
     return places
 
 
@@ -67,7 +70,7 @@ def _smoothed(frame: Floats) -> Floats:
     return blur_known(np.maximum(frame, 0), SMOOTHING_PX)
 
 
-def _laid_down(amount: Floats, places: Floats) -> Floats:
+def _deposited(amount: Floats, places: Floats) -> Floats:
     """Each amount shared bilinearly among the pixels around its place."""
     rows, columns = amount.shape
     points, amounts = places[amount > 0], amount[amount > 0]

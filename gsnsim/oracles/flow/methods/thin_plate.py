@@ -14,10 +14,12 @@ from gsnsim.oracles.flow.methods.sampling import enlarge, pixel_centres
 from gsnsim.oracles.flow.methods.vector_spline import Readings, fit_spline
 
 MOST_POINTS = 1200
+"""The most control points, since the fit costs n³. A judgement."""
 SPACING_PX = 5
-"""Control points lie about this far apart, unless that gives too many or not enough."""
+"""Control points lie about this far apart, unless that gives too many or not enough. A judgement."""
 ENOUGH_POINTS = 100
 FEWEST_POINTS = 12
+"""The spacing shrinks to give `ENOUGH_POINTS`; with fewer than these there is no fit. Judgements."""
 
 
 def thin_plate(frames: Frames) -> Flow:
@@ -34,15 +36,15 @@ def _coarse_to_fine(levels: list[Level], shift: Floats, *, mass: bool) -> Flow:
             allowed = control_points(level, constraints)
             densest, sparsest = (math.sqrt(allowed.sum() / count) for count in (MOST_POINTS, ENOUGH_POINTS))
             spacing = max(min(max(SPACING_PX - level.depth, 2), sparsest), densest, 1)
-            chosen = _spread_out(allowed, constraints.steepness, spacing)
+            chosen = _spread_out(allowed, constraints.squared_gradient, spacing)
             if len(chosen) >= FEWEST_POINTS:
                 shift = _through(constraints, chosen, max(int(spacing), 2))
     return Flow(shift)
 
 
-def _spread_out(allowed: Bools, steepness: Floats, spacing: float) -> Ints:
+def _spread_out(allowed: Bools, squared_gradient: Floats, spacing: float) -> Ints:
     """The steepest allowed pixel of each square, as flat indices."""
-    steepest_first = np.flatnonzero(allowed)[np.argsort(-steepness[allowed], kind="stable")]
+    steepest_first = np.flatnonzero(allowed)[np.argsort(-squared_gradient[allowed], kind="stable")]
     rows, columns = np.unravel_index(steepest_first, allowed.shape)
     while True:
         squares = (rows // spacing) * allowed.shape[1] + columns // spacing

@@ -11,9 +11,10 @@ import numpy as np
 from gsnsim.base.arrays import Floats
 from gsnsim.base.jit import jit
 from gsnsim.oracles.flow.methods.images import fill_nearest, mean_filter
-from gsnsim.oracles.flow.methods.table import find_flow, frames_used
+from gsnsim.oracles.flow.methods.registry import find_flow, frames_used
 
 CACHE_BYTES = 128_000_000
+"""A bound on memory; it changes no result."""
 TIME_SLACK_S = 1e-6
 
 

@@ -13,12 +13,12 @@ from gsnsim.base.arrays import Floats
 ALPHA, BETA = 0.9, 0.1
 """The paper's weights, under which the curl varies more freely than the divergence."""
 CORE = 0.005
-"""As a share of the points' extent."""
-OPEN = 1e-3
-"""An affine term that the readings show this faintly, as along one line or front, is left at zero."""
+"""The core's radius, as a share of the points' extent. A judgement."""
+RANK_TOLERANCE = 1e-3
+"""An affine term with a smaller relative singular value, as along one front, is left at zero. A judgement."""
 KERNELS_AT_ONCE = 100_000
 VARIANCE_RANGE = np.logspace(-3, 12, 61)
-"""Signal to noise ratios to choose from, for the spline's widest bend."""
+"""The signal-to-noise ratios of the leading mode among which the restricted likelihood chooses."""
 
 
 @dataclass(frozen=True)
@@ -65,23 +65,23 @@ def fit_spline(readings: Readings, *, least_noise: float = 0.0) -> VectorSpline:
     trend = (unit.directions[:, :, None] * _monomials(unit.places)[:, None]).reshape(-1, 6)
     trend[:, [1, 5]] += unit.densities[:, None]
     basis, sizes, _ = np.linalg.svd(trend, full_matrices=False)
-    basis = basis[:, sizes > OPEN * sizes[0]]
+    basis = basis[:, sizes > RANK_TOLERANCE * sizes[0]]
     bends = gram - basis @ (basis.T @ gram)
     bends -= (bends @ basis) @ basis.T
-    powers, modes = np.linalg.eigh(bends)
-    parts = modes.T @ (unit.values - basis @ (basis.T @ unit.values))
-    powers = np.maximum(powers, 0)
-    stiffness = _stiffness(powers, parts, len(parts) - basis.shape[1], least_noise)
-    weights = modes @ (parts / (powers + stiffness))
-    affine = np.linalg.lstsq(trend, unit.values - gram @ weights, rcond=OPEN)[0]
+    eigenvalues, eigenvectors = np.linalg.eigh(bends)
+    parts = eigenvectors.T @ (unit.values - basis @ (basis.T @ unit.values))
+    eigenvalues = np.maximum(eigenvalues, 0)
+    stiffness = _stiffness(eigenvalues, parts, len(parts) - basis.shape[1], least_noise)
+    weights = eigenvectors @ (parts / (eigenvalues + stiffness))
+    affine = np.linalg.lstsq(trend, unit.values - gram @ weights, rcond=RANK_TOLERANCE)[0]
     return VectorSpline(unit, weights, affine, middle, extent)
 
 
-def _stiffness(powers: Floats, parts: Floats, freedom: int, least_noise: float) -> float:
-    if freedom < 1 or not parts.any() or not powers.any():
+def _stiffness(eigenvalues: Floats, parts: Floats, freedom: int, least_noise: float) -> float:
+    if freedom < 1 or not parts.any() or not eigenvalues.any():
         return np.inf
-    choices = powers.max() / VARIANCE_RANGE
-    variances = 1 + powers / choices[:, None]
+    choices = eigenvalues.max() / VARIANCE_RANGE
+    variances = 1 + eigenvalues / choices[:, None]
     squares = (parts**2 / variances).sum(1)
     noise = np.maximum(squares / freedom, least_noise)
     return float(choices[np.argmin(squares / noise + freedom * np.log(noise) + np.log(variances).sum(1))])

@@ -1,4 +1,4 @@
-"""Where gauges stand, for files that do not say."""
+"""The positions of gauges whose own files give none."""
 
 from dataclasses import dataclass, field, replace
 

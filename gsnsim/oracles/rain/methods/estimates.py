@@ -1,4 +1,4 @@
-"""A method's estimates at gauges that it has not seen, and at any places and steps."""
+"""Evaluating a rain method: by leave-one-out at the gauges, at points, or on a grid."""
 
 import math
 from collections.abc import Callable
@@ -7,13 +7,15 @@ from itertools import product
 import numpy as np
 
 from gsnsim.base.arrays import Floats, Ints
+from gsnsim.oracles.rain.methods.registry import fit_method
 from gsnsim.oracles.rain.methods.scene import Estimate, Predictor, Query, Scene
-from gsnsim.oracles.rain.methods.table import fit_method
 from gsnsim.oracles.rain.methods.tiles import groups
 
 MOST_FITS = 12
+"""The most folds of a cross-validation, to bound its cost. A judgement."""
 PLACES_AT_ONCE = 20_000
 VALUES_AT_ONCE = 300_000
+"""With `PLACES_AT_ONCE`, a bound on memory; they change no result."""
 
 
 def leave_one_out(name: str, scene: Scene, steps: Ints) -> Floats:

@@ -6,7 +6,9 @@ from gsnsim.base.arrays import Floats
 from gsnsim.oracles.rain.methods.tiles import chunks, tiles
 
 MOST_SAMPLES = 1200
+"""The size of the local neighbourhood in a large network. A judgement of cost against seams."""
 SAME_SPOT_M = 1e-6
+"""Places closer than this coincide."""
 
 
 def inverse_squares(squares: Floats) -> Floats:

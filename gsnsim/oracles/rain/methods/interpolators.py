@@ -12,8 +12,10 @@ from gsnsim.oracles.rain.methods.variograms import Variogram
 from gsnsim.oracles.rain.methods.windows import NOW, Samples, over_windows
 
 MOST_WINDOW_SAMPLES = 450
-"""Enough for the thesis's ten gauges over 41 minutes to count in full."""
+"""Enough for the thesis's ten gauges over 41 minutes to count in full. Larger systems use a local
+neighbourhood."""
 SILL_SAMPLES = 200
+"""The most gauges whose variance sets the sill, to bound the cost. A judgement."""
 
 Form = Literal["spatial", "symmetric", "frozen"]
 
@@ -24,7 +26,7 @@ def weighting(scene: Scene, *, frozen: bool) -> Predictor:
     def predict(query: Query) -> Estimate:
         def interpolate(samples: Samples) -> tuple[Floats, None]:
             return idw(
-                scene.carried(samples.block, samples.gauges, samples.lags), samples.values, query.xy
+                scene.advected(samples.block, samples.gauges, samples.lags), samples.values, query.xy
             ), None
 
         lags = scene.lags if frozen else NOW
@@ -33,21 +35,21 @@ def weighting(scene: Scene, *, frozen: bool) -> Predictor:
     return predict
 
 
-def kriging(scene: Scene, learners: Ints, series: Floats, form: Form) -> Predictor:
-    """Ordinary kriging of `series`, with variograms to which only the gauges `learners` contribute."""
-    spatial = scene.spatial_variograms(learners)
-    temporal = scene.temporal_variograms(learners) if form == "symmetric" else None
+def kriging(scene: Scene, training: Ints, series: Floats, form: Form) -> Predictor:
+    """Ordinary kriging of `series`, with variograms fitted to the training gauges."""
+    spatial = scene.spatial_variograms(training)
+    temporal = scene.temporal_variograms(training) if form == "symmetric" else None
     lags = NOW if form == "spatial" else scene.lags
 
     def predict(query: Query) -> Estimate:
         def interpolate(samples: Samples) -> tuple[Floats, Floats | None]:
             variogram = spatial[samples.block]
             if temporal is None:
-                places = scene.carried(samples.block, samples.gauges, samples.lags)
+                places = scene.advected(samples.block, samples.gauges, samples.lags)
             else:
                 places = np.column_stack([scene.xy[samples.gauges], samples.lags * scene.step_s])
             if query.variance and scene.variogram is None:
-                variogram = _raised(variogram, scene, series, learners, samples.block)
+                variogram = _with_gauge_sill(variogram, scene, series, training, samples.block)
             whole = len(lags) > 1 and (temporal is not None or len(places) <= MOST_WINDOW_SAMPLES)
             most = MOST_WINDOW_SAMPLES if whole else MOST_SAMPLES
             in_time = temporal[samples.block] if temporal else None
@@ -80,10 +82,12 @@ def kriged_from_others(scene: Scene, gauges: Ints, series: Floats) -> Floats:
     return over_windows(scene, series, Query(scene.xy, np.arange(len(series)), gauges), NOW, interpolate).rain
 
 
-def _raised(variogram: Variogram, scene: Scene, series: Floats, gauges: Ints, block: int) -> Variogram:
-    """The variogram with a sill that is at least what the gauges' spread in the block's window asks for.
+def _with_gauge_sill(
+    variogram: Variogram, scene: Scene, series: Floats, gauges: Ints, block: int
+) -> Variogram:
+    """The variogram with a sill that is at least the one that the gauges' variance in the window implies.
 
-    Radar is smoother than gauges, so its own sill would promise too much. The estimates do not change.
+    Radar is smoother than gauges, so its sill understates the variance. The estimates do not change.
     """
     from scipy.spatial.distance import pdist
 

@@ -11,8 +11,9 @@ from gsnsim.oracles.rain.methods.tiles import chunks, tiles
 from gsnsim.oracles.rain.methods.variograms import Variogram
 
 MOST_SAMPLES = 200
+"""The size of the local kriging neighbourhood. A judgement of cost against seams."""
 LEAST_NUGGET = 1e-10
-"""As a share of the sill. Samples on one spot then count as their mean, and the system is never singular."""
+"""Jitter, as a share of the sill. Coincident samples count as their mean, and the system stays regular."""
 
 
 def krige(
@@ -36,15 +37,15 @@ def krige(
     for rows, near in tiles(samples, targets, most):
         system = _System(samples[near], values[near], variogram, temporal, variance)
         for part in chunks(rows, len(near)):
-            towards = system.towards(targets[part])
-            estimates[part] = (system.dual.T @ towards).T + system.mean
+            covariances = system.covariances(targets[part])
+            estimates[part] = (system.dual.T @ covariances).T + system.mean
             if variance:
-                shares[part] = system.unexplained(towards)
+                shares[part] = system.relative_variance(covariances)
     return estimates, variogram.sill * np.maximum(shares, 0) if variance else None
 
 
 def krige_from_others(samples: Floats, values: Floats, variogram: Variogram) -> Floats:
-    """Each sample's values as the other samples give them. NaN for a sample that is alone."""
+    """Leave-one-out kriging of each sample's values. NaN for a sample that is alone."""
     estimates = np.full(values.shape, np.nan)
     for rows, near in tiles(samples, samples, MOST_SAMPLES) if len(samples) > 1 else ():
         near = np.union1d(near, rows)
@@ -70,12 +71,12 @@ def _decay(samples: Floats, targets: Floats, scale: float) -> Floats:
     return np.exp(exponents, out=exponents)
 
 
-def _in_time(lags: Floats, temporal: Variogram) -> Floats:
+def _temporal_correlation(lags: Floats, temporal: Variogram) -> Floats:
     return np.where(lags == 0, 1.0, (1 - temporal.nugget_share) * np.exp(-np.abs(lags) / temporal.scale))
 
 
 class _System:
-    """The dual form, in correlations: one factorisation serves all targets and all columns of values."""
+    """Dual kriging, in correlations: one factorisation serves all targets and all columns of values."""
 
     def __init__(
         self, samples: Floats, values: Floats, spatial: Variogram, temporal: Variogram | None, variance: bool
@@ -85,17 +86,17 @@ class _System:
         self._xy, self._scale = samples[:, :2].astype(float, order="C"), spatial.scale
         self._nugget = min(spatial.nugget_share, 1 - 1e-6)
         # Dividing by the continuous share leaves the bare exponential to be computed for each target.
-        self._jump = self._nugget / (1 - self._nugget)
+        self._nugget_ratio = self._nugget / (1 - self._nugget)
         matrix = _decay(self._xy, self._xy, self._scale)
         self._fading: Floats | None = None
         if temporal is None:
-            matrix.flat[:: len(matrix) + 1] += self._jump
+            matrix.flat[:: len(matrix) + 1] += self._nugget_ratio
         else:
             times, index = np.unique(samples[:, 2], return_inverse=True)
-            matrix[matrix == 1] += self._jump
-            matrix *= _in_time(times[:, None] - times, temporal)[index][:, index]
-            self._fading = _in_time(samples[:, 2], temporal)
-        matrix.flat[:: len(matrix) + 1] += LEAST_NUGGET * (1 + self._jump)
+            matrix[matrix == 1] += self._nugget_ratio
+            matrix *= _temporal_correlation(times[:, None] - times, temporal)[index][:, index]
+            self._fading = _temporal_correlation(samples[:, 2], temporal)
+        matrix.flat[:: len(matrix) + 1] += LEAST_NUGGET * (1 + self._nugget_ratio)
         factor, _ = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
         solved, _ = lapack.dpotrs(factor, np.column_stack([np.ones(len(values)), values]), lower=True)
         self._ones, self._total = solved[:, 0], solved[:, 0].sum()
@@ -103,25 +104,27 @@ class _System:
         self.dual = solved[:, 1:] - np.outer(self._ones, self.mean)
         self._whitening = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0] if variance else None
 
-    def towards(self, targets: Floats) -> Floats:
+    def covariances(self, targets: Floats) -> Floats:
         """Covariances, (samples, targets). On a sample's spot they hold the nugget, so kriging is exact."""
         matrix = _decay(self._xy, targets, self._scale)
-        if self._jump and matrix.max() >= (touching := 1 - SAME_SPOT_M / self._scale):
+        if self._nugget_ratio and matrix.max() >= (touching := 1 - SAME_SPOT_M / self._scale):
             same = matrix >= touching
-            matrix += self._jump * same / (np.maximum(same.sum(axis=0), 1) if self._fading is None else 1)
+            matrix += (
+                self._nugget_ratio * same / (np.maximum(same.sum(axis=0), 1) if self._fading is None else 1)
+            )
         return matrix if self._fading is None else matrix * self._fading[:, None]
 
-    def unexplained(self, towards: Floats) -> Floats:
-        """The kriging variance as a share of the sill. It overwrites `towards`."""
+    def relative_variance(self, covariances: Floats) -> Floats:
+        """The kriging variance as a share of the sill. It overwrites `covariances`."""
         from scipy.linalg import blas
 
-        shortfall = 1 - self._ones @ towards
-        white = blas.dtrmm(1.0, self._whitening, towards.T, side=1, lower=1, trans_a=1, overwrite_b=1).T
+        shortfall = 1 - self._ones @ covariances
+        white = blas.dtrmm(1.0, self._whitening, covariances.T, side=1, lower=1, trans_a=1, overwrite_b=1).T
         explained = np.einsum("ij,ij->j", white, white) - shortfall**2 / self._total
         return np.asarray(1 - (1 - self._nugget) * explained)
 
     def errors(self) -> Floats:
-        """Each value less its estimate from the other samples, in closed form."""
+        """The leave-one-out residuals, in closed form."""
         assert self._whitening is not None
         precision = (self._whitening**2).sum(axis=0) - self._ones**2 / self._total
         return np.asarray(self.dual / precision[:, None])

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gsnsim.base.arrays import Floats, Ints
-from gsnsim.oracles.rain.methods.dbc import corrections, shifted_radar, spread_corrections
+from gsnsim.oracles.rain.methods.bias_correction import corrections, shifted_radar, spread_corrections
 from gsnsim.oracles.rain.methods.interpolators import kriging
 from gsnsim.oracles.rain.methods.scene import Estimate, Predictor, Query, Scene
 
@@ -29,15 +29,15 @@ def radar_alone(scene: Scene, width: int, lag_s: float = 0.0) -> Predictor:
     return predict
 
 
-def regression_kriging(scene: Scene, learners: Ints) -> Predictor:
+def regression_kriging(scene: Scene, training: Ints) -> Predictor:
     """The mean of 3 × 3 pixels, plus the kriged differences between the gauges and that mean."""
     radar = radar_alone(scene, 3)
-    residuals = scene.kept("residuals", lambda: scene.rates - scene.radar_at_gauges(3))
-    return _summed(lambda query: radar(query).rain, kriging(scene, learners, residuals, "spatial"))
+    residuals = scene.cached("residuals", lambda: scene.rates - scene.radar_at_gauges(3))
+    return _summed(lambda query: radar(query).rain, kriging(scene, training, residuals, "spatial"))
 
 
 def bias_corrected(scene: Scene) -> Predictor:
-    """Eq. 4.4."""
+    """Radar with the dynamic bias correction of Eq. 4.4."""
 
     def predict(query: Query) -> Estimate:
         spread = spread_corrections(scene, query)
@@ -46,7 +46,7 @@ def bias_corrected(scene: Scene) -> Predictor:
     return predict
 
 
-def frozen_regression_kriging(scene: Scene, learners: Ints) -> Predictor:
+def frozen_regression_kriging(scene: Scene, training: Ints) -> Predictor:
     """The radar at the shifts of `bias_corrected`, plus its residuals by frozen-field kriging."""
 
     def residuals() -> Floats:
@@ -56,7 +56,7 @@ def frozen_regression_kriging(scene: Scene, learners: Ints) -> Predictor:
     def trend(query: Query) -> Floats:
         return shifted_radar(scene, query.xy, query.steps, spread_corrections(scene, query)[..., :3])
 
-    return _summed(trend, kriging(scene, learners, scene.kept("shifted residuals", residuals), "frozen"))
+    return _summed(trend, kriging(scene, training, scene.cached("shifted residuals", residuals), "frozen"))
 
 
 def _summed(trend: Callable[[Query], Floats], residuals: Predictor) -> Predictor:

@@ -13,8 +13,9 @@ from gsnsim.oracles.rain.methods.variograms import half_squares
 
 VARIOGRAM_REACH_M = 30_000.0
 VARIOGRAM_LAGS = 15
+"""The empirical variogram has this many lags, up to `VARIOGRAM_REACH_M`. Judgements."""
 VARIOGRAM_SIDE = 100
-"""A large image is thinned to about this many rows and columns of first pixels of pairs."""
+"""A large image is thinned to about this many rows and columns of first pixels of pairs. A judgement."""
 
 
 @jit

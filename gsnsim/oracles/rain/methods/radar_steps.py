@@ -10,11 +10,14 @@ from gsnsim.base.arrays import Floats
 from gsnsim.oracles.flow.methods import estimate_flow, in_between
 
 LONGEST_GAP = 3.1
-"""In usual steps between frames. Nothing is made up across a longer gap."""
+"""The longest gap to interpolate across, in usual steps: two missing frames, with slack for jitter. A
+judgement."""
 LONGEST_SCAN_S = 900.0
-"""Frames that are further apart than this hold for the time before them, and show no motion."""
+"""Frames further apart are taken as accumulations over the time before them, without motion. A judgement."""
 LEAST_COVER = 0.75
+"""The share of a step's images that its mean needs. A judgement."""
 SLACK_S = 1e-3
+"""Times closer than this are equal."""
 
 
 @dataclass(frozen=True)
@@ -26,8 +29,8 @@ class Frames:
     usual_s: float
 
 
-class Film:
-    """The frames at any instant. `live` uses no later frame, and carries the last one on."""
+class FrameInterpolator:
+    """The radar image at any instant, by advection. `live` uses no later frame, and extrapolates the last."""
 
     def __init__(self, frames: Frames, *, live: bool) -> None:
         self._times_s, self._usual_s, self._live = frames.times_s, frames.usual_s, live
@@ -57,7 +60,7 @@ class Film:
         if age_s <= SLACK_S:
             return self._frame(latest)
         if self._live:
-            return self._carried_on(latest, age_s) if age_s < self._usual_s else None
+            return self._extrapolated(latest, age_s) if age_s < self._usual_s else None
         if self._usual_s > LONGEST_SCAN_S:
             held = latest + 1 < len(self._times_s) and self._times_s[latest + 1] - time_s < self._usual_s
             return self._frame(latest + 1) if held else None
@@ -68,7 +71,7 @@ class Film:
             return np.fmax(previous, following)
         return in_between(previous, following, self._flow(latest), age_s / length_s)
 
-    def _carried_on(self, latest: int, age_s: float) -> Floats:
+    def _extrapolated(self, latest: int, age_s: float) -> Floats:
         frame, length_s = self._frame(latest), self._length_s(latest - 1)
         if length_s is None or not (frame > 0).any():
             return frame

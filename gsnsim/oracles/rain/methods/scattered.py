@@ -8,7 +8,9 @@ from gsnsim.oracles.rain.methods.idw import inverse_squares
 from gsnsim.oracles.rain.methods.tiles import groups
 
 WINDOW_S = 1200.0
+"""Samples count this long before and after a time: the thesis's ±20 minutes."""
 TARGETS_AT_ONCE = 20_000
+"""A bound on memory; it changes no result."""
 
 
 def frozen_field(
@@ -44,8 +46,8 @@ def frozen_field(
         span = slice(np.searchsorted(time_s, now - window_s), np.searchsorted(time_s, last, "right"))
         if span.stop > span.start:
             age_s = now - time_s[span]
-            carried = np.column_stack([xy[span] + np.outer(age_s, velocity), drift_mps * age_s])
-            estimates[asked[rows]] = _nearest_idw(carried, values[span], at_xy[asked[rows]], neighbours)
+            advected = np.column_stack([xy[span] + np.outer(age_s, velocity), drift_mps * age_s])
+            estimates[asked[rows]] = _nearest_idw(advected, values[span], at_xy[asked[rows]], neighbours)
     return estimates
 
 

@@ -1,4 +1,4 @@
-"""What every rain method is given, what it is asked, and what it answers."""
+"""The input of every rain method (`Scene`), a request to it (`Query`), and its result (`Estimate`)."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
@@ -13,7 +13,9 @@ from gsnsim.oracles.rain.methods.scattered import WINDOW_S
 from gsnsim.oracles.rain.methods.variograms import Variogram, between_gauges, between_steps, fit_exponential
 
 RENEWAL_S = 600.0
+"""How often variograms and the velocity are fitted anew: the thesis's ten minutes."""
 RADAR_VARIOGRAM_EVERY_S = 300.0
+"""The time between the images that enter a variogram: a usual radar's interval."""
 
 T = TypeVar("T")
 
@@ -37,13 +39,13 @@ class Scene:
     """The radar's own place."""
     variogram: Variogram | None = None
     """A spatial variogram in place of the fitted ones."""
-    _kept: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+    _cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
-    def kept(self, key: Hashable, compute: Callable[[], T]) -> T:
+    def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
         """A result that methods and folds share. No gauge's values may reach another gauge's part of it."""
-        if key not in self._kept:
-            self._kept[key] = compute()
-        return cast(T, self._kept[key])
+        if key not in self._cache:
+            self._cache[key] = compute()
+        return cast(T, self._cache[key])
 
     @cached_property
     def lags(self) -> Ints:
@@ -57,7 +59,7 @@ class Scene:
         return max(round(RENEWAL_S / self.step_s), 1)
 
     def window_of(self, block: int) -> slice:
-        """The steps from which a block learns. For live use they end at its first step."""
+        """The steps to which a block is fitted. For live use they end at its first step."""
         first = block * self.block
         stop = first + (1 if self.live else self.block + int(self.lags[-1]))
         return slice(max(first + int(self.lags[0]), 0), min(stop, len(self.rates)))
@@ -75,7 +77,7 @@ class Scene:
         sums = self.by_block(np.column_stack([motion[:, :2] * motion[:, 2:], motion[:, 2]]))
         return np.asarray(sums[:, :2] / np.where(sums[:, 2:] > 0, sums[:, 2:], np.nan))
 
-    def carried(self, block: int, gauges: Ints, lags: Ints) -> Floats:
+    def advected(self, block: int, gauges: Ints, lags: Ints) -> Floats:
         """Where the rain that the gauges took `lags` steps from now is now. An unknown velocity is none."""
         return self.xy[gauges] - np.outer(lags * self.step_s, np.nan_to_num(self.velocities[block]))
 
@@ -83,7 +85,7 @@ class Scene:
         """The mean of `width` × `width` pixels as (steps, gauges)."""
         radar = self.need_radar()
         steps = np.arange(len(self.rates))
-        return self.kept(("radar", width), lambda: radar.boxes(steps, radar.nearest(self.xy), width))
+        return self.cached(("radar", width), lambda: radar.boxes(steps, radar.nearest(self.xy), width))
 
     def need_radar(self) -> Radar:
         """The radar, for a method that cannot do without."""
@@ -97,7 +99,7 @@ class Scene:
         if (radar := self.radar) is None:
             return self._fitted(*between_gauges(self.xy[gauges], self.rates[:, gauges]))
         every = max(min(int(RADAR_VARIOGRAM_EVERY_S / self.step_s), len(self.lags)), 1)
-        return self.kept("variograms", lambda: self._fitted(*radar.between_pixels(self.xy, every)))
+        return self.cached("variograms", lambda: self._fitted(*radar.between_pixels(self.xy, every)))
 
     def temporal_variograms(self, gauges: Ints) -> list[Variogram]:
         """Each block's, from these gauges, over seconds."""

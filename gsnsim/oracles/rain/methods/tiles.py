@@ -9,7 +9,7 @@ from gsnsim.base.arrays import Floats, Ints
 VALUES_AT_ONCE = 60_000
 """Targets times samples in one matrix, so that it stays in the processor's cache."""
 TILE_SHARE = 0.4
-"""A tile's half diagonal against the reach of its samples."""
+"""A tile's half diagonal over the radius of its neighbourhood. A judgement of cost against seams."""
 
 
 def tiles(samples: Floats, targets: Floats, most: int) -> Iterator[tuple[Ints, Ints]]:

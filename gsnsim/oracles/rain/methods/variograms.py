@@ -7,8 +7,10 @@ import numpy as np
 from gsnsim.base.arrays import Floats
 
 RANGES_TRIED = 96
+"""The size of the grid search for the range. A judgement."""
 DISTANCE_BINS = 12
 MOST_PAIRS = 20_000
+"""The empirical variogram of gauges has `DISTANCE_BINS` bins, of about this many pairs in all. Judgements."""
 
 
 class Variogram(NamedTuple):

@@ -52,7 +52,9 @@ def over_windows(
     rain = np.zeros((len(query.steps), len(query.xy)))
     rain[~known] = np.nan
     variance = rain.copy() if query.variance else None
-    for rows, samples in _alike(scene, series, query, lags, np.flatnonzero(known if query.variance else wet)):
+    for rows, samples in _by_gap_pattern(
+        scene, series, query, lags, np.flatnonzero(known if query.variance else wet)
+    ):
         estimates, spread = interpolate(samples)
         rain[rows] = estimates.T
         if variance is not None:
@@ -60,7 +62,7 @@ def over_windows(
     return Estimate(rain, variance)
 
 
-def _alike(
+def _by_gap_pattern(
     scene: Scene, series: Floats, query: Query, lags: Ints, rows: Ints
 ) -> Iterator[tuple[Ints, Samples]]:
     gauge_of, lag_of = np.tile(query.gauges, len(lags)), np.repeat(lags, len(query.gauges))

@@ -1,4 +1,4 @@
-"""Weights for a blend of estimates: never negative, and near a default until the gauges say otherwise."""
+"""Non-negative ridge regression, which blends estimates and shrinks the weights towards a default."""
 
 import numpy as np
 
@@ -7,20 +7,22 @@ from gsnsim.oracles.rain.methods.auto.periods import Periods
 from gsnsim.oracles.rain.methods.scene import Scene
 
 WEIGHT_SD = 0.3
-DOUBT = 5.0
-"""The default blend's error counts toward the noise as this many independent samples do."""
+"""The prior standard deviation of a weight about its default. Set by trial."""
+PRIOR_SAMPLES = 5.0
+"""The default blend's error enters the noise variance as this many independent samples. Set by trial."""
 MOST_REFITS = 500
+"""The most times that live use fits the weights anew, to bound the cost. A judgement."""
 
 
 class Blend:
     """Least squares of `truth`, (steps, gauges), on `members`, (steps, gauges, k).
 
-    The default is the mean of the `favoured` members. For live use, each period learns from those before it.
+    The default is the mean of `prior_members`. For live use, each period is fitted to earlier ones.
     """
 
-    def __init__(self, scene: Scene, members: Floats, truth: Floats, favoured: list[int]) -> None:
+    def __init__(self, scene: Scene, members: Floats, truth: Floats, prior_members: list[int]) -> None:
         default = np.zeros(members.shape[-1])
-        default[favoured] = 1 / len(favoured)
+        default[prior_members] = 1 / len(prior_members)
         self._periods = Periods.of(scene, MOST_REFITS if scene.live else 1)
         rows = np.concatenate([members, truth[..., None]], axis=-1)
         usable = np.isfinite(rows).all(axis=-1) & (rows != 0).any(axis=-1)
@@ -39,7 +41,7 @@ class Blend:
 
 
 def _solve(gram: Floats, samples: float, default: Floats) -> Floats:
-    """`samples` counts the wet values, of which a block's are as good as one."""
+    """The weights. `samples` is the effective number of wet samples, at one for each block."""
     if samples == 0:
         return default
 
@@ -48,7 +50,7 @@ def _solve(gram: Floats, samples: float, default: Floats) -> Floats:
         return max(float(signed @ gram @ signed), 0.0)
 
     free = _ridge(gram, default, 0.0)
-    noise = (error(free) + DOUBT * error(default) / samples) / samples
+    noise = (error(free) + PRIOR_SAMPLES * error(default) / samples) / samples
     return _ridge(gram, default, noise / WEIGHT_SD**2)
 
 

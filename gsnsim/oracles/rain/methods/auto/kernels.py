@@ -10,6 +10,7 @@ from gsnsim.oracles.rain.methods.tiles import chunks, groups, tiles
 from gsnsim.oracles.rain.methods.windows import any_in_window, windowed
 
 MOST_GAUGES = 32
+"""The nearest gauges that enter a mean. A judgement."""
 
 
 class Kernel(NamedTuple):
@@ -29,6 +30,7 @@ KERNELS = (
     Kernel(True, 600, 1000, 2),
     Kernel(True, 1200, 10, 2),
 )
+"""The members of the blend, from local and brief to wide and lasting. Set by trial."""
 
 
 def kernel_means(scene: Scene, channels: list[Floats], query: Query, own: Ints | None = None) -> Floats:
@@ -68,7 +70,7 @@ def _weights(scene: Scene, block: int, gauges: Ints, xy: Floats) -> Floats:
     gauge_of, lag_of = np.tile(gauges, len(scene.lags)), np.repeat(scene.lags, len(gauges))
     plain, frozen = (
         cdist(xy, places, "sqeuclidean")
-        for places in (scene.xy[gauge_of], scene.carried(block, gauge_of, lag_of))
+        for places in (scene.xy[gauge_of], scene.advected(block, gauge_of, lag_of))
     )
     weights = np.empty((len(KERNELS), *plain.shape))
     for weight, kernel in zip(weights, KERNELS, strict=True):

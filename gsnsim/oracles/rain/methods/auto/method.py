@@ -1,6 +1,6 @@
-"""`auto`: radar aligned with the gauges, then blended with them by weights that the gauges teach.
+"""`auto`: radar aligned with the gauges, then blended with them by least squares.
 
-Every weight is fitted to estimates at gauges that those estimates have not seen.
+The weights are fitted to leave-one-out estimates at the training gauges, as in stacked regression.
 """
 
 from functools import cached_property
@@ -10,52 +10,54 @@ import numpy as np
 from gsnsim.base.arrays import Floats, Ints
 from gsnsim.oracles.rain.methods.auto.blend import Blend
 from gsnsim.oracles.rain.methods.auto.kernels import KERNELS, kernel_means
-from gsnsim.oracles.rain.methods.auto.training import suspects, teachers
+from gsnsim.oracles.rain.methods.auto.training import fitting_gauges, outliers
 from gsnsim.oracles.rain.methods.auto.trend import Trend
 from gsnsim.oracles.rain.methods.interpolators import kriged_from_others, kriging
 from gsnsim.oracles.rain.methods.scene import Estimate, Query, Scene
 
 RATIO_FLOOR_MM_H = 0.5
-"""Added above and below the ratio of gauges to radar, so that drizzle says little about it."""
+"""Added above and below the ratio of gauges to radar, so that drizzle says little about it. Set by trial."""
 LEAST_REACH_M = 10_000.0
-LEAST_NEARNESS = 0.25
-"""Where the radar is missing, the gauges serve up to twice their reach."""
+"""The gauges count in full up to at least this distance. A judgement."""
+LEAST_GAUGE_WEIGHT = 0.25
+"""Where the radar is missing, the gauges serve down to this weight: twice their reach. A judgement."""
 FADING_MEAN = 3 - len(KERNELS) - 1
 """Counted from the last member: the gauges' mean along the motion, with weights that fade quickly."""
 DEFAULT_OF_GAUGES = [FADING_MEAN, -1]
 DEFAULT_MERGED = [0, 1, FADING_MEAN]
+"""The members whose mean is the default blend, without and with radar. Set by trial."""
 
 
 class Auto:
     """The fitted method. Where there is no radar, a blend of the gauges alone serves."""
 
-    def __init__(self, scene: Scene, learners: Ints) -> None:
-        self._scene, self._taught = scene, teachers(scene, learners)
-        doubted = suspects(scene, learners)
-        self._truth = np.where(doubted, np.nan, scene.rates)
-        self._trend = Trend(scene, learners, self._truth) if scene.radar else None
+    def __init__(self, scene: Scene, training: Ints) -> None:
+        self._scene, self._fitting = scene, fitting_gauges(scene, training)
+        is_outlier = outliers(scene, training)
+        self._truth = np.where(is_outlier, np.nan, scene.rates)
+        self._trend = Trend(scene, training, self._truth) if scene.radar else None
         self._channels = [scene.rates]
         if self._trend:
             residuals = scene.rates - self._trend.at_gauges
             self._channels += [residuals, np.where(np.isnan(residuals), np.nan, self._trend.at_gauges)]
-        self._krigings = [kriging(scene, learners, series, "spatial") for series in self._channels[:2]]
-        trusted = [np.where(doubted, np.nan, series) for series in self._channels]
-        lessons = Query(scene.xy[self._taught], np.arange(len(scene.rates)), learners)
-        self._means = kernel_means(scene, trusted, lessons, self._taught)
+        self._krigings = [kriging(scene, training, series, "spatial") for series in self._channels[:2]]
+        screened = [np.where(is_outlier, np.nan, series) for series in self._channels]
+        at_fitting_gauges = Query(scene.xy[self._fitting], np.arange(len(scene.rates)), training)
+        self._means = kernel_means(scene, screened, at_fitting_gauges, self._fitting)
         self._kriged = [
-            kriged_from_others(scene, learners, series)[:, self._taught] for series in trusted[:2]
+            kriged_from_others(scene, training, series)[:, self._fitting] for series in screened[:2]
         ]
 
     @cached_property
     def _of_gauges(self) -> Blend:
         members = _gauge_members(self._means, self._kriged)
-        return Blend(self._scene, members, self._truth[:, self._taught], DEFAULT_OF_GAUGES)
+        return Blend(self._scene, members, self._truth[:, self._fitting], DEFAULT_OF_GAUGES)
 
     @cached_property
     def _merged(self) -> Blend:
         assert self._trend is not None
-        members = _merged_members(self._trend.at_gauges[:, self._taught], self._means, self._kriged)
-        return Blend(self._scene, members, self._truth[:, self._taught], DEFAULT_MERGED)
+        members = _merged_members(self._trend.at_gauges[:, self._fitting], self._means, self._kriged)
+        return Blend(self._scene, members, self._truth[:, self._fitting], DEFAULT_MERGED)
 
     def __call__(self, query: Query) -> Estimate:
         query = query._replace(variance=False)
@@ -64,15 +66,18 @@ class Auto:
         if self._trend is None:
             return Estimate(self._of_gauges(_gauge_members(means, kriged), query.steps))
         trend = self._trend.at(query.xy, query.steps)
-        nearness = _nearness(self._scene.xy[query.gauges], query.xy)
-        rain = trend + nearness * (self._merged(_merged_members(trend, means, kriged), query.steps) - trend)
-        if (blind := np.isnan(rain) & (nearness >= LEAST_NEARNESS)).any():
-            rain[blind] = self._of_gauges(_gauge_members(means, kriged), query.steps)[blind]
+        gauge_weight = _gauge_weight(self._scene.xy[query.gauges], query.xy)
+        rain = trend + gauge_weight * (
+            self._merged(_merged_members(trend, means, kriged), query.steps) - trend
+        )
+        if (no_radar := np.isnan(rain) & (gauge_weight >= LEAST_GAUGE_WEIGHT)).any():
+            rain[no_radar] = self._of_gauges(_gauge_members(means, kriged), query.steps)[no_radar]
         return Estimate(rain)
 
 
-def _nearness(gauges: Floats, xy: Floats) -> Floats:
-    """1 up to the gauges' own spacing, at which the weights were learned, and less beyond."""
+def _gauge_weight(gauges: Floats, xy: Floats) -> Floats:
+    """The gauges' weight against the trend: 1 up to the spacing that it was fitted at, then falling as
+    1/d²."""
     from scipy.spatial import KDTree
 
     if not len(gauges):

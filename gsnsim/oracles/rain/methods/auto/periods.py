@@ -1,4 +1,4 @@
-"""The periods over which `auto` gathers what it learns."""
+"""The periods over which `auto` sums its statistics, and their exponential forgetting."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,7 @@ from gsnsim.base.arrays import Floats, Ints
 from gsnsim.oracles.rain.methods.scene import Scene
 
 PERIOD_S = 1800.0
+"""The usual length of a period. A judgement."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Periods:
         """Each period's sum along the first axis."""
         return np.add.reduceat(series, np.arange(0, self.steps, self.length))
 
-    def remembered(self, sums: Floats, memory: float) -> Floats:
+    def discounted(self, sums: Floats, memory: float) -> Floats:
         """Each period's sums plus the others', fading over `memory` steps. For live use, the past alone."""
         keep, total = float(np.exp(-self.length / memory)), sums.astype(float)
         for period in range(1, len(total)):

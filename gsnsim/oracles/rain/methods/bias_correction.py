@@ -11,12 +11,17 @@ from gsnsim.oracles.rain.methods.scene import Query, Scene
 from gsnsim.oracles.rain.methods.tiles import chunks
 
 SHIFT_M = 5000.0
+"""The largest shift searched, as in the thesis."""
 MOST_SHIFTS = 5
-"""To each side. Finer pixels than 1 km are tried in strides."""
+"""Shifts to each side: the thesis's, at 1 km a pixel. Finer pixels are tried in strides."""
 LAG_S = 300.0
+"""The largest lag searched, as in the thesis."""
 FACTORS = (0.5, 2.0)
+"""The range of the adjustment coefficient, as in the thesis."""
 LEAST_PAIRS = 5
+"""The fewest pairs of gauge and radar values that give a correlation. A judgement."""
 SITE_POWER = 0.5
+"""The exponent of distance in the weights of Eq. 4.3."""
 
 
 @jit
@@ -67,7 +72,9 @@ def _match(gauge: Floats, radars: Floats, lags: Ints, before: int, after: int) -
 
 def corrections(scene: Scene) -> Floats:
     """(steps, gauges, 4): shifts in columns, rows and steps, and the factor. NaN where a gauge shows none."""
-    return scene.kept("corrections", lambda: np.stack([_of_gauge(scene, g) for g in range(len(scene.xy))], 1))
+    return scene.cached(
+        "corrections", lambda: np.stack([_of_gauge(scene, g) for g in range(len(scene.xy))], 1)
+    )
 
 
 def _of_gauge(scene: Scene, gauge: int) -> Floats:

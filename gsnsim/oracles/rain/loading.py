@@ -1,4 +1,4 @@
-"""From gauge and radar files to the scene that rain methods work on."""
+"""Loading gauge and radar files into the `Scene` that rain methods work on."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,9 +10,9 @@ from gsnsim.base.errors import InputError
 from gsnsim.formats.logs.steps import MAX_VALUES
 from gsnsim.formats.tables.names import listed
 from gsnsim.formats.tables.times import SECOND
+from gsnsim.oracles.rain.coordinates import CoordinateFrame
 from gsnsim.oracles.rain.files.gauges import Gauge, read_gauges
-from gsnsim.oracles.rain.frame import Frame
-from gsnsim.oracles.rain.gauges import Steps, as_rates, beat, interval, is_slow, on_steps, show
+from gsnsim.oracles.rain.gauges import Steps, as_rates, common_steps, interval, is_slow, on_steps, show
 from gsnsim.oracles.rain.inputs import RainInputs, numbers, several
 from gsnsim.oracles.rain.methods import Scene
 from gsnsim.oracles.rain.methods.radar import Radar
@@ -25,9 +25,10 @@ MAX_STEPS = 2_000_000
 MOST_LAGS = 240
 CONTEXT_S = 1800.0
 """Read before and after the steps asked for, beside the window: a block, and the longest lag of the radar."""
-LEARNING_S = 86_400.0
-LEARNING_VALUES = 100_000_000
-"""`auto` reads up to `LEARNING_S` more on each side, as far as the radar stays within this many values."""
+TRAINING_S = 86_400.0
+TRAINING_VALUES = 100_000_000
+"""`auto` trains on up to `TRAINING_S` more on each side, while the radar stays within this many values.
+Judgements."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Network:
     inputs: RainInputs
     gauges: list[Gauge]
     radar: RadarFiles | None
-    frame: Frame
+    frame: CoordinateFrame
     xy: Floats
     notes: list[str]
 
@@ -62,7 +63,7 @@ def open_network(inputs: RainInputs) -> Network:
     radar = open_radar(inputs, notes) if inputs.has_radar else None
     gauges = as_rates(gauges, radar.span if radar else None, notes)
     xy, lonlat = np.array([gauge.xy for gauge in gauges]), gauges[0].lonlat
-    frame = Frame.of(xy, lonlat, gauges[0].source, radar.series if radar else None)
+    frame = CoordinateFrame.of(xy, lonlat, gauges[0].source, radar.series if radar else None)
     if radar and not lonlat:
         notes.append("The gauges' x and y are taken as metres on the radar's own axes.")
     return Network(inputs, gauges, radar, frame, frame.metres(xy, lonlat), notes)
@@ -86,10 +87,10 @@ def load(
             network.radar, network.frame, None if places is None else np.vstack([network.xy, places])
         )
         _check_under_radar(network, view)
-    everything = beat(network.gauges, inputs.interval_s)
+    everything = common_steps(network.gauges, inputs.interval_s)
     first, last = _asked(network, everything, span)
     check(everything.part(first, last))
-    steps = _with_context(network, everything, first, last, view, learning="auto" in methods)
+    steps = _with_context(network, everything, first, last, view, with_training="auto" in methods)
     radar, motion = None, None
     if view:
         radar, motion = view.at_steps(
@@ -155,7 +156,7 @@ def _asked(network: Network, steps: Steps, span: tuple[int, int] | None) -> tupl
 
 
 def _with_context(
-    network: Network, everything: Steps, first: int, last: int, view: RadarView | None, *, learning: bool
+    network: Network, everything: Steps, first: int, last: int, view: RadarView | None, *, with_training: bool
 ) -> Steps:
     step_s, inputs = everything.length / SECOND, network.inputs
     if inputs.window_s / step_s > MOST_LAGS:
@@ -165,9 +166,9 @@ def _with_context(
     more = (
         int((inputs.window_s + CONTEXT_S) / step_s) + max(map(interval, network.gauges)) // everything.length
     )
-    if learning:
-        room = LEARNING_VALUES // (view.x_m.size if view else len(network.xy)) - (last - first)
-        more = max(more, min(int(LEARNING_S / step_s), room // 2))
+    if with_training:
+        room = TRAINING_VALUES // (view.x_m.size if view else len(network.xy)) - (last - first)
+        more = max(more, min(int(TRAINING_S / step_s), room // 2))
     # Blocks keep their place on the clock, so that a shorter period changes no more than it must.
     block = max(round(RENEWAL_S / step_s), 1)
     steps = everything.part(max((first - more) // block * block, 0), min(last + more, everything.count - 1))

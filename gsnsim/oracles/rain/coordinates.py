@@ -1,4 +1,4 @@
-"""The metres in which gauges, radar and the places asked for meet."""
+"""The common coordinate system of gauges, radar and target points, in metres."""
 
 from dataclasses import dataclass
 
@@ -12,14 +12,14 @@ from gsnsim.formats.rasters.grid import Grid
 
 
 @dataclass(frozen=True)
-class Frame:
+class CoordinateFrame:
     """Without `projection` there is no place on Earth. A user's own metres are those of `crs`, if any."""
 
     projection: LocalProjection | None
     crs: str | None = None
 
     @classmethod
-    def of(cls, xy: Floats, lonlat: bool, source: str, radar: RasterSeries | None) -> "Frame":
+    def of(cls, xy: Floats, lonlat: bool, source: str, radar: RasterSeries | None) -> "CoordinateFrame":
         """The frame around gauges at `xy`. Their metres, if they come in metres, are the radar's own axes."""
         grid = radar.grid if radar else None
         if radar and grid and lonlat and not grid.placed:

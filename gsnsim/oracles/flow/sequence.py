@@ -1,4 +1,4 @@
-"""Frames from files or an array, as flow methods want them, and results back on their grid."""
+"""A sequence of frames from files or an array, read for the flow methods, and results on its grid."""
 
 import math
 from collections.abc import Iterable
@@ -20,7 +20,7 @@ from gsnsim.formats.rasters.source import Times, show_time
 from gsnsim.formats.rasters.write import FORMAT_VERSION, laid_out_like, write_grids
 from gsnsim.oracles.flow.methods import Flow, find_flow
 from gsnsim.oracles.flow.methods.frames import LONGEST_GAP
-from gsnsim.oracles.flow.methods.table import MOST_FRAMES, frames_used
+from gsnsim.oracles.flow.methods.registry import MOST_FRAMES, frames_used
 
 Rasters = PathLike | Iterable[PathLike] | xr.DataArray | xr.Dataset
 Time = datetime | np.datetime64 | str
@@ -39,7 +39,7 @@ def open_series(frames: Rasters, variable: str | None, site: tuple[float, float]
 
 
 @dataclass
-class Film:
+class FrameSequence:
     """Some frames of a series, read when they are needed. Rain is in mm/h, whatever its unit."""
 
     series: RasterSeries
@@ -52,7 +52,7 @@ class Film:
     @classmethod
     def of(
         cls, series: RasterSeries, radar_units: str | None, start: Time | None = None, end: Time | None = None
-    ) -> "Film":
+    ) -> "FrameSequence":
         """At least two frames, of a size that flow methods can take."""
         numbers, pixels = frames_between(series, start, end), math.prod(series.grid.shape)
         if len(numbers) < 2:
@@ -68,7 +68,7 @@ class Film:
         return cls.with_unit(series, numbers, radar_units)
 
     @classmethod
-    def with_unit(cls, series: RasterSeries, numbers: Ints, radar_units: str | None) -> "Film":
+    def with_unit(cls, series: RasterSeries, numbers: Ints, radar_units: str | None) -> "FrameSequence":
         rain = rain_unit(radar_units) if radar_units else rain_unit(series.units, series.standard_name)
         if radar_units and rain is None:
             raise InputError(
@@ -155,7 +155,7 @@ class Film:
         used = range(max(last + 1 - count, 0), last + 1)
         return [self.frame(k) for k in used], ((self.times[used] - self.times[last]) / SECOND).tolist()
 
-    def room_for(self, images: int, fix: str) -> Floats:
+    def allocate(self, images: int, fix: str) -> Floats:
         """An empty stack of images, unless it is over the limit."""
         shape = (images, *self.series.grid.shape)
         if math.prod(shape) > MAX_RESULT_VALUES:

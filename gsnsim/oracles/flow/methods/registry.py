@@ -1,4 +1,4 @@
-"""The name table of flow methods, and the one way to call them."""
+"""The flow methods by name, and the function that calls one."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -35,6 +35,7 @@ BAYESIAN_METHODS = ("bayesian-hs", "bayesian-ice")
 UNCERTAIN_METHODS = ("lucas-kanade", *BAYESIAN_METHODS)
 """Those that give a covariance."""
 MOST_FRAMES = 4
+"""The frames that `auto` fits. Set by trial."""
 MOST_PIXELS = dict.fromkeys(("horn-schunck", *BAYESIAN_METHODS), 5_000_000)
 """These have two unknowns for each pixel, and take up to 2 kB for it."""
 

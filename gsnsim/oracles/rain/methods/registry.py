@@ -1,4 +1,4 @@
-"""The name table of rain methods."""
+"""The rain methods by name, and the function that fits one."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from gsnsim.oracles.threads import one_thread
 
 @dataclass(frozen=True)
 class RainMethod:
-    """`fit(scene, learners)` may learn from the values of the gauges `learners` alone."""
+    """A method and the input that it needs. `fit(scene, training)` uses the training gauges' values alone."""
 
     about: str
     fit: Callable[[Scene, Ints], Predictor]
@@ -91,13 +91,13 @@ def check_method(name: str, *, radar: bool, velocity: bool, live: bool) -> RainM
     return method
 
 
-def fit_method(name: str, scene: Scene, learners: Ints | None = None) -> Predictor:
-    """A method fitted to the gauges `learners`, by default all. Its rain is never negative."""
+def fit_method(name: str, scene: Scene, training: Ints | None = None) -> Predictor:
+    """A method fitted to the training gauges, by default all. Its rain is never negative."""
     method = check_method(
         name, radar=scene.radar is not None, velocity=scene.motion is not None, live=scene.live
     )
     with one_thread():
-        fitted = method.fit(scene, np.arange(len(scene.xy)) if learners is None else learners)
+        fitted = method.fit(scene, np.arange(len(scene.xy)) if training is None else training)
 
     def predict(query: Query) -> Estimate:
         with one_thread():
