@@ -104,7 +104,7 @@ class EventEngine(Engine):
     # What a node may ask for, through the methods of Protocol.
 
     def position_of(self, node: NodeId) -> tuple[float, float]:
-        x, y = self._stage.xy[node].tolist()
+        x, y = self._stage.known_xy[node].tolist()
         return x, y
 
     def clock_of(self, node: NodeId) -> float:

@@ -142,7 +142,7 @@ class CompiledEngine(Engine):
         ledger, nodes, links, radio = self._ledger, self._ledger.nodes, stage.links, self._radio
         heard, sent = (ledger.account(name) if name else None for name in (before.sends, turn.sends))
         arguments = (
-            stage.step, stage.time_s, stage.xy, stage.values, stage.alive,
+            stage.step, stage.time_s, stage.known_xy, stage.values, stage.alive,
             links.first, links.ids, radio.settings.loss, radio.loss_key, self._numbers,
             self._plan.record, self._memory, self._table, self._published,
             self._mail[0][: nodes * before.size].reshape(nodes, before.size), self._lengths[0],

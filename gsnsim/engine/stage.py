@@ -26,6 +26,8 @@ class Stage:
     """The nodes that lose their memory at this step."""
     read: Callable[[int, float], float]
     """What one node's sensor reads at another true time within the step, for a clock that is off."""
+    known_xy: Floats
+    """Where the nodes take themselves to be. Protocols see these places alone."""
 
 
 class Engine(ABC):

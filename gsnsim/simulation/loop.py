@@ -1,7 +1,6 @@
 """One run: the world steps on, the engine runs the nodes, and their estimates are scored."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -28,6 +27,7 @@ from gsnsim.simulation.scenario.fitness import check_restrictions, losses, runs_
 from gsnsim.simulation.scenario.schema import Scenario
 from gsnsim.simulation.scenario.worlds import build_world, filled_in
 from gsnsim.simulation.scores import SCORES, TruthWindow, motion_scores
+from gsnsim.world.sensors import Positioning
 from gsnsim.world.wipers import build_sensors
 
 OWN_COLUMNS = frozenset(
@@ -66,8 +66,9 @@ class Simulation:
         needs_spread = scenario.sensor.relative_noise or scenario.sensor.spikes
         spread = world.spread() if needs_spread else 0.0
         self._sensors = build_sensors(
-            scenario.sensor, world.deployment, world.interval_s, spread=spread, **size
+            scenario.sensor, world.deployment, world.field, world.interval_s, spread=spread, **size
         )
+        self._positioning = Positioning(scenario.sensor.position_sd_m, world.interval_s, seed)
         self._truths = TruthWindow(max(round(scenario.run.truth_window_s / world.interval_s), 1))
         self.stage = self._stage_at(0, xy)
         check_restrictions(scenario, world, self.stage)
@@ -172,13 +173,9 @@ class Simulation:
     def _stage_at(self, step: int, xy: Floats) -> Stage:
         world, time_s = self.world, step * self.world.interval_s
         links = self.radio.links(xy, step) if world.deployment.moving or not step else self.stage.links
-        values = self._sensors.read(step, world.field.values(xy, time_s), xy)
-        read = partial(self._read_late, xy)
-        return Stage(step, time_s, xy, values, self._alive(step, xy), links, self._crashes.new(step), read)
-
-    def _read_late(self, xy: Floats, node: int, time_s: float) -> float:
-        time_s = min(time_s, self.world.field.end_s)
-        return self._sensors.read_again(node, float(self.world.field.values(xy[node : node + 1], time_s)[0]))
+        values, read = self._sensors.read(step, xy), self._sensors.read_late
+        alive, known_xy = self._alive(step, xy), self._positioning.known(xy)
+        return Stage(step, time_s, xy, values, alive, links, self._crashes.new(step), read, known_xy)
 
     def _record(self, stage: Stage) -> None:
         self.published = published = self.engine.published()

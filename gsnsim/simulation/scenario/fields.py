@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field as Key
+from pydantic import model_validator
 
 from gsnsim.base import user_code
 from gsnsim.base.errors import InputError
 from gsnsim.base.seeds import stream
-from gsnsim.base.settings import InputPath, NonNegative, Pair, Settings
+from gsnsim.base.settings import InputPath, NonNegative, Pair, Positive, Settings
 from gsnsim.simulation.scenario.radar import RasterSettings, build_raster_field
 from gsnsim.world.area import Area
 from gsnsim.world.fields.field import Field
@@ -17,14 +19,16 @@ from gsnsim.world.fields.function import FunctionField
 from gsnsim.world.fields.gaussians import Gaussians
 from gsnsim.world.fields.motion import Motion
 from gsnsim.world.fields.plume import PlumeSettings
+from gsnsim.world.fields.rain import Rain, Spectrum
 
 RAD_PER_S = math.radians(1) / 3600
 """One degree an hour."""
 Rate = Annotated[float, Key(ge=-1e6, le=1e6)]
+Wavelength = Annotated[float, Key(ge=1, le=1e6)]
 
 
 class MovingSettings(Settings):
-    """The motion of a frozen pattern."""
+    """The motion of a pattern."""
 
     velocity_mps: Pair = Key((-1.67, 1.67), description="East and north, at the start.")
     turn_deg_per_h: Rate = Key(0.0, description="The velocity turns anticlockwise at this rate.")
@@ -52,6 +56,35 @@ class GaussianSettings(MovingSettings):
     dry_below: NonNegative = Key(0.0, description="Lower values become 0, which is dry.")
 
 
+class RainSettings(MovingSettings):
+    """Rain in mm/h that grows and fades as it moves."""
+
+    kind: Literal["rain"] = "rain"
+    velocity_mps: Pair = Key((8.0, 6.0), description="East and north, at the start.")
+    lifetime_s: float = Key(
+        1200.0, ge=1e-3, le=1e12, description="Detail of 10 km wavelength lasts this long; finer detail less."
+    )
+    wet_share: float = Key(0.4, ge=1e-6, le=1, description="The share of places and times with rain.")
+    mean_mm_h: Positive = Key(2.0, description="The mean where it rains.")
+    log_sd: float = Key(
+        1.0, ge=0.01, le=3, description="The spread of the log rain, which sets the skewness."
+    )
+    shortest_m: Wavelength = Key(1000.0, description="The wavelength of the finest detail.")
+    longest_m: Wavelength = Key(60_000.0, description="The wavelength of the largest rain areas.")
+    hurst: float = Key(0.5, ge=0, le=2, description="Higher values weaken the fine detail.")
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.shortest_m > self.longest_m:
+            raise ValueError("shortest_m must not exceed longest_m")
+        return self
+
+    def rain(self, area: Area, rng: np.random.Generator) -> Rain:
+        spectrum = Spectrum(self.shortest_m, self.longest_m, self.hurst, self.lifetime_s)
+        amounts = {"wet_share": self.wet_share, "mean_mm_h": self.mean_mm_h, "log_sd": self.log_sd}
+        return Rain(self.motion(area), spectrum, rng, **amounts)
+
+
 class FunctionSettings(Settings):
     """Your own Python function of x_m, y_m and time_s."""
 
@@ -65,9 +98,10 @@ FIELDS: dict[str, type[Settings]] = {
     "function": FunctionSettings,
     "gaussians": GaussianSettings,
     "plume": PlumeSettings,
+    "rain": RainSettings,
     "raster": RasterSettings,
 }
-FieldSettings = FunctionSettings | GaussianSettings | PlumeSettings | RasterSettings
+FieldSettings = FunctionSettings | GaussianSettings | PlumeSettings | RainSettings | RasterSettings
 
 
 def build_field(settings: FieldSettings, area: Area, *, seed: int, duration_s: float) -> Field:
@@ -76,6 +110,8 @@ def build_field(settings: FieldSettings, area: Area, *, seed: int, duration_s: f
         return build_raster_field(settings, area, duration_s)
     if isinstance(settings, PlumeSettings):
         return settings.plume(area, stream(seed, "field"))
+    if isinstance(settings, RainSettings):
+        return settings.rain(area, stream(seed, "field"))
     if isinstance(settings, GaussianSettings):
         motion, rng = settings.motion(area), stream(seed, "field")
         return Gaussians.drawn(area, settings.count, settings.max_sigma_m, motion, settings.dry_below, rng)

@@ -51,6 +51,8 @@ class Carried(Deployment):
 class Replay(Field):
     """A field that is known at the sensors alone: it answers for all of them at once, in their order."""
 
+    stepwise = True
+
     def __init__(self, log: SensorLog) -> None:
         self._log, self.name, self.unit, self.start = log, log.name, log.unit, log.start
         self.dry_value = 0.0 if log.rain else None

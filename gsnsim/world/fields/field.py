@@ -16,8 +16,12 @@ class Field(ABC):
     """The value that means "nothing here": 0 for rain, None for a quantity such as temperature."""
     start: np.datetime64 | None = None
     """The first step in UTC, for a field that was recorded."""
+    begin_s: float = 0.0
+    """The first time at which the field is known."""
     end_s: float = float("inf")
     """The last time at which the field is known."""
+    stepwise: bool = False
+    """Whether it is known only at the run's own nodes and steps."""
 
     @abstractmethod
     def values(self, xy: Floats, time_s: float) -> Floats:

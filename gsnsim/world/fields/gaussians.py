@@ -22,7 +22,7 @@ class Gaussians(Field):
     The few that are too narrow for the table are added directly.
     """
 
-    dry_value = 0.0
+    dry_value, begin_s = 0.0, -math.inf
 
     def __init__(
         self, area: Area, centres_m: Floats, sigmas_m: Floats, motion: Motion, dry_below: float = 0.0
