@@ -125,8 +125,8 @@ class EventEngine(Engine):
         self._ledger.flops_by_node[node] += flops
         self._ledger.flops_by_step[self._stage.step] += flops
 
-    def call_kernel(self, function: Kernel, view: NodeView) -> tuple[int, int]:
-        return call_compiled(function, view)
+    def call_kernel(self, function: Kernel, view: NodeView, size: int) -> tuple[int, int | None]:
+        return call_compiled(function, view, size, self._ledger)
 
     def set_timer(self, node: Protocol, delay_s: float, timer: Timer) -> None:
         stretch = float(self._clocks.stretch[node.id]) if self._clocks else 1.0

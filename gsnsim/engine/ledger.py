@@ -28,6 +28,8 @@ class Ledger:
         self.flops_by_node = np.zeros(nodes, np.int64)
         self.flops_by_step = np.zeros(steps, np.int64)
         self.collisions = 0
+        self.uncounted: str | None = None
+        """If the flops are unknown, why. The counts above then hold only a part of them."""
 
     def account(self, name: str) -> Account:
         """The account of a message type, opened on first use."""

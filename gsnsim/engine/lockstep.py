@@ -1,6 +1,7 @@
 """The compiled engine: round-based protocols in lock step, over flat neighbour arrays, on all cores."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from gsnsim.base.arrays import Bools, Floats, Ints
 from gsnsim.base.draws import uniform
 from gsnsim.base.jit import in_parts, unowned
 from gsnsim.engine.failures import failure
-from gsnsim.engine.kernels import Kernel, NodeView, compiled_around, refusal
+from gsnsim.engine.kernels import UNKNOWN, Kernel, NodeView, check_sent, compiled_around, refusal, uncounted
 from gsnsim.engine.ledger import RECEIVED, SENT, Ledger
 from gsnsim.engine.messages import HEADER_BYTES, NUMBER_BYTES
 from gsnsim.engine.radio.model import Radio
@@ -17,6 +18,9 @@ from gsnsim.engine.rounds import Round, RoundProtocol
 from gsnsim.engine.stage import Engine, Stage
 
 KERNEL: Kernel
+OUTCOME: Callable[[Any, int], tuple[int, int]]
+BLANK: Floats
+"""What the outbox holds at first."""
 WIDTH: int
 SIZE: int
 """The sizes of the messages heard and sent. As constants they let the compiler unroll the copies."""
@@ -28,18 +32,22 @@ THREAD_WORTH_S = 1e-4
 
 
 def _sweep(
-    start: int, stop: int, at: Ints, inbox: Floats, senders: Ints,
+    start: int, stop: int, at: Ints, inbox: Floats, inbox_view: Any, senders: Ints,
     step: int, time_s: float, xy: Floats, values: Floats, alive: Bools,
     first: Ints, ids: Ints, loss: float, key: int, numbers: Ints,
-    constants: Any, memory: Floats, table: Floats, published: Floats,
-    mail: Floats, lengths: Ints, heard_account: Ints, out: Floats, out_lengths: Ints, sent_account: Ints,
-    flops: Ints,
-) -> tuple[int, int, int, int, int]:  # fmt: skip
-    """One round of some nodes: gather each one's mail, call the kernel, keep the ledger."""
+    constants: Any, memory: Any, table: Any, published: Floats,
+    mail: Floats, lengths: Ints, heard_account: Ints,
+    out: Floats, out_view: Any, out_lengths: Ints, sent_account: Ints, flops: Ints,
+) -> tuple[int, int, int, int, int, int, int]:  # fmt: skip
+    """One round of some nodes: gather each one's mail, call the kernel, keep the ledger.
+
+    Gives the ledger's five totals, `UNKNOWN` if the flops are, and the length of a message that did not fit.
+    """
     width, size = WIDTH, SIZE  # noqa: F821
-    inbox, senders = unowned(inbox), unowned(senders)  # the caller keeps all these alive
-    memory, table, published, out = unowned(memory), unowned(table), unowned(published), unowned(out)
-    sent = sent_bytes = received = received_bytes = work = 0
+    inbox_view, senders = unowned(inbox_view), unowned(senders)  # the caller keeps all these alive
+    memory, table, published = unowned(memory), unowned(table), unowned(published)
+    out, out_view = unowned(out), unowned(out_view)
+    sent = sent_bytes = received = received_bytes = work = unknown = 0
     for node in range(np.uint64(start), np.uint64(stop)):
         out_lengths[node] = 0
         if not alive[node]:
@@ -65,18 +73,20 @@ def _sweep(
             received_bytes += heard
         outbox = out[node]
         for column in range(size):
-            outbox[column] = 0.0
+            outbox[column] = BLANK[column]  # noqa: F821
         view = NodeView(
             integer(node), step, time_s, xy[node, 0], xy[node, 1], values[node], constants[0],
-            memory[node], table[low:high], published[node], inbox[:count], senders[:count], outbox,
+            memory[node], table[low:high], published[node], inbox_view[:count], senders[:count],
+            out_view[node],
         )  # fmt: skip
-        result = KERNEL(view)  # noqa: F821
-        length, done = integer(result[0]), integer(result[1])
+        length, done = OUTCOME(KERNEL(view), size)  # noqa: F821
+        if done == UNKNOWN:
+            unknown, done = done, 0
         flops[node] += done
         work += done
         if length:
             if not 0 < length <= size:
-                raise ValueError("the kernel sent more numbers than its round's size")
+                return 0, 0, 0, 0, 0, 0, length
             for column in range(length, size):
                 outbox[column] = np.nan
             out_lengths[node] = length
@@ -84,7 +94,7 @@ def _sweep(
             sent_account[SENT + 1, node] += HEADER_BYTES + NUMBER_BYTES * length
             sent += 1
             sent_bytes += HEADER_BYTES + NUMBER_BYTES * length
-    return sent, sent_bytes, received, received_bytes, work
+    return sent, sent_bytes, received, received_bytes, work, unknown, 0
 
 
 def _scratch(size: int, kind: type) -> Any:
@@ -101,8 +111,7 @@ class CompiledEngine(Engine):
         self._protocol, self._radio, self._ledger = protocol, radio, ledger
         self._plan = plan = protocol._planned()
         nodes = ledger.nodes
-        self._fresh = np.array(plan.memory, float).ravel()
-        self._memory = np.tile(self._fresh, (nodes, 1))
+        self._memory = plan._memory.rows(nodes)
         self._published = np.full((nodes, len(protocol.publishes)), np.nan)
         self._table: Any = None
         widest = max(turn.size for turn in (*plan.setup, *plan.rounds))
@@ -113,15 +122,15 @@ class CompiledEngine(Engine):
         self._grains: dict[Round, int] = {}
 
     def advance(self, stage: Stage) -> None:
-        rows = len(stage.links.ids)
+        rows, memory, table = len(stage.links.ids), self._plan._memory, self._plan._table
         if self._table is None or len(self._table) < rows:
             spare = rows // 8 * self._protocol.network.moving
-            self._table = np.zeros((rows + spare, self._plan.table_width))
+            self._table = table.rows(rows + spare)
         elif self._protocol.network.moving:
-            self._table[:rows] = 0
+            self._table[:rows] = table.initial if table.initial.any() else 0  # a scalar fills faster
         if len(stage.wiped):
-            self._memory[stage.wiped], self._published[stage.wiped] = self._fresh, np.nan
-            self._table[:rows][np.isin(stage.links.owners(), stage.wiped)] = 0
+            self._memory[stage.wiped], self._published[stage.wiped] = memory.initial, np.nan
+            self._table[:rows][np.isin(stage.links.owners(), stage.wiped)] = table.initial
         lossy = self._radio.settings.loss > 0
         if lossy:
             self._numbers[:] = -1
@@ -141,30 +150,38 @@ class CompiledEngine(Engine):
         """For the first round `before` is the last, which sends nothing."""
         ledger, nodes, links, radio = self._ledger, self._ledger.nodes, stage.links, self._radio
         heard, sent = (ledger.account(name) if name else None for name in (before.sends, turn.sends))
+        plan, out = self._plan, self._mail[1][: nodes * turn.size].reshape(nodes, turn.size)
         arguments = (
             stage.step, stage.time_s, stage.known_xy, stage.values, stage.alive,
             links.first, links.ids, radio.settings.loss, radio.loss_key, self._numbers,
-            self._plan.record, self._memory, self._table, self._published,
+            plan.record, plan._memory.view(self._memory), plan._table.view(self._table), self._published,
             self._mail[0][: nodes * before.size].reshape(nodes, before.size), self._lengths[0],
             heard.by_node if heard else self._no_account,
-            self._mail[1][: nodes * turn.size].reshape(nodes, turn.size), self._lengths[1],
+            out, turn._message.view(out), self._lengths[1],
             sent.by_node if sent else self._no_account,
             ledger.flops_by_node,
         )  # fmt: skip
-        sweep = compiled_around(_sweep, turn.kernel, WIDTH=before.size, SIZE=turn.size)
+        sweep = compiled_around(
+            _sweep, turn.kernel, WIDTH=before.size, SIZE=turn.size, BLANK=turn._message.initial.tobytes()
+        )
 
-        def part(start: int, stop: int) -> tuple[int, ...]:
+        def part(start: int, stop: int) -> list[int]:
             rows, began = links.most + 1, time.perf_counter()
             at, senders = _scratch(1, np.int64), _scratch(rows, np.int64)
             inbox = _scratch(rows * before.size, float).reshape(rows, before.size)
             try:
-                totals: tuple[int, ...] = sweep(start, stop, at, inbox, senders, *arguments)
+                *totals, unknown, misfit = sweep(
+                    start, stop, at, inbox, before._message.view(inbox), senders, *arguments
+                )
+                check_sent(turn.kernel, misfit, turn.size)
             except Exception as error:
                 event = f"the kernel {turn.kernel.__name__}"
                 failed = failure(self._protocol, int(at[0]), state, event, stage.time_s, error)
                 raise refusal(turn.kernel, error) or failed from error
             self._grains[turn] = int(THREAD_WORTH_S * (stop - start) / (time.perf_counter() - began)) + 1
-            return totals
+            if unknown:
+                ledger.uncounted = uncounted(turn.kernel)
+            return list(totals)
 
         totals = list(map(sum, zip(*in_parts(part, nodes, grain=self._grains.get(turn, nodes)), strict=True)))
         for account, measure in ((sent, SENT), (heard, RECEIVED)):

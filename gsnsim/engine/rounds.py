@@ -10,19 +10,38 @@ from numpy.typing import ArrayLike
 
 from gsnsim.base.errors import ProtocolError
 from gsnsim.base.user_code import cause
-from gsnsim.engine.kernels import Kernel, NodeView
+from gsnsim.engine.kernels import Kernel, NodeView, check_sent
 from gsnsim.engine.messages import NodeId, Packet, Sample, Timer
 from gsnsim.engine.protocol import Protocol
+from gsnsim.engine.records import Fields, Layout, is_named, named_layout
 from gsnsim.engine.states import State
 
 
 @dataclass(frozen=True)
 class Round:
-    """One kernel that every live node runs, and the type and largest size of what it may broadcast."""
+    """One kernel that every live node runs, and the message that it may broadcast."""
 
     kernel: Kernel
     sends: str | None = None
+    """The message's type in the ledger."""
     size: int = 0
+    """The most numbers in the message. It follows from `fields`, if they are given."""
+    fields: Fields | None = field(default=None, compare=False)
+    """The message's floats by name, with what `node.outbox` holds at first."""
+
+    def __post_init__(self) -> None:
+        if is_named(self.size):
+            raise ProtocolError(f"The round that sends '{self.sends}' takes its names as fields=...")
+        if self.fields is not None:
+            if self.size:
+                raise ProtocolError(f"The round that sends '{self.sends}' takes size or fields, not both.")
+            object.__setattr__(self, "size", len(self._message.initial))
+
+    @cached_property
+    def _message(self) -> Layout:
+        if self.fields is None:
+            return Layout(np.zeros(self.size))
+        return named_layout(self.fields, f"The message {self.sends}", floats=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,9 +52,12 @@ class Plan:
     """Run in order at each step. Each hears what the round before it sent."""
     setup: Sequence[Round] = ()
     """Run before `rounds` at the first step, and at every step if nodes move or anything can be lost."""
-    memory: ArrayLike = ()
-    """What `node.memory` holds when a node starts."""
+    memory: Fields | ArrayLike = ()
+    """What `node.memory` holds when a node starts: named fields, or a flat array."""
+    table: Fields | None = None
+    """The named fields of each row of `node.table`."""
     table_width: int = 0
+    """In place of `table`, the length of flat rows."""
     constants: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -46,12 +68,24 @@ class Plan:
                 raise ProtocolError(f"A Round takes a function marked with @kernel, not {turn.kernel!r}.")
             if bool(turn.sends) != (turn.size > 0):
                 raise ProtocolError(
-                    f"The round of {turn.kernel.__name__} needs both sends and size, or neither."
+                    f"The round of {turn.kernel.__name__} needs sends with fields or size, or none of them."
                 )
         if self.rounds[-1].sends:
             raise ProtocolError(
                 f"The last round sends '{self.rounds[-1].sends}', but no round follows to hear it."
             )
+        if self.table is not None and self.table_width:
+            raise ProtocolError("A Plan takes table or table_width, not both.")
+        _ = self._memory, self._table  # a slip shows here, in the user's plan()
+
+    @cached_property
+    def _memory(self) -> Layout:
+        memory: Any = self.memory
+        return named_layout(memory, "memory") if is_named(memory) else Layout(np.array(memory, float).ravel())
+
+    @cached_property
+    def _table(self) -> Layout:
+        return Layout(np.zeros(self.table_width)) if self.table is None else named_layout(self.table, "table")
 
     @cached_property
     def record(self) -> np.ndarray:
@@ -98,7 +132,7 @@ class RoundProtocol(Protocol):
 
     @INIT.spontaneously
     def _start(self) -> None:
-        self._memory = np.array(self._planned().memory, float).ravel()
+        self._memory = self._planned()._memory.view(self._plan._memory.rows(1))[0]
         self._outputs = np.full(len(self.publishes), np.nan)
         self._links: Any = None
         self._mail: dict[tuple[int, int], list[tuple[NodeId, Any]]] = {}
@@ -108,7 +142,7 @@ class RoundProtocol(Protocol):
     def _begin_step(self, sample: Sample) -> None:
         self._sample, self._place, self._rounds = sample, self.position, self._rounds_at(sample.step)
         if self._links is None or self.network.moving:
-            self._links = np.zeros((self._engine.degree_of(self.id), self._plan.table_width))
+            self._links = self._plan._table.view(self._plan._table.rows(self._engine.degree_of(self.id)))
         self._mail = {key: heard for key, heard in self._mail.items() if key[0] >= sample.step}
         self._run_from(0)
 
@@ -139,17 +173,19 @@ class RoundProtocol(Protocol):
         turn, (value, time_s, step) = self._rounds[index], self._sample
         # With clocks apart, a moving node can hear more senders than its table has rows.
         heard = sorted(self._mail.pop((step, index - 1), ()), key=lambda entry: entry[0])[: len(self._links)]
-        inbox = np.full((len(heard), self._rounds[index - 1].size if index else 0), np.nan)
+        before = self._rounds[index - 1]  # for the first round the last, which sends nothing
+        inbox, outbox = np.full((len(heard), before.size), np.nan), turn._message.initial[None].copy()
         for row, (_, numbers) in enumerate(heard):
             inbox[row, : len(numbers)] = numbers
         senders = np.array([sender for sender, _ in heard], np.int64)
         view = NodeView(
             self.id, step, time_s, *self._place, value, self._plan.record,
-            self._memory, self._links, self._outputs, inbox, senders, np.zeros(turn.size),
+            self._memory, self._links, self._outputs,
+            before._message.view(inbox), senders, turn._message.view(outbox)[0],
         )  # fmt: skip
-        sent, flops = self._engine.call_kernel(turn.kernel, view)
-        if not 0 <= sent <= turn.size:
-            raise ProtocolError(f"{turn.kernel.__name__} sent {sent} numbers in a round of size {turn.size}")
-        self.count_flops(flops)
+        sent, flops = self._engine.call_kernel(turn.kernel, view, turn.size)
+        check_sent(turn.kernel, sent, turn.size)
+        if flops is not None:
+            self.count_flops(flops)
         if sent and turn.sends:
-            self.broadcast(Packet(turn.sends, step, index, view.outbox[:sent]))
+            self.broadcast(Packet(turn.sends, step, index, outbox[0, :sent]))

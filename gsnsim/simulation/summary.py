@@ -24,7 +24,7 @@ Columns = dict[str, Any]
 def summarise(run: Simulation) -> dict[str, Any]:
     """What `summary.json` holds."""
     ledger, stage, energy = run.ledger, run.stage, run.energy_by_node()
-    by_node, live = ledger.by_node(), int(run.alive_by_step[-1])
+    by_node, live = _known(run, ledger.by_node()), int(run.alive_by_step[-1])
     summary = {
         "format_version": FORMAT_VERSION,
         "gsnsim_version": __version__,
@@ -49,7 +49,7 @@ def summarise(run: Simulation) -> dict[str, Any]:
             name: dict(zip(MEASURES, account.by_step.sum(1), strict=True))
             for name, account in ledger.used().items()
         },
-        "notes": [*run.world.notes, *_network_notes(run), *_trace_notes(run)],
+        "notes": [*run.world.notes, *_network_notes(run), *_trace_notes(run), *_flop_notes(run)],
     }
     return as_json(summary)  # type: ignore[no-any-return]
 
@@ -84,6 +84,15 @@ def _network_notes(run: Simulation) -> Iterator[str]:
             f"No node has a neighbour within {run.scenario.radio.range_m:g} m at the last step; "
             f"the nearest is typically {nearest_m:,.0f} m away. Raise the radio's range."
         )
+
+
+def _known(run: Simulation, costs: Columns) -> Columns:
+    return costs | {"flops": np.full(len(costs["flops"]), np.nan)} if run.ledger.uncounted else costs
+
+
+def _flop_notes(run: Simulation) -> Iterator[str]:
+    if reason := run.ledger.uncounted:
+        yield f"The flops are unknown and left out of the energy: {reason}. count_flops = true measures them."
 
 
 def _trace_notes(run: Simulation) -> list[str]:
@@ -140,7 +149,7 @@ def step_columns(run: Simulation) -> Columns:
         "time_s": steps * run.world.interval_s,
         "alive": run.alive_by_step,
         **(dict(zip(SCORES, run.scores.T, strict=True)) if is_motion(run) else {}),
-        **costs,
+        **_known(run, costs),
         "energy_j": scenario.energy.joules(costs, alive_s, scenario.radio.bitrate_bps),
         **_by_type(run, "by_step"),
     }
@@ -173,7 +182,7 @@ def node_columns(run: Simulation) -> Columns:
         "vy_mps": last.pop("vy_mps", none),
         **last,
         "alive": last["alive"].astype(np.int64),
-        **run.ledger.by_node(),
+        **_known(run, run.ledger.by_node()),
         "energy_j": run.energy_by_node(),
         **_by_type(run, "by_node"),
     }

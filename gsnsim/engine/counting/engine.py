@@ -9,8 +9,9 @@ import numpy as np
 from gsnsim.engine.counting.code import Swaps
 from gsnsim.engine.counting.libraries import StandIn
 from gsnsim.engine.counting.numbers import METER, Counted, lifted
+from gsnsim.engine.counting.records import counting
 from gsnsim.engine.events import EventEngine
-from gsnsim.engine.kernels import Kernel, NodeView
+from gsnsim.engine.kernels import Kernel, NodeView, numbers_sent
 from gsnsim.engine.ledger import Ledger
 from gsnsim.engine.messages import NodeId, Timer
 from gsnsim.engine.parameters import RESERVED, layers
@@ -66,13 +67,15 @@ class CountingEngine(EventEngine):
     def count_flops(self, node: NodeId, flops: int) -> None:
         self.declared_flops[node] += flops
 
-    def call_kernel(self, function: Kernel, view: NodeView) -> tuple[int, int]:
+    def call_kernel(self, function: Kernel, view: NodeView, size: int) -> tuple[int, int | None]:
         METER.in_kernel = True
         try:
-            sent, flops = function(lifted(view)._replace(constants=_Constants(view.constants)))
+            result = function(NodeView(*map(counting, view))._replace(constants=_Constants(view.constants)))
         finally:
             METER.in_kernel = False
-        return int(sent), int(flops)
+        if isinstance(result, tuple):
+            return int(result[0]), int(result[1])
+        return numbers_sent(result, size), None
 
     def _metered(self, action: Action) -> Action:
         def metered(node: Protocol, *event: Any) -> None:
