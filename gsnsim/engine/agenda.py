@@ -6,6 +6,7 @@ from enum import IntEnum
 from typing import Any
 
 import simpy
+from simpy.events import NORMAL, EventPriority
 
 
 class Turn(IntEnum):
@@ -25,7 +26,7 @@ class Agenda:
     """Few pending events keep the queue cheap."""
 
     def __init__(self) -> None:
-        self._environment = simpy.Environment(0.0)
+        self._environment = _Environment(0.0)
         self._due: dict[tuple[float, Turn], list[Any]] = {}
         self.now = 0.0
 
@@ -60,11 +61,24 @@ class Agenda:
         self.now = time_s
 
     def _event(self, time_s: float, turn: Turn) -> simpy.Event:
-        # As simpy.Timeout does, which offers no priority.
-        event = simpy.Event(self._environment)
-        event._ok, event._value = True, None
-        self._environment.schedule(event, simpy.events.EventPriority(turn), _Until(time_s))
-        return event
+        return _Due(self._environment, time_s, turn).succeed()
+
+
+class _Due(simpy.Event):
+    """An event with a time and a priority of its own. `simpy.Timeout` offers no priority."""
+
+    def __init__(self, environment: simpy.Environment, time_s: float, turn: Turn) -> None:
+        super().__init__(environment)
+        self.priority, self.delay = EventPriority(turn), _Until(time_s)
+
+
+class _Environment(simpy.Environment):
+    """Queues a `_Due` that succeeds for its own time and priority, and not for now."""
+
+    def schedule(self, event: simpy.Event, priority: EventPriority = NORMAL, delay: float = 0) -> None:
+        if isinstance(event, _Due) and priority == NORMAL:
+            priority, delay = event.priority, event.delay
+        super().schedule(event, priority, delay)
 
 
 class _Until(float):
