@@ -1,5 +1,6 @@
 """Tracks in NMEA 0183, as GPS receivers send it."""
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,19 +17,28 @@ from gsnsim.formats.tables.times import DAY, SECOND
 from gsnsim.formats.tracks.recording import Recording
 
 _ANY_SENTENCE = re.compile(r"\$[A-OQ-Z][A-Z](?:RMC|GGA|GLL|GNS|ZDA|GSV|GSA|VTG|TXT),")
-_SENTENCE = re.compile(r"\$([A-OQ-Z][A-Z](?:RMC|GGA|GLL|GNS|ZDA),[ -#%-)+-~]{0,200})(?:\*([0-9A-Fa-f]{2}))?")
+_SENTENCE = re.compile(
+    r"\$([A-OQ-Z][A-Z](?:RMC|GGA|GLL|GNS|ZDA),[ -#%-)+-~]{0,200})"
+    r"(?:\*([0-9A-Fa-f]{2}))?"  # the checksum
+    r"(?:[,;\t ]+(\d+(?:[.,]\d+)?))?"  # a logger's own number
+)
+_KNOTS = re.compile(r"\d{1,3}(\.\d*)?")
 _COMMENT = re.compile(r"^#[ -~\t]*$", re.M)
 _CLOCK = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-6]\d(?:\.\d*)?)")
 _ANGLE = re.compile(r"(\d{0,3})([0-5]\d(?:\.\d*)?)")
 
 
 @dataclass
-class _Epoch:
-    """What the sentences of one instant say."""
+class Sentence:
+    """What a valid sentence says. `clock` is in microseconds since midnight, and `day` counts from 1970."""
 
+    kind: str
     clock: int
     day: int | None
     place: tuple[float, float] | None
+    speed_knots: float = math.nan
+    appended: float = math.nan
+    """The number that a logger wrote after the sentence."""
 
 
 def is_nmea(text: str) -> bool:
@@ -39,28 +49,36 @@ def is_nmea(text: str) -> bool:
 def read_nmea(text: str, source: str) -> Recording:
     """The one track of a receiver. Sentences with a wrong checksum or a void fix are passed over."""
     epochs = list(dropwhile(lambda epoch: not epoch.place, _epochs(text)))  # no date is sure before a fix
-    fixes = [(t, e.place) for t, e in zip(_times(epochs), epochs, strict=True) if e.place]
-    if not fixes:
-        raise InputError(f"{source}: no RMC, GGA, GLL or GNS sentence has a valid fix and a right checksum.")
-    micros, first = np.unique([micros for micros, _ in fixes], return_index=True)
-    track = Series(micros, np.array([place for _, place in fixes])[first])
+    found = fixes(epochs, source)
+    micros, first = np.unique([micros for micros, _ in found], return_index=True)
+    track = Series(micros, np.array([fix.place for _, fix in found])[first])
     return Recording({"": track}, lonlat=True, dated=any(epoch.day is not None for epoch in epochs))
 
 
-def _sentences(text: str) -> Iterator[list[str]]:
+def sentences(text: str) -> Iterator[Sentence]:
+    """Those with a right checksum that give a valid fix or a date."""
     found = _SENTENCE.findall(_COMMENT.sub("", text))
     # Where a receiver sends checksums, a sentence without one is cut off.
-    checked = 2 * sum(bool(checksum) for _, checksum in found) >= len(found)
-    for body, checksum in found:
-        if reduce(xor, body.encode()) == int(checksum, 16) if checksum else not checked:
-            yield body.strip().split(",") + [""] * 13
+    checked = 2 * sum(bool(checksum) for _, checksum, _ in found) >= len(found)
+    for body, checksum, appended in found:
+        intact = reduce(xor, body.encode()) == int(checksum, 16) if checksum else not checked
+        if intact and (sentence := _read(body.strip().split(",") + [""] * 13)):
+            sentence.appended = float(appended.replace(",", ".") or "nan")
+            yield sentence
 
 
-def _epochs(text: str) -> list[_Epoch]:
-    epochs: list[_Epoch] = []
-    for fields in _sentences(text):
-        if (epoch := _read(fields)) is None:
-            continue
+def fixes(said: list[Sentence], source: str) -> list[tuple[int, Sentence]]:
+    """The sentences that have a place, each after its time in microseconds."""
+    found = [(time, sentence) for time, sentence in zip(_times(said), said, strict=True) if sentence.place]
+    if not found:
+        raise InputError(f"{source}: no RMC, GGA, GLL or GNS sentence has a valid fix and a right checksum.")
+    return found
+
+
+def _epochs(text: str) -> list[Sentence]:
+    """The sentences of each instant, joined into one."""
+    epochs: list[Sentence] = []
+    for epoch in sentences(text):
         if (
             epochs
             and (last := epochs[-1]).clock == epoch.clock
@@ -72,25 +90,28 @@ def _epochs(text: str) -> list[_Epoch]:
     return epochs
 
 
-def _read(fields: list[str]) -> _Epoch | None:
+def _read(fields: list[str]) -> Sentence | None:
     kind, clock, day, place = fields[0][2:], fields[1], None, None
     if kind == "RMC" and fields[2] == "A" and fields[12] != "N":
         stamp = fields[9]
         year = ("19" if stamp[4:] >= "80" else "20") + stamp[4:]
-        day, place = _day(year, stamp[2:4], stamp[:2]), _place(*fields[3:7])
+        day, place = day_number(year, stamp[2:4], stamp[:2]), _place(*fields[3:7])
     elif (kind == "GGA" and fields[6].strip("0")) or (kind == "GNS" and fields[6].strip("N")):
         place = _place(*fields[2:6])
     elif kind == "GLL" and fields[6] == "A" and fields[7] != "N":
         clock, place = fields[5], _place(*fields[1:5])
     elif kind == "ZDA":
-        day = _day(fields[4], fields[3], fields[2])
+        day = day_number(fields[4], fields[3], fields[2])
     time = _CLOCK.fullmatch(clock)
     if time is None or (day is None and place is None):
         return None
-    return _Epoch(round((int(time[1]) * 3600 + int(time[2]) * 60 + float(time[3])) * SECOND), day, place)
+    seconds = int(time[1]) * 3600 + int(time[2]) * 60 + float(time[3])
+    knots = float(fields[7]) if kind == "RMC" and _KNOTS.fullmatch(fields[7]) else math.nan
+    return Sentence(kind, round(seconds * SECOND), day, place, knots)
 
 
-def _day(year: str, month: str, day: str) -> int | None:
+def day_number(year: str, month: str, day: str) -> int | None:
+    """Days since 1970, or None if there is no such date."""
     try:
         return (date(int(year), int(month), int(day)) - date(1970, 1, 1)).days if len(year) == 4 else None
     except (ValueError, OverflowError):
@@ -107,7 +128,7 @@ def _place(lat: str, north: str, lon: str, east: str) -> tuple[float, float] | N
     return -x if east == "W" else x, -y if north == "S" else y
 
 
-def _times(epochs: list[_Epoch]) -> list[int]:
+def _times(epochs: list[Sentence]) -> list[int]:
     """Most sentences have no date. They take the day that puts them nearest to the fix before."""
     times: list[int] = []
     dated = False

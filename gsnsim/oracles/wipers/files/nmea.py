@@ -1,20 +1,16 @@
 """Raw logs of the thesis's §5.1: an NMEA sentence for each wipe event, or one with each optical reading."""
 
+import math
 import re
 from collections import Counter
-from functools import reduce
-from operator import xor
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from gsnsim.base.errors import InputError
 from gsnsim.formats.tables.times import DAY
 from gsnsim.formats.tracks import nmea
 from gsnsim.oracles.wipers.files.columns import SPEED_UNITS
 
-_LINE = re.compile(nmea._SENTENCE.pattern + r"(?:[,;\t ]+(\d+(?:[.,]\d+)?))?")
 _DATE = re.compile(r"(20\d\d|19\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)")
 
 
@@ -27,37 +23,20 @@ def car_name(source: str) -> str:
 
 def read_wiper_nmea(text: str, source: str) -> tuple[pd.DataFrame, bool]:
     """A row for each event or reading, and whether the times have a date. Events have no `reading`."""
-    found = _LINE.findall(nmea._COMMENT.sub("", text))
-    checked = 2 * sum(bool(checksum) for _, checksum, _ in found) >= len(found)
-    lines = [
-        (fields, epoch, reading)
-        for body, checksum, reading in found
-        if (reduce(xor, body.encode()) == int(checksum, 16) if checksum else not checked)
-        and (epoch := nmea._read(fields := body.strip().split(",") + [""] * 13))
-    ]
-    epochs = [epoch for _, epoch, _ in lines]
-    fixes = [(t, *line) for t, line in zip(nmea._times(epochs), lines, strict=True) if line[1].place]
-    if not fixes:
-        raise InputError(f"{source}: no RMC, GGA, GLL or GNS sentence has a valid fix and a right checksum.")
-    optical = any(reading for *_, reading in fixes)
+    said = list(nmea.sentences(text))
+    fixes = nmea.fixes(said, source)
+    optical = [(micros, fix) for micros, fix in fixes if not math.isnan(fix.appended)]
     # A receiver may send several kinds of sentence for one fix. One kind stands for the events.
-    kinds = Counter(fields[0][2:] for _, fields, _, _ in fixes)
+    kinds = Counter(fix.kind for _, fix in fixes)
     kind = max(kinds, key=lambda kind: kinds[kind] * (1.2 if kind == "RMC" else 1))
-    rows = pd.DataFrame(
-        [
-            (micros, *epoch.place, _speed_mps(fields), float(reading.replace(",", ".") or "nan"))  # type: ignore[misc]
-            for micros, fields, epoch, reading in fixes
-            if (reading if optical else fields[0][2:] == kind)
-        ],
-        columns=["micros", "x", "y", "speed_mps", "reading"],
-    )
-    dated = any(epoch.day is not None for epoch in epochs)
+    kept = optical or [(micros, fix) for micros, fix in fixes if fix.kind == kind]
+    rows = pd.DataFrame([fix.place for _, fix in kept], columns=["x", "y"])
+    rows.insert(0, "micros", [micros for micros, _ in kept])
+    rows["speed_mps"] = [fix.speed_knots * SPEED_UNITS["knots"] for _, fix in kept]
+    if optical:
+        rows["reading"] = [fix.appended for _, fix in kept]
+    dated = any(sentence.day is not None for sentence in said)
     named = _DATE.search(Path(source).name)
-    if not dated and named and (day := nmea._day(*named.groups())) is not None:
+    if not dated and named and (day := nmea.day_number(*named.groups())) is not None:
         rows["micros"], dated = rows["micros"] + day * DAY, True
-    return rows if optical else rows.drop(columns="reading"), dated
-
-
-def _speed_mps(fields: list[str]) -> float:
-    known = fields[0].endswith("RMC") and re.fullmatch(r"\d{1,3}(\.\d*)?", fields[7])
-    return float(fields[7]) * SPEED_UNITS["knots"] if known else np.nan
+    return rows, dated
