@@ -58,7 +58,7 @@ def check_vacant(target: PathLike, *, overwrite: bool = False, folder: bool = Fa
     """Refuse an output path that holds something or cannot be written. Call it before long work."""
     target = Path(target)
     if target.exists() and target.is_dir() != folder:
-        raise InputError(f"{target} is {'not ' * folder}a folder. Choose another --out.")
+        raise InputError(f"{target} is {'not a' if folder else 'a'} folder. Choose another --out.")
     taken = any(target.iterdir()) if target.is_dir() else target.exists()
     if taken and not overwrite:
         raise InputError(f"{target} already exists. Choose another --out, or pass --overwrite.")

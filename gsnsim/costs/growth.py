@@ -122,7 +122,9 @@ def _summary(scenario: Scenario, formulas: dict[str, Formula], sweeps: Sweeps) -
         "confirmed": all(measures[key]["verdict"] == "holds" for key in formulas) if formulas else None,
         "measures": measures,
         "networks": [_row(axis, run, formulas) for axis, runs in sweeps.items() for run in runs],
-        "notes": ["Costs still change in the last steps. Run longer, with --set steps=N."] * drifting,
+        "notes": ["Costs still change in the last steps. Run longer, with --set steps=N."]
+        if drifting
+        else [],
     }
 
 

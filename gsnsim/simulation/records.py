@@ -56,7 +56,9 @@ class Record:
             scenario = tomllib.loads((folder / "scenario.toml").read_text("utf-8"))
             dataset = xr.load_dataset(folder / "result.nc", engine="netcdf4", decode_timedelta=False)
             steps = read_written_csv(folder / "steps.csv")
-            nodes = read_written_csv(folder / "nodes.csv", ("node",) * (dataset.node.dtype.kind != "i"))
+            nodes = read_written_csv(
+                folder / "nodes.csv", () if dataset.node.dtype.kind == "i" else ("node",)
+            )
             traced = (folder / "trace.csv").exists()
             trace = (
                 read_written_csv(folder / "trace.csv", ("content",)).fillna({"content": ""})

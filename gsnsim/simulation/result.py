@@ -115,8 +115,9 @@ class Result:
 
         animated, mapped = self.scenario["output"]["gif"], self.scenario["output"].get("rain_map", False)
         if isinstance(self._origin, Path):
-            for name in ["report.html", *["replay.gif"] * animated, *["rain_map.nc"] * mapped]:
-                shutil.copyfile(self._origin / name, folder / name)
+            for name, made in {"report.html": True, "replay.gif": animated, "rain_map.nc": mapped}.items():
+                if made:
+                    shutil.copyfile(self._origin / name, folder / name)
             return
         grids = self.rain_map() if mapped else None
         (folder / "report.html").write_text(run_page(self._origin, self._record, grids), "utf-8")

@@ -43,7 +43,7 @@ def command(
                 plan, out, jobs=jobs, scheduler=scheduler, update=update, overwrite=overwrite
             )
         except KeyboardInterrupt:
-            without = " without --overwrite" * overwrite
+            without = " without --overwrite" if overwrite else ""
             print(f"Stopped. Finished runs are saved: run again{without} to resume.", file=sys.stderr)
             raise typer.Exit(130) from None
     summary = _summary(results, resumed, out)
@@ -92,7 +92,7 @@ def _print(summary: dict[str, Any], results: "Results") -> None:
     names = results.known(
         *results.scores[:2], "relative_error", "angular_error_deg", "messages_sent", "flops"
     )
-    resumed = f" ({summary['resumed']:,} were already saved)" * bool(summary["resumed"])
+    resumed = f" ({summary['resumed']:,} were already saved)" if summary["resumed"] else ""
     print(f"Runs: {summary['runs']:,}{resumed}. Means over the repeats, ± their 95% interval:")
     print_rows([["Configuration", "Runs", *map(label_of, names)], *results.table(names, MOST_PRINTED)])
     if (more := len(summary["configurations"]) - MOST_PRINTED) > 0:

@@ -98,8 +98,8 @@ class StudyFolder:
         if changes and not update and any(RUN.fullmatch(path.name) for path in self._files()):
             raise InputError(
                 f"The study has changed since it wrote {self.path}: {', '.join(changes[:8])}"
-                f"{', …' * (len(changes) > 8)}. Choose another --out, pass --update to keep the runs that"
-                " still apply, or --overwrite to start again."
+                f"{', …' if len(changes) > 8 else ''}. Choose another --out, pass --update to keep the"
+                " runs that still apply, or --overwrite to start again."
             )
 
     def _files(self) -> list[Path]:

@@ -68,7 +68,9 @@ class Outline:
         changes = [key for key in {**self.keys, **old.keys} if self.keys.get(key) != old.keys.get(key)]
         if self.seeds != old.seeds:
             changes.append("seed" if len(self.seeds) == len(old.seeds) else "repeats")
-        return changes or ["sweep"] * (self.configurations != old.configurations)
+        if not changes and self.configurations != old.configurations:
+            changes.append("sweep")
+        return changes
 
     def label(self, index: int, axes: list[int] | None = None) -> str:
         """A configuration in a few words, by all of its axes or by some."""

@@ -155,7 +155,9 @@ def _setup(choice: list[int | None], draft: Draft, axes: list[Axis], reader: Inp
         pairs = zip(axes, choice, strict=True)
         place = ", ".join(f"{axis.name} = {axis.labels[at]}" for axis, at in pairs if at is not None)
         message = f"{draft.source}: {str(error).removeprefix(f'{draft.source}: ')}"
-        raise type(error)(message + f"\n  In the configuration {place}." * bool(place)) from error.__cause__
+        if place:
+            message += f"\n  In the configuration {place}."
+        raise type(error)(message) from error.__cause__
 
 
 def _cells(axes: list[Axis], choice: list[int | None], draft: Draft) -> dict[str, Any]:

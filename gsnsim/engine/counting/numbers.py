@@ -105,7 +105,7 @@ def _tallied(namespace: dict[str, Any]) -> Iterator[Tally]:
 
 
 def _counting(kind: type[Counted], name: str, *, reflected: bool) -> Callable[[float, Any], Any]:
-    exact = getattr(float, f"__{'r' * reflected}{name}__")
+    exact = getattr(float, f"__r{name}__" if reflected else f"__{name}__")
 
     def operate(self: float, other: Any) -> Any:
         try:

@@ -106,7 +106,7 @@ def read_log(
 def _sensors(xy: Floats, lonlat: bool) -> str:
     """With their place on Earth, by which the user can see a swap of longitude and latitude."""
     count = xy.shape[-2]
-    words = f"{count:,} {'moving' if xy.ndim == 3 else 'fixed'} sensor{'s' * (count > 1)}"
+    words = f"{count:,} {'moving' if xy.ndim == 3 else 'fixed'} sensor{'s' if count > 1 else ''}"
     if not lonlat or np.isnan(xy).all():
         return words
     middle = LocalProjection.around(xy[..., 0], xy[..., 1])

@@ -1,5 +1,6 @@
 """Fetching the ways of a place through OSMnx."""
 
+import json
 import socket
 import warnings
 from collections import defaultdict
@@ -23,8 +24,10 @@ def download(place: str, geocoder: str, overpass: str) -> list[dict[str, Any]]:
     """The nodes and ways of a place's roads, as the elements of an Overpass reply."""
     import osmnx
 
-    with _asking(place, geocoder, nominatim_url=geocoder, requests_timeout=(CONNECT_S, GEOCODER_S)):
-        outline = _outline(place)
+    with _asking(
+        place, geocoder, nominatim_url=geocoder, requests_timeout=(CONNECT_S, GEOCODER_S)
+    ) as replies:
+        outline = _outline(place, replies)
     wait_s = osmnx.settings.requests_timeout
     with _asking(
         place,
@@ -35,21 +38,28 @@ def download(place: str, geocoder: str, overpass: str) -> list[dict[str, Any]]:
         overpass_rate_limit=False,  # it waits a minute for a server that is not there
         all_oneway=True,  # leaves each way as it is drawn and tagged
         useful_tags_way=list(KEYS),
-    ):
+    ) as replies:
         roads = f'["highway"~"^({"|".join(CLASS_KPH)})$"]'
         try:
             graph = osmnx.graph_from_polygon(
                 outline, custom_filter=roads, simplify=False, retain_all=True, truncate_by_edge=True
             )
         except ValueError as error:
-            if not str(error).startswith(("No data elements", "Found no graph nodes")):
+            if not replies or _any_node_inside(outline, replies):
                 raise
             raise InputError(f"place '{place}' has no drivable roads. Name a town or a city.") from error
     nodes = [{"type": "node", "id": node, "lon": at["x"], "lat": at["y"]} for node, at in graph.nodes.items()]
     return [*nodes, *_ways(graph)]
 
 
-def _outline(place: str) -> Any:
+def _any_node_inside(outline: Any, replies: list[Any]) -> bool:
+    elements = (element for reply in replies for element in _content(reply)["elements"])
+    return any(
+        shapely.intersects_xy(outline, at["lon"], at["lat"]) for at in elements if at["type"] == "node"
+    )
+
+
+def _outline(place: str, replies: list[Any]) -> Any:
     """The place's border, or a square around it where the map has only a point."""
     import osmnx
     import pyproj
@@ -59,7 +69,7 @@ def _outline(place: str) -> Any:
     except TypeError:
         outline = shapely.box(*osmnx.utils_geo.bbox_from_point(osmnx.geocode(place), POINT_REACH_M))
     except ValueError as error:
-        if "0 results" not in str(error):
+        if not replies or _content(replies[-1]) != []:
             raise
         raise InputError(
             f"place '{place}' was not found. Check the spelling, and add the country."
@@ -74,21 +84,31 @@ def _outline(place: str) -> Any:
 
 
 @contextmanager
-def _asking(place: str, server: str, **changes: Any) -> Iterator[None]:
-    """Set OSMnx up for one server, word its failures for the user, and put back all that it changed."""
+def _asking(place: str, server: str, **changes: Any) -> Iterator[list[Any]]:
+    """Set OSMnx up for one server, word its failures for the user, and put back all that it changed.
+
+    Gives the server's replies, since OSMnx raises the same errors for an empty one as for a broken one.
+    """
     from osmnx import settings
+
+    replies: list[Any] = []
+
+    def receive(response: Any, **_: Any) -> None:
+        if not response.is_redirect:
+            replies.append(response)
+        _refuse_failure(response)
 
     changes |= {
         "use_cache": False,
         "cache_only_mode": False,
         "doh_url_template": None,  # no server is asked but the two that the user knows of
-        "requests_kwargs": {**settings.requests_kwargs, "hooks": {"response": _refuse_failure}},
+        "requests_kwargs": {**settings.requests_kwargs, "hooks": {"response": receive}},
     }
     before, resolver = {name: getattr(settings, name) for name in changes}, socket.getaddrinfo
     vars(settings).update(changes)
     try:
         with warnings.catch_warnings(action="ignore"):
-            yield
+            yield replies
     except InputError:
         raise
     except OSError as error:
@@ -104,7 +124,12 @@ def _asking(place: str, server: str, **changes: Any) -> Iterator[None]:
         socket.getaddrinfo = resolver
 
 
-def _refuse_failure(response: Any, **_: Any) -> None:
+def _content(response: Any) -> Any:
+    _refuse_failure(response)
+    return json.loads(response.content)
+
+
+def _refuse_failure(response: Any) -> None:
     """OSMnx would ask a busy server again without end, and take half a reply for the whole."""
     if not response.ok:
         raise ValueError(f"HTTP {response.status_code} {response.reason}")

@@ -44,7 +44,9 @@ def edges_of(ways: Iterable[Way], places: Places) -> Iterator[Edge]:
         along, against = directions(way.tags)
         shared = {key: way.tags[key] for key in KEPT_TAGS if key in way.tags}
         cuts = [0, *(index for index in range(1, len(run) - 1) if uses[run[index]] > 1), len(run) - 1]
-        for backwards in [False] * along + [True] * against:
+        for backwards, allowed in ((False, along), (True, against)):
+            if not allowed:
+                continue
             attributes = {
                 **shared,
                 "osmid": way.id,

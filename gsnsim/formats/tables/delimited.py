@@ -99,13 +99,26 @@ def _parse(body: str, separator: str, width: int, source: str, first_row: int) -
             skip_blank_lines=False,
             skipinitialspace=True,
         )
-    except pd.errors.ParserError as error:
-        if wide := re.search(r"line (\d+), saw (\d+)", str(error)):
-            row, cause = int(wide[1]) - 2, f"the row has {wide[2]} cells, and those above have {width}"
-        elif quote := re.search(r"starting at row (\d+)", str(error)):
-            row, cause = int(quote[1]) - 1, "a quotation mark is never closed"
-        else:
-            row, cause = 0, "the rows from here on do not form a table"
+    except pd.errors.ParserError:
+        row, cause = _fault(body, separator, width)
         raise InputError(f"{source}, row {first_row + row}: {cause}. Mend or delete the row.") from None
     cells: Cells = frame.to_numpy()[1:]
     return cells
+
+
+def _fault(body: str, separator: str, width: int) -> tuple[int, str]:
+    """The index of the first row that does not fit the table, and what is wrong with it."""
+    lines = [" ".join(line.split()) if separator == " " else line for line in body.split("\n")]
+    # An empty row after the last is swallowed by a quotation that is still open.
+    reader = csv.reader([*lines, ""], delimiter=separator, skipinitialspace=True)
+    row, unclosed = 0, "a quotation mark is never closed"
+    try:
+        for cells in reader:
+            if cells and reader.line_num > len(lines):
+                return row, unclosed
+            if len(cells) > width:
+                return row, f"the row has {len(cells)} cells, and those above have {width}"
+            row += 1
+    except csv.Error:  # the open quotation has outgrown the limit on a cell
+        return row, unclosed
+    return 0, "the rows from here on do not form a table"

@@ -33,10 +33,12 @@ class Table:
     units: dict[int, str] = field(default_factory=dict)
     """Units that stand outside the header."""
     notes: list[str] = field(default_factory=list)
+    numbered: bool = True
+    """Whether errors name the row. A single value that is read as a table has none."""
 
     def error(self, message: str, row: int | np.integer[Any] | None = None) -> InputError:
         """The error to raise about the table, or about the row at an index."""
-        place = "" if row is None else f", row {self.rows[row]}"
+        place = "" if row is None or not self.numbered else f", row {self.rows[row]}"
         return InputError(f"{self.source}{place}: {message}")
 
     def unit(self, column: int) -> str:
@@ -78,7 +80,9 @@ class Table:
 
     def lacks(self, what: str, flags: str) -> InputError:
         """The error to raise where no column was found for `what`."""
-        shown = ", ".join(f"'{name[:40]}'" for name in self.names[:12]) + ", …" * (len(self.names) > 12)
+        shown = ", ".join(f"'{name[:40]}'" for name in self.names[:12])
+        if len(self.names) > 12:
+            shown += ", …"
         headless = all(name[:1] in "-0123456789" for name in self.names)
         fix = "Add a header row that names the columns" if headless else f"Pass {flags}"
         return self.error(f"found no {what} among the columns {shown}. {fix}.")

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gsnsim.base.arrays import Bools, Floats, Ints
-from gsnsim.base.errors import InputError
 from gsnsim.formats.tables.names import is_usual
 from gsnsim.formats.tables.numbers import is_missing, is_numeric, numbers
 from gsnsim.formats.tables.options import TableOptions
@@ -59,11 +58,8 @@ def read_instant(value: object, name: str, options: TableOptions) -> Times:
     """One time that the user gave as `name`, written in any way that a table may."""
     unit = "s" if re.fullmatch(r"[-+]?\d{0,7}(\.\d*)?", str(value)) else ""  # longer numbers may be dates
     plain = TableOptions(date_order=options.date_order, time_zone=options.time_zone, decimal_mark="point")
-    table = Table(name, [f"time [{unit}]"], [np.array([str(value)], object)], np.ones(1, int), plain)
-    try:
-        return read_times(table)
-    except InputError as error:
-        raise InputError(str(error).replace(", row 1:", ":", 1)) from None
+    cells = np.array([str(value)], object)
+    return read_times(Table(name, [f"time [{unit}]"], [cells], np.ones(1, int), plain, numbered=False))
 
 
 def _check_present(table: Table, absent: Bools) -> None:

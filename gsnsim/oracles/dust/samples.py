@@ -54,7 +54,7 @@ def draw_samples(places: Sequence[Evidence], labels: str, *, with_ground: bool) 
     samples = Samples(*(np.concatenate(columns, axis=-1) for columns in zip(*parts, strict=True)))
     samples = samples[np.isfinite(samples.signal + (samples.ground if with_ground else 0)).all(0)]
     ground = "an emissivity" if places[0].emissivity else "a background from other days"
-    needed = "all three channels" + f" and {ground}" * with_ground
+    needed = f"all three channels and {ground}" if with_ground else "all three channels"
     _check_classes(samples.counts, f"{source}: where there are {needed}, '{labels}' marks")
     return samples, totals
 

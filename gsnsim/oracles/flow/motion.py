@@ -99,7 +99,8 @@ def frames_at(sequence: FrameSequence, times: Times, method: str, advance: Progr
     laters = np.maximum(np.searchsorted(sequence.times, times), 1)
     for later in np.unique(laters).tolist():
         shift = sequence.flow(later, method).shift
-        blank += [later] * bool(np.isnan(shift).all())
+        if np.isnan(shift).all():
+            blank.append(later)
         for place in np.flatnonzero(laters == later):
             share = float((times[place] - sequence.times[later - 1]) / SECOND / sequence.steps_s[later - 1])
             if share in (0, 1) or not sequence.gap(later):
@@ -122,7 +123,8 @@ def sources(sequence: FrameSequence, method: str, advance: Progress, **options: 
                     f"{sequence.series.label}: {gap}. Add the missing frames, or start after it."
                 )
             shift = sequence.flow(later, method, **options).shift
-            blank.extend([later] * bool(np.isnan(shift).all()))
+            if np.isnan(shift).all():
+                blank.append(later)
             advance(len(sequence) - later, len(sequence) - 1)
             yield sequence.frame(later - 1), shift
 

@@ -213,7 +213,8 @@ def rain_map(
 def _check_targets(out: PathLike | None, picture: PathLike | None, overwrite: bool, *, grid: bool) -> None:
     if picture is not None and Path(picture).suffix.lower() not in PICTURE_SUFFIXES:
         raise InputError(f"{picture}: --picture should end in {', '.join(PICTURE_SUFFIXES)}.")
-    if out is not None and Path(out).suffix.lower() in (*PICTURE_SUFFIXES, *[".csv"] * grid):
+    refused = (*PICTURE_SUFFIXES, ".csv") if grid else PICTURE_SUFFIXES
+    if out is not None and Path(out).suffix.lower() in refused:
         raise InputError(
             f"{out}: --out takes NetCDF, or with --points also CSV. A picture goes to --picture."
         )

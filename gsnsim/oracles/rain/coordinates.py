@@ -19,17 +19,19 @@ class CoordinateFrame:
     crs: str | None = None
 
     @classmethod
-    def of(cls, xy: Floats, lonlat: bool, source: str, radar: RasterSeries | None) -> "CoordinateFrame":
+    def of(
+        cls, xy: Floats, lonlat: bool, source: str, radar: RasterSeries | None, noun: str = "gauges"
+    ) -> "CoordinateFrame":
         """The frame around gauges at `xy`. Their metres, if they come in metres, are the radar's own axes."""
         grid = radar.grid if radar else None
         if radar and grid and lonlat and not grid.placed:
             raise InputError(
-                f"{radar.label}: the radar has no place on Earth, and the gauges are in degrees."
+                f"{radar.label}: the radar has no place on Earth, and the {noun} are in degrees."
                 " Pass --site LON,LAT."
             )
         if grid and not lonlat and grid.placed and grid.unit != "m":
             raise InputError(
-                f"{source}: the gauges are in metres, and the radar's axes are not. Give lon and lat."
+                f"{source}: the {noun} are in metres, and the radar's axes are not. Give lon and lat."
             )
         crs = grid.crs if grid and grid.unit == "m" else None
         if not lonlat and crs is None:

@@ -59,7 +59,8 @@ def as_rates(gauges: list[Gauge], radar_span: tuple[int, int, int] | None, notes
         interval_s = gauge.interval_s or _lone_interval_s(gauge, radar_span, notes)
         rates = to_mm_h(gauge.readings, gauge.unit, interval_s=interval_s)
         sound = rates <= HEAVIEST_MM_H
-        faulty += [gauge.label] * (not sound.all())
+        if not sound.all():
+            faulty.append(gauge.label)
         if sound.any():
             converted.append(
                 replace(
@@ -91,7 +92,8 @@ def _lone_interval_s(gauge: Gauge, radar_span: tuple[int, int, int] | None, note
             " Pass --gauge-units with that time, such as mm/h or mm/10min."
         )
     note = f"{gauge.source}: one time alone, taken as the end of {interval_s / 60:g} min, by {reason}."
-    notes += [note] * (note not in notes)
+    if note not in notes:
+        notes.append(note)
     return interval_s
 
 

@@ -41,6 +41,8 @@ class Network:
     frame: CoordinateFrame
     xy: Floats
     notes: list[str]
+    stands_for: str | None = None
+    """What the one gauge stands in for, such as "drives", where there are no real ones."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,14 @@ def open_network(inputs: RainInputs) -> Network:
     if radar and not lonlat:
         notes.append("The gauges' x and y are taken as metres on the radar's own axes.")
     return Network(inputs, gauges, radar, frame, frame.metres(xy, lonlat), notes)
+
+
+def open_radar_alone(inputs: RainInputs, stand_in: Gauge, stands_for: str) -> Network:
+    """Rain methods take their steps and their frame from gauges. One stands in, whose values none reads."""
+    notes: list[str] = []
+    radar, xy = open_radar(inputs, notes), np.array([stand_in.xy])
+    frame = CoordinateFrame.of(xy, stand_in.lonlat, stand_in.source, radar.series, stands_for)
+    return Network(inputs, [stand_in], radar, frame, frame.metres(xy, stand_in.lonlat), notes, stands_for)
 
 
 def load(
@@ -118,9 +128,13 @@ def _check_under_radar(network: Network, view: RadarView) -> None:
     if outside.all():
         series, gauge = view.files.series, network.gauges[0]
         x, y = series.grid.centre or (0, 0) if gauge.lonlat else series.grid.middle
+        if network.stands_for:
+            subject, example = f"the {network.stands_for} are", "their middle"
+        else:
+            subject, example = "every gauge is", f"the gauge '{gauge.label}'"
         raise InputError(
-            f"{series.label}: every gauge is outside the radar. The radar lies around ({x:.6g}, {y:.6g}),"
-            f" and the gauge '{gauge.label}' at ({gauge.xy[0]:.6g}, {gauge.xy[1]:.6g})."
+            f"{series.label}: {subject} outside the radar. The radar lies around ({x:.6g}, {y:.6g}),"
+            f" and {example} at ({gauge.xy[0]:.6g}, {gauge.xy[1]:.6g})."
             " Check the files and --site."
         )
     if outside.any():
@@ -132,7 +146,7 @@ def _asked(network: Network, steps: Steps, span: tuple[int, int] | None) -> tupl
     """The first and last of the steps that all limits allow."""
     ends = steps.first, steps.first + (steps.count - 1) * steps.length
     first, last = 0, steps.count - 1
-    held = f"The gauges run from {show(ends[0])} to {show(ends[1])}"
+    held = f"The {network.stands_for or 'gauges'} run from {show(ends[0])} to {show(ends[1])}"
     if radar := network.radar:
         earliest, latest, usual = radar.span
         early, late = steps.holding(np.array([earliest - usual + 1, latest + usual])).tolist()
@@ -205,8 +219,9 @@ def _with_data(network: Network, scene: Scene, asked: Ints, steps: Steps) -> Int
         )
     first, last = np.flatnonzero(usable)[[0, -1]]
     counts = {"gauge": len(network.gauges), "step": last - first + 1}
-    counted = " and ".join(f"{count:,} {noun}{'s' * int(count > 1)}" for noun, count in counts.items())
-    network.notes.append(f"{counted} of {scene.step_s:g} s, from {show(steps.ends[asked[first]])} UTC.")
+    counted = " and ".join(f"{count:,} {noun}{'s' if count > 1 else ''}" for noun, count in counts.items())
+    if not network.stands_for:
+        network.notes.append(f"{counted} of {scene.step_s:g} s, from {show(steps.ends[asked[first]])} UTC.")
     return asked[first : last + 1]
 
 

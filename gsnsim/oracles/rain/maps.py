@@ -91,7 +91,7 @@ def _check_size(steps: Steps, places: int, limit: int, what: str) -> None:
         raise InputError(
             f"{steps.count:,} steps of {places:,} {what} are over the limit of {limit:,} values. Pass"
             f" --start and --end, a larger --interval-s, or fewer {what}"
-            f"{' by --bounds or --pixel-m' * (what == 'pixels')}."
+            f"{' by --bounds or --pixel-m' if what == 'pixels' else ''}."
         )
 
 

@@ -8,8 +8,7 @@ from scipy.spatial import KDTree
 
 from gsnsim.base.arrays import Floats
 from gsnsim.base.errors import InputError
-from gsnsim.oracles.rain.inputs import RainInputs
-from gsnsim.oracles.rain.loading import Network, load, open_network
+from gsnsim.oracles.rain.loading import Network, load
 from gsnsim.oracles.rain.methods import at_points, fit_method
 from gsnsim.oracles.rain.methods.scene import Estimate
 
@@ -24,7 +23,7 @@ class PointRain(NamedTuple):
 
 
 def rain_at(
-    inputs: RainInputs,
+    network: Network,
     xy: Floats,
     times: ArrayLike,
     *,
@@ -37,7 +36,7 @@ def rain_at(
     A time takes the step that holds it, and a step ends at its time. A point without a place, a time or
     data gets NaN. If no point's time has data, that is an `InputError`.
     """
-    method, network = inputs.method(method), open_network(inputs)
+    method = network.inputs.method(method)
     estimate = estimate_at(network, method, xy, times, lonlat=lonlat, variance=variance)
     places = network.frame.metres(np.asarray(xy, float).reshape(-1, 2), lonlat)
     placed, nearest_m = np.isfinite(places).all(axis=1), np.full(len(places), np.nan)
@@ -48,7 +47,7 @@ def rain_at(
 def estimate_at(
     network: Network, method: str, xy: Floats, times: ArrayLike, *, lonlat: bool, variance: bool
 ) -> Estimate:
-    """`rain_at` for input that is already open."""
+    """`rain_at` without the notes and the distances."""
     places = network.frame.metres(np.asarray(xy, float).reshape(-1, 2), lonlat)
     instants = np.asarray(times, "datetime64[us]")
     known = np.isfinite(places).all(axis=1) & ~np.isnat(instants)

@@ -123,7 +123,7 @@ def cross_validate(
 
 def _check(network: Network, methods: Sequence[str], min_radar_mm_h: float | None) -> None:
     if len(network.xy) < 2 and any(RAIN_METHODS[name].gauges for name in methods):
-        alone = ", or score the radar alone with --methods radar" * bool(network.radar)
+        alone = ", or score the radar alone with --methods radar" if network.radar else ""
         raise InputError(
             f"{network.gauges[0].source}: there is only one gauge, and leaving it out leaves none."
             f" Give two or more with --gauges{alone}."

@@ -14,7 +14,7 @@ from gsnsim.base.keys import checked
 from gsnsim.formats.rasters.write import write_grids
 from gsnsim.oracles.smoothing.inputs import gridded
 from gsnsim.oracles.smoothing.settings import SmoothSettings
-from gsnsim.oracles.smoothing.smooth import smoothed
+from gsnsim.oracles.smoothing.smooth import ConvergenceWarning, smoothed
 from gsnsim.terminal.progress import progress_bar
 
 if TYPE_CHECKING:
@@ -82,5 +82,5 @@ def smooth(
     if out is not None:
         write_grids(result, out, overwrite=overwrite)
     if not result.attrs["converged"]:
-        warnings.warn(result.attrs["notes"].splitlines()[-1], RuntimeWarning, stacklevel=2)
+        warnings.warn(result.attrs["notes"].splitlines()[-1], ConvergenceWarning, stacklevel=2)
     return result

@@ -44,10 +44,10 @@ def command(
 ) -> None:
     """Fill the gaps of a grid, or build a field from scattered samples."""
     from gsnsim.oracles.smoothing.api import smooth
-    from gsnsim.oracles.smoothing.smooth import NOT_CONVERGED
+    from gsnsim.oracles.smoothing.smooth import ConvergenceWarning
 
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", NOT_CONVERGED)
+        warnings.simplefilter("ignore", ConvergenceWarning)
         result = smooth(
             files,
             variable=variable,
@@ -71,8 +71,9 @@ def command(
         )
     summary = dict(result.attrs)
     notes = summary.pop("notes").splitlines()
-    for note in notes:
-        print(note, file=sys.stderr if as_json or note.startswith(NOT_CONVERGED) else sys.stdout)
+    for number, note in enumerate(notes, 1):
+        warning = number == len(notes) and not summary["converged"]
+        print(note, file=sys.stderr if as_json or warning else sys.stdout)
     summary["converged"] = bool(summary["converged"])
     if as_json:
         print_json(summary | {"variables": list(result.data_vars), "notes": notes})

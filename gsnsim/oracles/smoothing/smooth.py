@@ -16,7 +16,9 @@ from gsnsim.oracles.smoothing.inputs import Gridded, about
 from gsnsim.oracles.smoothing.methods import Fit, Lattice, fit_spline
 from gsnsim.oracles.smoothing.settings import SmoothSettings
 
-NOT_CONVERGED = "The solver did not converge"
+
+class ConvergenceWarning(RuntimeWarning):
+    """The solver stopped short of its tolerance."""
 
 
 def smoothed(data: Gridded, settings: SmoothSettings, tick: Callable[[], None]) -> xr.Dataset:
@@ -122,9 +124,9 @@ def _remarks(fit: Fit, unreached: int) -> list[str]:
         remarks.append("There are too few observations for a standard deviation.")
     if fit.sd_scale == 0:
         remarks.append("The observations do not vary, so the standard deviation is 0.")
-    if not fit.converged:
+    if not fit.converged:  # last, where the warning and the command look for it
         remarks.append(
-            f"{NOT_CONVERGED} (relative residual {fit.residual:.1e} after {fit.iterations} iterations),"
-            " so the result may be wrong. Try --solver auto, a lower --order or more --tension."
+            f"The solver did not converge (relative residual {fit.residual:.1e} after {fit.iterations}"
+            " iterations), so the result may be wrong. Try --solver auto, a lower --order or more --tension."
         )
     return remarks

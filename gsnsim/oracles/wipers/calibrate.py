@@ -111,7 +111,7 @@ def _usable(drives: Drives) -> pd.DataFrame:
 
 def _in_trips(rows: pd.DataFrame) -> pd.DataFrame:
     """In order, with trips numbered from 0. Without a column of trips, a long pause begins one."""
-    keys = ["number", *["trip"] * ("trip" in rows)]
+    keys = ["number", "trip"] if "trip" in rows else ["number"]
     if "micros" in rows:  # a trip's start orders it, and its name only breaks a tie
         rows = rows.assign(start=rows.groupby(keys)["micros"].transform("min"))
         rows = rows.sort_values(["number", "start", *keys[1:], "micros", "reading", "reference"])

@@ -1,15 +1,15 @@
 """The reference for cars' samples, from a rain method."""
 
-from dataclasses import replace
-
 import numpy as np
-import pandas as pd
 
 from gsnsim.base.arrays import Floats
 from gsnsim.base.errors import InputError
+from gsnsim.oracles.rain.files.gauges import Gauge
+from gsnsim.oracles.rain.gauges import MM_H
 from gsnsim.oracles.rain.inputs import RainInputs, several
+from gsnsim.oracles.rain.loading import Network, open_network, open_radar_alone
 from gsnsim.oracles.rain.methods.registry import RAIN_METHODS
-from gsnsim.oracles.rain.points import PointRain, rain_at
+from gsnsim.oracles.rain.points import rain_at
 from gsnsim.oracles.wipers.files.drives import Drives
 from gsnsim.oracles.wipers.files.minutes import MINUTE
 
@@ -36,7 +36,9 @@ def add_reference(drives: Drives, inputs: RainInputs, method: str) -> None:
         raise InputError(f"{drives.source}: the times have no date, so no rain can be found. Add dates.")
     if rows["x"].isna().all():
         raise InputError(f"{drives.source}: no row has a place, so no rain can be found. Add coordinates.")
-    found = _rain(drives, inputs, method) if several(inputs.gauges) else _radar_alone(drives, inputs, method)
+    network = open_network(inputs) if several(inputs.gauges) else _radar_alone(drives, inputs)
+    times = rows["micros"].to_numpy().astype("datetime64[us]")
+    found = rain_at(network, rows[["x", "y"]].to_numpy(), times, lonlat=drives.lonlat, method=method)
     rows["reference"] = found.rain_mm_h
     drives.notes += [*found.notes, f"The reference is '{method}' at each sample's place and time."]
     if several(inputs.gauges) and not (inputs.has_radar and RAIN_METHODS[method].radar):
@@ -53,34 +55,19 @@ def _drop_far(drives: Drives, nearest_m: Floats) -> None:
         )
     drives.samples["reference"] = drives.samples["reference"].mask(far)
     drives.notes.append(f"The nearest gauge is a median {np.nanmedian(nearest_m[~far]):,.0f} m away.")
-    drives.notes += [f"{far.sum():,} samples are {limit}, and have no reference."] * bool(far.any())
+    if far.any():
+        drives.notes.append(f"{far.sum():,} samples are {limit}, and have no reference.")
 
 
-def _rain(drives: Drives, inputs: RainInputs, method: str) -> PointRain:
-    times = drives.samples["micros"].to_numpy().astype("datetime64[us]")
-    return rain_at(inputs, drives.samples[["x", "y"]].to_numpy(), times, lonlat=drives.lonlat, method=method)
-
-
-def _radar_alone(drives: Drives, inputs: RainInputs, method: str) -> PointRain:
-    """Rain methods take their steps and their frame from gauges. One stands in, whose values none reads."""
+def _radar_alone(drives: Drives, inputs: RainInputs) -> Network:
+    """The radar, with a gauge that stands in the middle of the drives for each of their minutes."""
     rows = drives.samples
     first, last = rows["micros"].min() // MINUTE - 1, rows["micros"].max() // MINUTE + 1
     if last - first > MOST_MINUTES:
         raise InputError(f"{drives.source}: the drives span over {MOST_MINUTES:,} minutes. Split them.")
-    place = dict(
-        zip(("lon", "lat") if drives.lonlat else ("x_m", "y_m"), rows[["x", "y"]].median(), strict=True)
+    middle, micros = rows[["x", "y"]].median().to_numpy(), np.arange(first, last + 1) * MINUTE
+    gauge = Gauge("middle", drives.source, middle, drives.lonlat, micros, np.zeros(len(micros)), MM_H, 60.0)
+    names = "radar", "variable", "site", "radar_units", "velocity_mps"
+    return open_radar_alone(
+        RainInputs((), **{name: getattr(inputs, name) for name in names}), gauge, "drives"
     )
-    times = (np.arange(first, last + 1) * MINUTE).astype("datetime64[us]")
-    gauge = pd.DataFrame({"time": times, "gauge": "middle of the drives", **place, "rain": 0.0})
-    stand_in = RainInputs(gauge, gauge_units="mm/h")
-    own = {
-        name: getattr(inputs, name) for name in ("radar", "variable", "site", "radar_units", "velocity_mps")
-    }
-    try:
-        found = _rain(drives, replace(stand_in, **own), method)
-    except InputError as error:
-        message = str(error).replace("the table of gauges", drives.source)
-        raise InputError(
-            message.replace("every gauge", "the area driven").replace("gauges", "drives")
-        ) from None
-    return found._replace(notes=[note for note in found.notes if "gauge" not in note])

@@ -44,7 +44,7 @@ def summarise(done: Calibrated, model: dict[str, Any]) -> dict[str, Any]:
         "tried": [
             _named(form) | {"rmse_mm_h": _rmse(found.validated, each.rain)} for form, each in found.tries
         ],
-        "notes": [*done.drives.notes, *[USELESS] * useless],
+        "notes": [*done.drives.notes, USELESS] if useless else list(done.drives.notes),
     }
 
 

@@ -57,8 +57,8 @@ def _figures(record: Record) -> Iterator[Html]:
 def _overview(run: Simulation, record: Record) -> Iterator[Html]:
     yield from _figures(record)
     yield heading("Map")
-    credit = f" {OSM_CREDIT}" * on_open_street_map(run)
-    thinning = " Where nodes crowd, one of them shows its arrows." * ("coverage" in record.summary)
+    credit = f" {OSM_CREDIT}" if on_open_street_map(run) else ""
+    thinning = " Where nodes crowd, one of them shows its arrows." if "coverage" in record.summary else ""
     yield picture(run_map(run), f"The last step.{thinning}{credit}")
 
 

@@ -17,14 +17,18 @@ def _set_keys(scenario: Scenario, *paths: str) -> Iterator[str]:
             yield f"{path} is set"
 
 
-def losses(scenario: Scenario, world: World) -> list[str]:
+def _losses(scenario: Scenario, world: World) -> list[str]:
     """The reasons why a message, a node or a sample may go missing."""
     keys = "radio.loss", "radio.shared_channel", "faults.crashed", "energy.battery_j"
+    return [*_set_keys(scenario, *keys), *(["nodes come and go"] if world.gaps else [])]
+
+
+def is_reliable(scenario: Scenario, world: World) -> bool:
+    """Whether every node stays, and every message arrives within its round."""
     # A message can miss its round once delay and clocks take a fair share of the step.
     drift_s = 1e-6 * scenario.faults.clock_drift_ppm * world.steps * world.interval_s
     lag_s = scenario.radio.delay_s + scenario.radio.jitter_s + scenario.faults.clock_offset_s + drift_s
-    late = ["delay and clock errors exceed a tenth of interval_s"] if lag_s > world.interval_s / 10 else []
-    return [*_set_keys(scenario, *keys), *(["nodes come and go"] if world.gaps else []), *late]
+    return lag_s <= world.interval_s / 10 and not _losses(scenario, world)
 
 
 def _delays(scenario: Scenario) -> list[str]:
@@ -34,7 +38,9 @@ def _delays(scenario: Scenario) -> list[str]:
 
 def _pieces(stage: Stage) -> list[str]:
     parts = len(set(stage.links.among(stage.alive).components()[stage.alive].tolist()))
-    return [f"it falls into {parts} parts; raise radio.range_m or use the diffusion deployment"] * (parts > 1)
+    if parts <= 1:
+        return []
+    return [f"it falls into {parts} parts; raise radio.range_m or use the diffusion deployment"]
 
 
 def check_restrictions(scenario: Scenario, world: World, first: Stage) -> None:
@@ -42,11 +48,10 @@ def check_restrictions(scenario: Scenario, world: World, first: Stage) -> None:
     for name, restriction in scenario.restrictions():
         match restriction:
             case Restriction.FIXED_NODES:
-                reasons = [
-                    f"those of the {scenario.deployment.kind} deployment move"
-                ] * world.deployment.moving
+                kind = scenario.deployment.kind
+                reasons = [f"those of the {kind} deployment move"] if world.deployment.moving else []
             case Restriction.RELIABLE:
-                reasons = [reason for reason in losses(scenario, world) if not reason.startswith("delay")]
+                reasons = _losses(scenario, world)
             case Restriction.SYNCHRONOUS:
                 reasons = _delays(scenario)
             case Restriction.UNIT_DISK:

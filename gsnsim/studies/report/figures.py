@@ -74,7 +74,9 @@ def over_time(results: Results, steps: Steps) -> Iterator[Chart]:
     truth = next(iter(means.values()))[["mean_true_vx_mps", "mean_true_vy_mps"]]
     if (truth.max() - truth.min()).max() > 0.01 * truth.abs().max().max():
         caption = "Means over nodes and repeats. The reading and the reference are those of the first line"
-        yield Chart("motion", study_charts.motion(means), f"{caption}{f', for {title}' * bool(title)}.")
+        yield Chart(
+            "motion", study_charts.motion(means), f"{caption}, for {title}." if title else f"{caption}."
+        )
 
 
 def _curve(label: str, steps: pd.DataFrame, names: list[str]) -> Line:
@@ -112,7 +114,9 @@ def paired(results: Results) -> Iterator[Chart]:
     ordered = [*results.scores, *ERRORS[:2], *COSTS, ERRORS[2]]
     names = [name for name in ordered if np.nan_to_num(results.differences(pairs, name)).any()]
     if names:
-        caption = "Blue where the interval leaves out zero." + THINNED * (len(pairs) > MOST_PAIRS)
+        caption = "Blue where the interval leaves out zero."
+        if len(pairs) > MOST_PAIRS:
+            caption += THINNED
         yield Chart("paired", study_charts.paired(results, _some(pairs, MOST_PAIRS), names[:3]), caption)
 
 

@@ -67,7 +67,7 @@ def _overview(results: Results) -> Iterator[Html]:
             [f"{index}. {row[0]}", *row[1:]] for index, row in enumerate(results.table(names, MOST_LISTED))
         ]
         yield table(rows, ["Configuration", "Runs", *(label_of(name) for name in names)])
-    more = f" These are the first {MOST_LISTED}; runs.csv has all." * (count > MOST_LISTED)
+    more = f" These are the first {MOST_LISTED}; runs.csv has all." if count > MOST_LISTED else ""
     yield paragraph(f"Errors are those of the last step, and costs those of the whole network and run.{more}")
 
 
@@ -75,7 +75,7 @@ def _failures(results: Results) -> Iterator[Html]:
     failed = results.runs[results.runs["status"] == "failed"]
     if len(failed):
         yield heading("Failed runs")
-        more = f" These are the first {MOST_FAILURES}." * (len(failed) > MOST_FAILURES)
+        more = f" These are the first {MOST_FAILURES}." if len(failed) > MOST_FAILURES else ""
         yield paragraph(f"{len(failed):,} of {len(results.runs):,} failed, and are in no mean.{more}")
         shown = failed[["run", "configuration", "seed", "error"]].head(MOST_FAILURES).itertuples(index=False)
         label = results.outline.label
@@ -100,7 +100,8 @@ def _definition(plan: Plan) -> Iterator[Html]:
     yield heading("Sweep")
     axes = [(axis.name, axis.labels) for axis in plan.outline.axes] + [("seed", plan.outline.seeds)]
     yield table(
-        [name, ", ".join(map(str, labels[:50])) + ", …" * (len(labels) > 50)] for name, labels in axes
+        [name, ", ".join(map(str, labels[:50])) + (", …" if len(labels) > 50 else "")]
+        for name, labels in axes
     )
     yield heading("Scenario of configuration 0")
     yield paragraph("To repeat a run: gsnsim run scenarios/CONFIGURATION.toml --set seed=SEED")

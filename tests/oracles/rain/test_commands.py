@@ -8,6 +8,7 @@ from rain_scenes import START, XY, gauge_table, radar_array, showers
 
 import gsnsim
 from gsnsim.oracles.rain.inputs import RainInputs
+from gsnsim.oracles.rain.loading import open_network
 from gsnsim.oracles.rain.points import rain_at
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning:gsnsim")
@@ -167,7 +168,9 @@ def test_points_with_their_own_times_keep_their_order(cli):
 
 def test_a_time_takes_the_step_that_holds_it():
     times = np.array(["2024-06-01T00:04:01", "2024-06-01T00:05", "2024-06-02", "NaT"], "datetime64[s]")
-    found = rain_at(RainInputs(GAUGES), XY[[0] * 4], times, lonlat=False, method="idw").rain_mm_h
+    found = rain_at(
+        open_network(RainInputs(GAUGES)), XY[[0] * 4], times, lonlat=False, method="idw"
+    ).rain_mm_h
     np.testing.assert_allclose(found, [showers(*XY[0], 300.0)] * 2 + [np.nan] * 2)
 
 

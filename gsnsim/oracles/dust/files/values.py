@@ -24,7 +24,8 @@ def kelvin_of(part: Part, scenes: Floats, notes: list[str]) -> Floats:
                 image += 273.15
                 kelvin = celsius
                 note = "Values that can only be °C were turned into K."
-                notes += [note] * (note not in notes)
+                if note not in notes:
+                    notes.append(note)
             elif not kelvin.any() and (image[np.isfinite(image)] > 0).any() and np.nanstd(image) > 0:
                 raise InputError(
                     f"{part.label}: {name} is neither in K nor in °C. Give brightness temperatures."

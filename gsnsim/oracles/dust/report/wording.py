@@ -24,7 +24,7 @@ def training_headline(summary: dict[str, Any]) -> str:
         f" {summary['clear_labels']:,} clear labels"
     )
     halves = f"\nDusty and clear pixels that are right, in two folds by {summary['folds_by']}"
-    return headline + halves * bool(summary["folds_by"])
+    return headline + halves if summary["folds_by"] else headline
 
 
 def validation_rows(summary: dict[str, Any]) -> list[Any]:

@@ -95,7 +95,7 @@ def _gauges(result: CrossValidation) -> Iterator[Html]:
     best = best_method(result.scores)
     yield picture(_gauge_map(result, best), f"The error of {best} at each gauge that was scored.")
     labels = result.by_gauge.index.unique("gauge")[:MOST_GAUGES]
-    more = f", for the first {MOST_GAUGES} gauges" * (result.estimates.sizes["gauge"] > MOST_GAUGES)
+    more = f", for the first {MOST_GAUGES} gauges" if result.estimates.sizes["gauge"] > MOST_GAUGES else ""
     for column, title in (("correlation", "Correlation"), ("rmse_mm_h", "RMSE in mm/h")):
         yield paragraph(f"{title}{more}. by_gauge.csv has every score.")
         scores = result.by_gauge[column].unstack().loc[labels, result.scores.index]

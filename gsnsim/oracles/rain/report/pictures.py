@@ -62,7 +62,7 @@ def draw_points(table: pd.DataFrame, path: PathLike) -> None:
         figure, (ax,) = panels(height=3.5)
         for _, rows in series:
             rows = rows.sort_values("time")
-            ax.plot(rows["time"], rows["rain_mm_h"], marker="." * (len(rows) < 200), linewidth=1)
+            ax.plot(rows["time"], rows["rain_mm_h"], marker="." if len(rows) < 200 else "", linewidth=1)
         ax.legend(ax.lines, [str(name)[:30] for name, _ in series], ncols=4)
         ax.set(title=table.attrs["method"], ylabel="Rain, mm/h", xlabel="UTC")
         date_axis(ax)

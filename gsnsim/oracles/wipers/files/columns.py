@@ -84,7 +84,7 @@ def amounts(table: Table, column: int, most: float = np.inf) -> Floats:
     if (wrong := (values < 0) | (values > most)).any():
         first = int(np.argmax(wrong))
         table.notes.append(
-            f"{table.source}: took {wrong.sum():,} impossible value{'s' * int(wrong.sum() > 1)} of"
+            f"{table.source}: took {wrong.sum():,} impossible value{'s' if wrong.sum() > 1 else ''} of"
             f" '{table.names[column]}' as missing, such as {values[first]:g} in row {table.rows[first]}."
         )
     return np.where(wrong, np.nan, values)

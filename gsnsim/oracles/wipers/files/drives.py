@@ -101,7 +101,8 @@ def _joined(parts: list[Drives]) -> Drives:
     first.samples = pd.concat([part.samples for part in parts], ignore_index=True)
     first.notes = list(dict.fromkeys(note for part in parts for note in part.notes))
     first.tables = [table for part in parts for table in part.tables]
-    first.source += f" and {len(parts) - 1:,} more" * (len(parts) > 1)
+    if len(parts) > 1:
+        first.source += f" and {len(parts) - 1:,} more"
     return first
 
 
@@ -152,7 +153,9 @@ def _from_table(table: Table, car: str, options: WiperOptions, needs: Needs) -> 
         said["reference"] += f", {words}"
     if needs.order and "micros" in rows and "duplicates" in table.options.model_fields_set:
         drives.samples = _merged(table, rows)
-    drives.notes = [*table.notes, *[f"Took {'; '.join(said.values())}."] * bool(said)]
+    drives.notes = list(table.notes)
+    if said:
+        drives.notes.append(f"Took {'; '.join(said.values())}.")
     return drives
 
 
@@ -189,9 +192,9 @@ def _reference(table: Table, column: int, rows: pd.DataFrame, options: WiperOpti
             f"'{table.names[column]}' is a depth with no interval. Pass --reference-units, such as mm/min."
         )
     factor = unit.mm * 3600 / step_s
-    return amounts(
-        table, column, HEAVIEST_MM_H / factor
-    ) * factor, words + f" per {step_s:g} s" * unit.is_depth
+    if unit.is_depth:
+        words += f" per {step_s:g} s"
+    return amounts(table, column, HEAVIEST_MM_H / factor) * factor, words
 
 
 def _merged(table: Table, rows: pd.DataFrame) -> pd.DataFrame:

@@ -64,7 +64,8 @@ def forms(samples: Samples, kind: Kind | None, speed_factors: list[float | None]
     if kind in ("classes", None):
         moving = samples[samples.reading > 0]
         classes, distinct = find_classes(moving.reading, moving.speed_mps)
-        found += [Form("classes", 0.0, classes)] * (distinct or kind is not None)
+        if distinct or kind is not None:
+            found.append(Form("classes", 0.0, classes))
     return found
 
 

@@ -44,7 +44,8 @@ def wipers_page(done: Calibrated, summary: dict[str, Any], cars: pd.DataFrame) -
         heading("Cars"),
         table(rows, ["Car", "Samples", "Wipers moving", "a", "b", "k, s/m", "Doubt of gain"]),
     ]
-    parts += [paragraph(f"The model's file holds all {len(cars):,} cars.")] * (len(cars) > MOST_ROWS)
+    if len(cars) > MOST_ROWS:
+        parts.append(paragraph(f"The model's file holds all {len(cars):,} cars."))
     return page(f"gsnsim: {Path(done.drives.source).name}", parts)
 
 

@@ -30,14 +30,12 @@ def law_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         rows = [(f"Class {i}", number(rain, " mm/h")) for i, rain in enumerate(summary["class_rain_mm_h"], 1)]
     else:
         formula = f"{a} + {b} · w" if summary["law"] == "linear" else f"{a} · w ^ {b}"
-        ratio = f" / (1 + {k} · speed in m/s), by {summary['speed_correction']}" * bool(fleet["k_s_per_m"])
+        ratio = f" / (1 + {k} · speed in m/s), by {summary['speed_correction']}" if fleet["k_s_per_m"] else ""
         rows = [(f"Fleet's {summary['law']} law", f"rain in mm/h = {formula}"), ("", f"w = reading{ratio}")]
-    return [
-        *rows,
-        ("Wipers at rest", number(summary["rest_mm_h"], " mm/h")),
-        *[("Cars' gains differ by", number(100 * fleet["gain_sd"], "%"))] * (summary["cars"] > 1),
-        ("Errors' autocorrelation", number(summary["error_autocorrelation"])),
-    ]
+    rows.append(("Wipers at rest", number(summary["rest_mm_h"], " mm/h")))
+    if summary["cars"] > 1:
+        rows.append(("Cars' gains differ by", number(100 * fleet["gain_sd"], "%")))
+    return [*rows, ("Errors' autocorrelation", number(summary["error_autocorrelation"]))]
 
 
 def validation_rows(summary: dict[str, Any]) -> list[list[str]]:
