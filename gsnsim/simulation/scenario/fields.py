@@ -57,21 +57,22 @@ class GaussianSettings(MovingSettings):
 
 
 class RainSettings(MovingSettings):
-    """Rain in mm/h that grows and fades as it moves."""
+    """Rain in mm/h that grows and fades as it moves. The defaults match radar: benchmarks/rain_field.py."""
 
     kind: Literal["rain"] = "rain"
     velocity_mps: Pair = Key((8.0, 6.0), description="East and north, at the start.")
     lifetime_s: float = Key(
-        1200.0, ge=1e-3, le=1e12, description="Detail of 10 km wavelength lasts this long; finer detail less."
+        1000.0, ge=1e-3, le=1e12, description="Detail of 10 km wavelength lasts this long; finer detail less."
     )
     wet_share: float = Key(0.4, ge=1e-6, le=1, description="The share of places and times with rain.")
-    mean_mm_h: Positive = Key(2.0, description="The mean where it rains.")
+    mean_mm_h: Positive = Key(1.3, description="The mean where it rains.")
     log_sd: float = Key(
-        1.0, ge=0.01, le=3, description="The spread of the log rain, which sets the skewness."
+        0.8, ge=0.01, le=3, description="The spread of the log rain, which sets the skewness."
     )
     shortest_m: Wavelength = Key(1000.0, description="The wavelength of the finest detail.")
-    longest_m: Wavelength = Key(60_000.0, description="The wavelength of the largest rain areas.")
+    longest_m: Wavelength = Key(120_000.0, description="The wavelength of the largest rain areas.")
     hurst: float = Key(0.5, ge=0, le=2, description="Higher values weaken the fine detail.")
+    elongation: float = Key(1.7, ge=1, le=100, description="Rain areas are this much longer than wide.")
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -80,7 +81,7 @@ class RainSettings(MovingSettings):
         return self
 
     def rain(self, area: Area, rng: np.random.Generator) -> Rain:
-        spectrum = Spectrum(self.shortest_m, self.longest_m, self.hurst, self.lifetime_s)
+        spectrum = Spectrum(self.shortest_m, self.longest_m, self.hurst, self.elongation, self.lifetime_s)
         amounts = {"wet_share": self.wet_share, "mean_mm_h": self.mean_mm_h, "log_sd": self.log_sd}
         return Rain(self.motion(area), spectrum, rng, **amounts)
 

@@ -28,11 +28,15 @@ BLOCK = 512
 
 @dataclass(frozen=True)
 class Spectrum:
-    """The variance in an octave grows as the wavelength to the power 2·`hurst`, between two wavelengths."""
+    """The variance in an octave grows as the wavelength to the power 2·`hurst`, between two wavelengths.
+
+    The pattern is then drawn out along a random axis and squeezed across it, in the ratio `elongation`.
+    """
 
     shortest_m: float
     longest_m: float
     hurst: float
+    elongation: float
     lifetime_s: float
 
 
@@ -61,7 +65,9 @@ class Rain(Field):
         length = spectrum.shortest_m * (spectrum.longest_m / spectrum.shortest_m) ** octaves
         angle = np.pi * (index * (math.sqrt(5) - 1) / 2 + rng.random() + rng.random(WAVES) / 8)
         quantiles = (index * math.sqrt(2) + rng.random()) % 1
-        cycles = TURN * GRAIN_M / length * np.array([np.cos(angle), np.sin(angle)])
+        stretch = math.sqrt(spectrum.elongation)
+        heading = (np.cos(angle) / stretch + 1j * np.sin(angle) * stretch) * np.exp(1j * np.pi * rng.random())
+        cycles = TURN * GRAIN_M / length * np.array([heading.real, heading.imag])
         self._waves = np.vstack([cycles.round(), rng.integers(-TURN // 2, TURN // 2, WAVES)]).astype(np.int32)
         variance = length ** (2 * spectrum.hurst)
         self._heights = 2 * np.sqrt(variance / variance.sum())
