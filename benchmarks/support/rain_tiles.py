@@ -1,4 +1,4 @@
-"""Statistics of rain in tiles of 72 km and about an hour, taken alike from radar and from the `rain` field."""
+"""Statistics of rain in tiles of 72 km and an hour, taken alike from radar and from the `rain` field."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from common import data_folder
 from scipy import fft, stats
+from support import flow_peers
 
 import gsnsim
 from gsnsim.simulation.scenario.fields import RainSettings
 from gsnsim.world.area import Area
-from support import flow_peers
 
 SEQUENCES = *flow_peers.SEQUENCES, "DWD RY"
 SIDE_KM, FRAMES = 72, 12
