@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .early_warning.protocol import EarlyWarning as EarlyWarning
     from .motion.frozen_field.protocol import FrozenField as FrozenField
+    from .motion.gradient_kalman.events import GradientKalmanEvents as GradientKalmanEvents
     from .motion.gradient_kalman.rounds import GradientKalman as GradientKalman
     from .motion.lag_correlation.protocol import LagCorrelation as LagCorrelation
     from .motion.plane_kalman.protocol import PlaneKalman as PlaneKalman
@@ -46,6 +47,7 @@ _HOMES = {
     "Gossip": "textbook.gossip",
     "Gpsr": "textbook.gpsr",
     "GradientKalman": "motion.gradient_kalman.rounds",
+    "GradientKalmanEvents": "motion.gradient_kalman.events",
     "LagCorrelation": "motion.lag_correlation.protocol",
     "LeaderElection": "textbook.leader_election",
     "PeaksAndPits": "regions.peaks_and_pits",

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scenes import function_field, placed, plane_wave, run, velocities
 
-from gsnsim import MOTION
+from gsnsim import MOTION, Restriction
 from gsnsim.simulation.scenario.protocols import listed
 
 PROTOCOLS = {name: point.load() for name, point in listed().items()}
@@ -63,6 +63,8 @@ def test_odd_neighbourhoods_are_ordinary(name, tmp_path):
 
 
 def test_it_goes_on_in_a_harsh_world(name):
+    if Restriction.RELIABLE in PROTOCOLS[name].restrictions:
+        pytest.skip("it is for reliable networks, and refuses others")
     harsh = {
         **GRID,
         "field": ripples((3, 1), holes=True),

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gsnsim import MOTION
+from gsnsim import MOTION, Restriction
 from gsnsim.simulation.loop import Simulation
 from gsnsim.simulation.scenario.files import read_draft
 from gsnsim.simulation.scenario.protocols import listed
@@ -46,8 +46,13 @@ def counted(protocol, world, **parameters):
     return run
 
 
-CASES = [(name, world) for name in listed() if publishes_motion(name) for world in WORLDS]
-CASES.remove(("lag-correlation", "cars"))  # it is for fixed nodes
+BREAKS = {"cars": Restriction.FIXED_NODES, "loss": Restriction.RELIABLE, "sparse": Restriction.RELIABLE}
+CASES = [
+    (name, world)
+    for name in filter(publishes_motion, listed())
+    for world in WORLDS
+    if BREAKS.get(world) not in listed()[name].load().restrictions
+]
 
 
 @pytest.mark.parametrize(("protocol", "world"), CASES)
