@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from gsnsim.base.errors import InputError, ProtocolError
     from gsnsim.costs.api import complexity
+    from gsnsim.engine.compiling.calls import call_kernel
     from gsnsim.engine.counting.numbers import Counted
     from gsnsim.engine.kernels import NodeView, kernel
     from gsnsim.engine.messages import Message, NodeId, RoundEnd, Sample, Timer
     from gsnsim.engine.protocol import MOTION, Protocol
+    from gsnsim.engine.records import as_array, record
     from gsnsim.engine.restrictions import Restriction
     from gsnsim.engine.rounds import Plan, Round, RoundProtocol
     from gsnsim.engine.states import State
@@ -41,10 +43,12 @@ __version__ = "0.1.0"
 _HOMES = {
     "base.errors": ("InputError", "ProtocolError"),
     "costs.api": ("complexity",),
+    "engine.compiling.calls": ("call_kernel",),
     "engine.counting.numbers": ("Counted",),
     "engine.kernels": ("NodeView", "kernel"),
     "engine.messages": ("Message", "NodeId", "RoundEnd", "Sample", "Timer"),
     "engine.protocol": ("MOTION", "Protocol"),
+    "engine.records": ("as_array", "record"),
     "engine.restrictions": ("Restriction",),
     "engine.rounds": ("Plan", "Round", "RoundProtocol"),
     "engine.states": ("State",),
@@ -90,6 +94,8 @@ __all__ = [
     "State",
     "Timer",
     "Truth",
+    "as_array",
+    "call_kernel",
     "complexity",
     "dust_detect",
     "dust_generate",
@@ -108,6 +114,7 @@ __all__ = [
     "rain_map",
     "read_raster",
     "read_roads",
+    "record",
     "run",
     "score_flow",
     "score_nowcast",

@@ -13,7 +13,7 @@ from gsnsim.base.keys import checked
 from gsnsim.base.settings import Settings
 from gsnsim.base.user_code import cause
 from gsnsim.costs.worlds import on_network
-from gsnsim.engine.counting.numbers import METER
+from gsnsim.engine.counting.meter import METER
 from gsnsim.simulation.loop import Simulation
 from gsnsim.simulation.scenario.schema import Scenario, check_scenario
 

@@ -12,8 +12,9 @@ from gsnsim.base.errors import ProtocolError
 from gsnsim.base.seeds import stream
 from gsnsim.engine.agenda import Agenda, Turn
 from gsnsim.engine.clocks import Clocks
+from gsnsim.engine.compiling.calls import call_compiled
 from gsnsim.engine.failures import failure
-from gsnsim.engine.kernels import Kernel, NodeView, call_compiled
+from gsnsim.engine.kernels import Kernel, NodeView
 from gsnsim.engine.ledger import Ledger
 from gsnsim.engine.messages import Message, NodeId, RoundEnd, Sample, Start, Timer
 from gsnsim.engine.nodes import new_nodes
@@ -125,7 +126,7 @@ class EventEngine(Engine):
         self._ledger.flops_by_node[node] += flops
         self._ledger.flops_by_step[self._stage.step] += flops
 
-    def call_kernel(self, function: Kernel, view: NodeView, size: int) -> tuple[int, int | None]:
+    def call_kernel(self, function: Kernel, view: NodeView, size: int) -> tuple[int, int]:
         return call_compiled(function, view, size, self._ledger)
 
     def set_timer(self, node: Protocol, delay_s: float, timer: Timer) -> None:

@@ -1,7 +1,6 @@
 """The compiled engine: round-based protocols in lock step, over flat neighbour arrays, on all cores."""
 
 import time
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,16 +8,19 @@ import numpy as np
 from gsnsim.base.arrays import Bools, Floats, Ints
 from gsnsim.base.draws import uniform
 from gsnsim.base.jit import in_parts, unowned
+from gsnsim.engine.compiling.calls import check_sent, compiled_around, refusal, underived
+from gsnsim.engine.compiling.lowering import UNKNOWN
+from gsnsim.engine.compiling.overloads import outcome
 from gsnsim.engine.failures import failure
-from gsnsim.engine.kernels import UNKNOWN, Kernel, NodeView, check_sent, compiled_around, refusal, uncounted
+from gsnsim.engine.kernels import NodeView
 from gsnsim.engine.ledger import RECEIVED, SENT, Ledger
 from gsnsim.engine.messages import HEADER_BYTES, NUMBER_BYTES
 from gsnsim.engine.radio.model import Radio
 from gsnsim.engine.rounds import Round, RoundProtocol
 from gsnsim.engine.stage import Engine, Stage
 
-KERNEL: Kernel
-OUTCOME: Callable[[Any, int], tuple[int, int]]
+KERNEL: Any
+DERIVED: bool
 BLANK: Floats
 """What the outbox holds at first."""
 WIDTH: int
@@ -41,7 +43,7 @@ def _sweep(
 ) -> tuple[int, int, int, int, int, int, int]:  # fmt: skip
     """One round of some nodes: gather each one's mail, call the kernel, keep the ledger.
 
-    Gives the ledger's five totals, `UNKNOWN` if the flops are, and the length of a message that did not fit.
+    Gives the ledger's five totals, the mark of unknown flops, and the length of a message that did not fit.
     """
     width, size = WIDTH, SIZE  # noqa: F821
     inbox_view, senders = unowned(inbox_view), unowned(senders)  # the caller keeps all these alive
@@ -79,8 +81,12 @@ def _sweep(
             memory[node], table[low:high], published[node], inbox_view[:count], senders[:count],
             out_view[node],
         )  # fmt: skip
-        length, done = OUTCOME(KERNEL(view), size)  # noqa: F821
-        if done == UNKNOWN:
+        if DERIVED:  # noqa: F821
+            result, done = KERNEL(view)  # noqa: F821
+            length, done = outcome(result, done, size)
+        else:
+            length, done = outcome(KERNEL(view), 0, size)  # noqa: F821
+        if done <= UNKNOWN:
             unknown, done = done, 0
         flops[node] += done
         work += done
@@ -180,7 +186,7 @@ class CompiledEngine(Engine):
                 raise refusal(turn.kernel, error) or failed from error
             self._grains[turn] = int(THREAD_WORTH_S * (stop - start) / (time.perf_counter() - began)) + 1
             if unknown:
-                ledger.uncounted = uncounted(turn.kernel)
+                ledger.uncounted = underived(turn.kernel, unknown)
             return list(totals)
 
         totals = list(map(sum, zip(*in_parts(part, nodes, grain=self._grains.get(turn, nodes)), strict=True)))

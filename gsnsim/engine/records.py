@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from keyword import iskeyword
 from typing import Any
 
@@ -9,6 +10,9 @@ import numpy as np
 
 from gsnsim.base.arrays import Floats
 from gsnsim.base.errors import ProtocolError
+from gsnsim.base.names import hint
+from gsnsim.engine.counting.meter import METER
+from gsnsim.engine.counting.numbers import lifted
 
 Fields = Mapping[str, Any] | Sequence[str]
 """Names with their initial values. Names alone are floats that start at 0."""
@@ -46,10 +50,10 @@ def named_layout(fields: Fields, place: str, *, floats: bool = False) -> Layout:
         raise ProtocolError(
             f"{place} takes a mapping from names to initial values, or names, not {fields!r}."
         )
-    record = _initial(fields, place, floats)
-    if not record.nbytes:
+    whole = _initial(fields, place, floats)
+    if not whole.nbytes:
         raise ProtocolError(f"{place} holds no number. Leave it out.")
-    return Layout(np.frombuffer(record.tobytes()).copy(), record.dtype)
+    return Layout(np.frombuffer(whole.tobytes()).copy(), whole.dtype)
 
 
 def _initial(value: Any, place: str, floats: bool) -> np.ndarray:
@@ -84,7 +88,95 @@ def _record(fields: Fields, place: str, floats: bool) -> np.ndarray:
     arrays = {name: _initial(value, f"{place}.{name}", floats) for name, value in values.items()}
     layout = {"names": list(arrays), "formats": [(array.dtype, array.shape) for array in arrays.values()]}
     words = -(-np.dtype(layout, align=True).itemsize // WORD)  # type: ignore[call-overload]
-    record: Any = np.zeros((), np.dtype({**layout, "itemsize": words * WORD}, align=True))  # type: ignore[call-overload]
+    whole = np.zeros((), np.dtype({**layout, "itemsize": words * WORD}, align=True))  # type: ignore[call-overload]
     for name, array in arrays.items():
-        record[name] = array
-    return record
+        whole[name] = array  # type: ignore[call-overload]
+    return whole
+
+
+class Records:
+    """One record or an array of them, for uncompiled code. NumPy's own would hide a field named `mean`."""
+
+    __slots__ = ("__array",)
+    __array: np.ndarray
+
+    def __init__(self, array: np.ndarray) -> None:
+        object.__setattr__(self, "_Records__array", array)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Records, (self.__array,)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
+        return self.__array
+
+    def __repr__(self) -> str:
+        names = self.__array.dtype.names or ()
+        return repr([*self] if self.__array.ndim else {name: self[name] for name in names})
+
+    def __len__(self) -> int:
+        return len(self.__array)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("shape", "size") and name not in (self.__array.dtype.names or ()):
+            return getattr(self.__array, name)
+        return self[name]
+
+    def __getitem__(self, key: Any) -> Any:
+        part = self.__part(key)
+        if part.dtype.names is not None:
+            return Records(part)
+        value = part if part.ndim else part[()] if part.dtype.kind == "f" else part.item()
+        return lifted(value) if METER.running else value
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        part = self.__part(key)
+        if isinstance(key, str) and part.ndim:
+            raise TypeError(f"the field '{key}' is an array, so write {key}[:] = ...")
+        if part.dtype.kind in "bi" and np.asarray(value).dtype.kind not in "b" + part.dtype.kind:
+            raise TypeError(f"the field '{key}' starts as {part.dtype}, and cannot hold {value!r}")
+        part[...] = value
+
+    __setattr__ = __setitem__
+
+    def __part(self, key: Any) -> np.ndarray:
+        array, names = self.__array, self.__array.dtype.names or ()
+        if not isinstance(key, str):
+            return array[key, ...] if array.ndim else self.__part(names[key])
+        if key not in names:
+            raise AttributeError(f"there is no field '{key}'. {hint(key, names)}")
+        return array[key]
+
+
+def is_record(value: Any) -> bool:
+    """Whether `value` is one of NumPy's records, or an array of them."""
+    return isinstance(value, np.ndarray | np.void) and value.dtype.names is not None
+
+
+def uncompiled(value: Any) -> Any:
+    """An argument of a kernel that runs as Python and counts its flops."""
+    return Records(np.asarray(value)) if is_record(value) else lifted(value)
+
+
+@cache
+def holds_floats(dtype: np.dtype) -> bool:
+    """Whether every number in a record is a float."""
+    names = dtype.base.names
+    return all(holds_floats(dtype.base[name]) for name in names) if names else dtype.base.kind == "f"
+
+
+def record(fields: Fields) -> Any:
+    """A new record, for an event protocol to keep and to pass to `call_kernel`.
+
+    `fields` maps names to initial values, as `Plan.memory` does.
+    """
+    layout = named_layout(fields, "The record")
+    return Records(layout.view(layout.rows(1)).reshape(()))
+
+
+def as_array(record: Any) -> Floats:
+    """The numbers of a `record` of floats as a flat array that shares its memory, in or outside a kernel."""
+    whole = np.asarray(record)
+    if whole.ndim or not is_record(whole) or not holds_floats(whole.dtype):
+        raise TypeError("as_array takes one record that holds floats alone")
+    numbers: Floats = whole.reshape(1).view(float)
+    return lifted(numbers) if METER.running else numbers

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from gsnsim.base.errors import ProtocolError
 from gsnsim.base.user_code import cause
-from gsnsim.engine.kernels import Kernel, NodeView, check_sent
+from gsnsim.engine.compiling.calls import check_sent
+from gsnsim.engine.kernels import Kernel, NodeView
 from gsnsim.engine.messages import NodeId, Packet, Sample, Timer
 from gsnsim.engine.protocol import Protocol
 from gsnsim.engine.records import Fields, Layout, is_named, named_layout
@@ -185,7 +186,6 @@ class RoundProtocol(Protocol):
         )  # fmt: skip
         sent, flops = self._engine.call_kernel(turn.kernel, view, turn.size)
         check_sent(turn.kernel, sent, turn.size)
-        if flops is not None:
-            self.count_flops(flops)
+        self.count_flops(flops)
         if sent and turn.sends:
             self.broadcast(Packet(turn.sends, step, index, outbox[0, :sent]))

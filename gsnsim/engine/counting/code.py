@@ -10,12 +10,28 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 
-from gsnsim.engine.counting.libraries import Float, stand_in
-from gsnsim.engine.counting.numbers import lifted
+from gsnsim.engine.counting.libraries import stand_in
+from gsnsim.engine.counting.meter import METER
+from gsnsim.engine.counting.numbers import Counted, lifted
 
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 _ABSENT = object()
+
+
+class _LikeFloat(type):
+    def __call__(cls, value: Any = 0.0) -> Counted:
+        return Counted(value)
+
+    def __instancecheck__(cls, value: Any) -> bool:
+        return isinstance(value, float)
+
+
+class Float(float, metaclass=_LikeFloat):
+    """Serves for `float` as a conversion, in `isinstance` and as a dtype."""
+
+    dtype = np.dtype(float)
 
 
 class Swaps:
@@ -25,15 +41,6 @@ class Swaps:
         self._changes: list[tuple[Callable[[Any], None], Any, Any]] = []
         self._seen: set[int] = set()
         self._packages: set[str] = set()
-
-    @classmethod
-    def of_libraries(cls, namespace: dict[str, Any]) -> "Swaps":
-        """For the names of `math` and NumPy in one module."""
-        swaps = cls()
-        for name, value in namespace.items():
-            if other := stand_in(value):
-                swaps._swap_name(namespace, name, other)
-        return swaps
 
     @classmethod
     def of_code(cls, roots: Iterable[Any]) -> "Swaps":
@@ -48,10 +55,12 @@ class Swaps:
     def applied(self) -> Iterator[None]:
         for put, _, new in self._changes:
             put(new)
+        METER.running = True
         try:
             with np.errstate(all="ignore"):
                 yield
         finally:
+            METER.running = False
             for put, old, _ in self._changes:
                 put(old)
 
@@ -63,7 +72,7 @@ class Swaps:
             return name.startswith("gsnsim.protocols.")
         if package in sys.stdlib_module_names:
             return False
-        return package in self._packages or bool(file and not any(map(Path(file).is_relative_to, _INSTALLED)))
+        return package in self._packages or bool(file and not _is_installed(Path(file)))
 
     def _is_new(self, thing: Any) -> bool:
         new = id(thing) not in self._seen
@@ -104,8 +113,8 @@ class Swaps:
             self._swap_name(namespace, "float", Float)
         for name, value in list(namespace.items()):
             # A function compiled with Numba runs as the Python that it was made from.
-            source = value.py_func if type(value).__module__.startswith("numba.core.registry") else value
-            other = stand_in(source) or _constant(source)
+            source = value.py_func if isinstance(value, Dispatcher) else value
+            other = stand_in(source, lifted) or _constant(source)
             if other is not value and not name.startswith("__"):
                 self._swap_name(namespace, name, other)
             self._visit(source)
@@ -118,6 +127,13 @@ class Swaps:
                 namespace[name] = value
 
         self._changes.append((put, namespace.get(name, _ABSENT), new))
+
+
+def _is_installed(file: Path) -> bool:
+    """An environment may also see the packages of another."""
+    return any(map(file.is_relative_to, _INSTALLED)) or bool(
+        {"site-packages", "dist-packages"} & set(file.parts)
+    )
 
 
 def _constant(value: Any) -> Any:

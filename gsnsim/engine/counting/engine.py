@@ -6,17 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from gsnsim.engine.compiling.overloads import outcome
 from gsnsim.engine.counting.code import Swaps
 from gsnsim.engine.counting.libraries import StandIn
-from gsnsim.engine.counting.numbers import METER, Counted, lifted
-from gsnsim.engine.counting.records import counting
+from gsnsim.engine.counting.meter import METER
+from gsnsim.engine.counting.numbers import Counted, lifted
 from gsnsim.engine.events import EventEngine
-from gsnsim.engine.kernels import Kernel, NodeView, numbers_sent
+from gsnsim.engine.kernels import Kernel, NodeView
 from gsnsim.engine.ledger import Ledger
 from gsnsim.engine.messages import NodeId, Timer
 from gsnsim.engine.parameters import RESERVED, layers
 from gsnsim.engine.protocol import Protocol
 from gsnsim.engine.radio.model import Radio
+from gsnsim.engine.records import uncompiled
 from gsnsim.engine.rounds import RoundProtocol
 from gsnsim.engine.stage import Stage
 from gsnsim.engine.states import Action
@@ -59,7 +61,7 @@ class CountingEngine(EventEngine):
         return Counted(super().clock_of(node))
 
     def stream_of(self, node: NodeId) -> Any:
-        return StandIn(super().stream_of(node))
+        return StandIn(super().stream_of(node), lifted)
 
     def set_timer(self, node: Protocol, delay_s: float, timer: Timer) -> None:
         super().set_timer(node, float(delay_s), timer)
@@ -67,15 +69,9 @@ class CountingEngine(EventEngine):
     def count_flops(self, node: NodeId, flops: int) -> None:
         self.declared_flops[node] += flops
 
-    def call_kernel(self, function: Kernel, view: NodeView, size: int) -> tuple[int, int | None]:
-        METER.in_kernel = True
-        try:
-            result = function(NodeView(*map(counting, view))._replace(constants=_Constants(view.constants)))
-        finally:
-            METER.in_kernel = False
-        if isinstance(result, tuple):
-            return int(result[0]), int(result[1])
-        return numbers_sent(result, size), None
+    def call_kernel(self, function: Kernel, view: NodeView, size: int) -> tuple[int, int]:
+        view = NodeView(*map(uncompiled, view))._replace(constants=_Constants(view.constants))
+        return outcome(*METER.of_kernel(function, view), size)
 
     def _metered(self, action: Action) -> Action:
         def metered(node: Protocol, *event: Any) -> None:

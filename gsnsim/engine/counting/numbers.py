@@ -4,35 +4,15 @@ import operator
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from gsnsim.engine.counting.costs import ROUTINES, ufunc_flops
+from gsnsim.engine.counting.libraries import stand_in
+from gsnsim.engine.counting.meter import METER, Tally
 from gsnsim.engine.messages import Message
-
-
-@dataclass(slots=True)
-class _Meter:
-    flops: int = 0
-    in_kernel: bool = False
-    """A compiled kernel gives inf or NaN where Python raises an error."""
-
-
-METER = _Meter()
-
-
-class Tally:
-    """The flops of a `with Counted.tally()` block: so far while it runs, and in all after it."""
-
-    def __init__(self) -> None:
-        self._start, self._end = METER.flops, -1
-
-    @property
-    def flops(self) -> int:
-        return (METER.flops if self._end < 0 else self._end) - self._start
 
 
 def _apply_ufunc(_: Any, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
@@ -94,13 +74,15 @@ class Element(Counted):
 
 @contextmanager
 def _tallied(namespace: dict[str, Any]) -> Iterator[Tally]:
-    from gsnsim.engine.counting.code import Swaps
-
     tally = Tally()
+    swapped = {name: other for name, value in namespace.items() if (other := stand_in(value, lifted))}
+    originals = {name: namespace[name] for name in swapped}
+    namespace.update(swapped)
     try:
-        with Swaps.of_libraries(namespace).applied():
+        with np.errstate(all="ignore"):
             yield tally
     finally:
+        namespace.update(originals)
         tally._end = METER.flops
 
 

@@ -1,0 +1,163 @@
+"""A kernel compiled into an engine's loop, cached on disk."""
+
+import dis
+import hashlib
+import sys
+from collections.abc import Callable
+from functools import cache
+from itertools import pairwise
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core.errors import NumbaError
+
+from gsnsim.base.arrays import Floats, Ints
+from gsnsim.base.errors import ProtocolError
+from gsnsim.engine.compiling.lowering import UNKNOWN
+from gsnsim.engine.compiling.overloads import NO_ANSWER, outcome
+from gsnsim.engine.compiling.passes import counting, options, register
+from gsnsim.engine.counting.meter import METER
+from gsnsim.engine.kernels import Kernel, NodeView, names_used
+from gsnsim.engine.ledger import Ledger
+from gsnsim.engine.records import Records, uncompiled
+
+KERNEL: Any
+DERIVED: bool
+"""Whether `KERNEL` is a twin that returns its flops beside its result."""
+
+
+def _reached(function: Any, found: dict[Any, list[str]]) -> dict[Any, list[str]]:
+    """Each kernel that `function` may call, itself included, with the values that Numba freezes into it."""
+    found[function] = [repr(function.__defaults__)]
+    names = sorted(names_used(function.__code__))
+    values = [function.__globals__[name] for name in names if name in function.__globals__]
+    values += [cell.cell_contents for cell in function.__closure__ or ()]
+    values += [vars(m)[n] for m in values if isinstance(m, ModuleType) for n in names if n in vars(m)]
+    for value in values:
+        if getattr(value, "is_kernel", False) and value not in found:
+            _reached(value, found)
+        elif isinstance(value, int | float | tuple | np.ndarray):
+            found[function].append(repr(value.tolist() if isinstance(value, np.ndarray) else value))
+    return found
+
+
+def _code_text(code: CodeType) -> str:
+    constants = [_code_text(c) if isinstance(c, CodeType) else repr(c) for c in code.co_consts]
+    return f"{code.co_code!r}{code.co_names}{constants}"
+
+
+def _counts_itself(function: Kernel) -> bool:
+    """Whether a round's kernel plainly returns a pair, so that deriving its flops would be wasted."""
+    for before, last in pairwise(dis.get_instructions(function)):
+        pair = before.opname == "BUILD_TUPLE" or isinstance(before.argval, tuple)
+        if last.opname.startswith("RETURN_") and (
+            isinstance(last.argval, tuple) or (pair and last.arg is None)
+        ):
+            return True
+    return False
+
+
+@cache
+def _own_digest() -> str:
+    """Of the engine's code that is compiled into a loop without being in the loop's file."""
+    folder = Path(__file__).parent
+    others = ("../kernels.py", "../records.py", "../counting/costs.py", "../../base/draws.py")
+    paths = (*sorted(folder.glob("*.py")), *(folder / name for name in others))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+
+
+@cache
+def compiled_around(loop: Any, function: Any, **constants: int | bytes) -> Callable[..., Any]:
+    """`loop`, compiled with `function` as its global `KERNEL` and with further globals, and cached on disk.
+
+    Numba neither caches a loop that takes a function nor notices a change in a callee's file. So each
+    kernel gets its own copy of the loop, named after a hash of everything that goes into it. A constant
+    that is an array of floats is given as its bytes.
+    """
+    digest = hashlib.sha256(f"{_own_digest()}{sys.version}{constants}".encode())
+    for member, values in _reached(function, {}).items():
+        register(member)
+        digest.update(f"{_code_text(member.__code__)}{values}{options(member)}".encode())
+    of_round = loop is not _apply
+    derived = not (of_round and _counts_itself(function))
+    names = {name: np.frombuffer(v) if isinstance(v, bytes) else v for name, v in constants.items()}
+    names |= {"KERNEL": counting(function, of_round=of_round) if derived else function, "DERIVED": derived}
+    copy = FunctionType(loop.__code__, loop.__globals__ | names, loop.__name__)
+    copy.__qualname__ = f"{loop.__name__}_{function.__name__.strip('<>')}_{digest.hexdigest()[:16]}"
+    return numba.njit(cache=True, nogil=True, error_model="numpy")(copy)
+
+
+def refusal(function: Any, error: Exception) -> ProtocolError | None:
+    """The error for the user if `error` is Numba's refusal to compile `function`."""
+    if not isinstance(error, NumbaError):
+        return None
+    return ProtocolError(
+        f"The kernel {function.__name__} cannot be compiled. A kernel uses only the fields that its Plan "
+        f"declares, and calls only math, NumPy and other @kernel functions. Numba says:\n{error}"
+    )
+
+
+def check_sent(function: Kernel, sent: int, size: int) -> None:
+    """Refuse a message that does not fit its round."""
+    if sent == NO_ANSWER:
+        raise ProtocolError(f"{function.__name__} returned None; return True to send, or False for silence")
+    if not 0 <= sent <= size:
+        raise ProtocolError(f"{function.__name__} sent {sent} numbers in a round of size {size}")
+
+
+def underived(function: Any, flops: int) -> str:
+    """Why a kernel's flops are unknown, from the number that stands for them."""
+    line = function.__code__.co_firstlineno + UNKNOWN - flops
+    return f"the cost of line {line}, in the kernel {function.__name__}, cannot be derived"
+
+
+def _call(
+    id: int, step: int, time_s: float, x_m: float, y_m: float, value: float, constants: Any,
+    memory: Any, table: Any, published: Floats, inbox: Any, senders: Ints, outbox: Any, size: int,
+) -> tuple[int, int]:  # fmt: skip
+    view = NodeView(
+        id, step, time_s, x_m, y_m, value, constants[0], memory, table, published, inbox, senders, outbox
+    )
+    if DERIVED:  # noqa: F821
+        result, flops = KERNEL(view)  # noqa: F821
+        return outcome(result, flops, size)
+    return outcome(KERNEL(view), 0, size)  # noqa: F821
+
+
+def _apply(*arguments: Any) -> Any:
+    return KERNEL(*arguments)  # noqa: F821
+
+
+def _run(loop: Any, function: Any, *arguments: Any) -> Any:
+    try:
+        return compiled_around(loop, function)(*arguments)
+    except Exception as error:
+        raise refusal(function, error) or error from None
+
+
+def call_compiled(function: Kernel, view: NodeView, size: int, ledger: Ledger) -> tuple[int, int]:
+    """Run a round's kernel for one node, compiled. Gives the numbers sent, and the flops."""
+    sent, flops = _run(_call, function, *view, size)
+    if flops <= UNKNOWN:
+        ledger.uncounted, flops = underived(function, flops), 0
+    return sent, flops
+
+
+def call_kernel(function: Callable[..., Any], *arguments: Any) -> tuple[Any, int]:
+    """Run a `@kernel` function from an action, compiled, and give its result and its flops.
+
+    `arguments` are numbers, arrays and what `record` made. Pass the flops on to `self.count_flops`.
+    """
+    if not getattr(function, "is_kernel", False):
+        raise ProtocolError(f"call_kernel takes a function marked with @kernel, not {function!r}")
+    if METER.running:
+        return METER.of_kernel(function, *map(uncompiled, arguments))
+    result, flops = _run(
+        _apply, function, *(np.asarray(a)[()] if type(a) is Records else a for a in arguments)
+    )
+    if flops <= UNKNOWN:
+        raise ProtocolError(underived(function, flops))
+    return result, flops
