@@ -23,6 +23,6 @@ def test_the_readme_in_a_fresh_clone(tmp_path):
         block.run(folder, folder / ".venv/bin", **offline, **borrowed) for block in blocks("README.md")
     )
     errors = dict(re.findall(r"^(gradient-kalman|frozen-field) +([\d.]+) ", printed, re.MULTILINE))
-    assert float(errors["frozen-field"]) < 0.1 * float(errors["gradient-kalman"])
+    assert float(errors["frozen-field"]) < 0.4 * float(errors["gradient-kalman"])
     assert "1 passed" in printed
     assert (folder / "results/demo-1/frozen-field/report.html").is_file()

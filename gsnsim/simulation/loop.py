@@ -196,6 +196,8 @@ class Simulation:
 
     def _keep(self, stage: Stage, own: dict[str, Floats]) -> None:
         places = {"x_m": stage.xy[:, 0], "y_m": stage.xy[:, 1]}
+        if self.scenario.sensor.position_sd_m:
+            places |= {"known_x_m": stage.known_xy[:, 0], "known_y_m": stage.known_xy[:, 1]}
         if self.world.deployment.moving:
             self.history.keep(stage.step, places)
         elif not self.history.columns:

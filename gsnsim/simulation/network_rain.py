@@ -16,7 +16,8 @@ from gsnsim.simulation.loop import Simulation
 if TYPE_CHECKING:
     import xarray as xr
 
-COLUMNS = ("x_m", "y_m", "value", "rain_mm_h", "vx_mps", "vy_mps", "vx_sd_mps", "vy_sd_mps")
+PLACES = "x_m", "y_m", "known_x_m", "known_y_m"
+COLUMNS = (*PLACES, "value", "rain_mm_h", "vx_mps", "vy_mps", "vx_sd_mps", "vy_sd_mps")
 WINDOW_STEPS = 20
 DRIFT_SHARE = 0.1
 """No rain is quite frozen, so even a sure motion has this share of its speed as drift."""
@@ -62,7 +63,7 @@ class NodeLog:
         """From the samples up to a step: calibrated ones, where a protocol publishes `rain_mm_h`."""
         now, window_s = self.times_s[row], WINDOW_STEPS * self.interval_s
         rows = slice(int(np.searchsorted(self.times_s, now - window_s)), row + 1)
-        x, y = self.columns["x_m"][rows], self.columns["y_m"][rows]
+        x, y = (self.columns.get(f"known_{name}", self.columns[name])[rows] for name in ("x_m", "y_m"))
         values = self.columns.get("rain_mm_h", self.columns["value"])[rows]
         samples = (
             np.column_stack([x.ravel(), y.ravel()]),

@@ -1,8 +1,7 @@
 """What the field does to each sensor, between the steps as well as at them."""
 
 import math
-from collections.abc import Iterable
-from itertools import chain
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from gsnsim.world.fields.field import Field
 from gsnsim.world.response import Lag
 
 PART_S, FEWEST_PARTS, MOST_PARTS = 15.0, 4, 240
-"""A step is integrated in parts of at most 15 s, in which rain passes a third of its finest wave or less."""
+"""A step is integrated in parts of 15 s or less. In one, rain at 20 m/s moves a third of its finest wave."""
 WARM_UP = 5 * np.linspace(1, 0, 33) ** 2
 """The times before the start at which a lag is fed, in its slowest time constants. Recent ones count most."""
 
@@ -39,18 +38,15 @@ class Exposure:
     def at_step(self, step: int, xy: Floats) -> Floats:
         """Call it for each step in turn."""
         self._time_s = time_s = step * self._interval_s
-        self.truth = self._sample(xy, time_s)
         if self._field.stepwise or not (self._lag or self._totals):
-            self._xy = xy
+            self._xy, self.truth = xy, self._sample(xy, time_s)
             self._felt = self._lag.follow(self.truth, self._interval_s) if self._lag else self.truth
             return self._felt
         if not step:
             self._warm_up(xy)
-        way, self._xy = np.nan_to_num(xy - self._xy), xy
-        back = np.linspace(1, 0, self._parts + 1)[1:-1]
-        inputs = (self._sample(xy - share * way, time_s - share * self._interval_s) for share in back)
-        part_s = self._interval_s / self._parts
-        self._felt, mean = _integrate(self._felt, chain(inputs, [self.truth]), part_s, self._lag)
+        self._felt, mean = _integrate(
+            self._felt, self._on_the_way(xy), self._interval_s / self._parts, self._lag
+        )
         return mean if self._totals else self._felt
 
     def later(self, node: int, time_s: float) -> Floats:
@@ -63,6 +59,13 @@ class Exposure:
         lag = self._lag.fork(node) if self._lag else None
         felt, mean = _integrate(self._felt[node : node + 1], inputs, late_s / parts, lag)
         return mean if self._totals else felt
+
+    def _on_the_way(self, xy: Floats) -> Iterator[Floats]:
+        """The field at the end of each part of the way from the last step to this one."""
+        way, self._xy = np.nan_to_num(xy - self._xy), xy
+        for left in np.linspace(1, 0, self._parts + 1)[1:]:
+            self.truth = self._sample(xy - left * way, self._time_s - left * self._interval_s)
+            yield self.truth
 
     def _warm_up(self, xy: Floats) -> None:
         """Up to one interval before the start."""

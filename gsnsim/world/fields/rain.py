@@ -13,7 +13,7 @@ from gsnsim.world.fields.field import Field
 from gsnsim.world.fields.motion import Motion
 
 WAVES = 256
-"""The fewest, as a power of two, with which no single wave shows in a picture of the field."""
+"""Enough that no single wave shows in a picture of the field. The cost of a sample grows with it."""
 LIFETIME_AT_M = 10_000.0
 """The wavelength whose lifetime is given."""
 LIFETIME_EXPONENT = 2 / 3
