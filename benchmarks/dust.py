@@ -29,7 +29,9 @@ def right(model, tests):
     pairs = [
         (gsnsim.dust_detect(each, model).dust_probability.values > 0.5, each.dust.values) for each in tests
     ]
-    return 100 * np.array([[said[truth == 1].mean(), 1 - said[truth == 0].mean()] for said, truth in pairs])
+    return 100 * np.array(
+        [[predicted[truth == 1].mean(), 1 - predicted[truth == 0].mean()] for predicted, truth in pairs]
+    )
 
 
 def detection():

@@ -52,9 +52,9 @@ def stack(label: str, truth: xr.DataArray, time_axis: str, mask: xr.DataArray | 
             alone[image] = gsnsim.smooth(seen[image], mask=mask, sd=False)[truth.name]
     errors = together[truth.name].values - truth.values
     rivals = {"image by image": alone, "linear in time": seen.interpolate_na(time_axis).values}
-    for name, rival in rivals.items():
-        both = hidden & np.isfinite(rival) & np.isfinite(errors)
-        theirs = rmse((rival - truth.values)[both])
+    for name, candidate in rivals.items():
+        both = hidden & np.isfinite(candidate) & np.isfinite(errors)
+        theirs = rmse((candidate - truth.values)[both])
         show(f"{label}: RMSE {name}, on the {both.sum():,} pixels that it fills", theirs)
         show(f"{label}: RMSE in space and time, on the same", rmse(errors[both]), at_most=round(theirs, 4))
     covered = np.abs(errors) <= 1.96 * together[f"{truth.name}_sd"].values

@@ -17,12 +17,12 @@ def mixed_scenes(seed, size=40, days=6, hours=(8, 11, 14), dusty_days=2, gap=Tru
     rows, columns = np.indices((size, size))
     images, labels, times = [], [], []
     for day in range(days):
-        warmth, (row, column) = rng.normal(0, 1.5), rng.uniform(0.3, 0.7, 2) * size
+        bt108, (row, column) = rng.normal(0, 1.5), rng.uniform(0.3, 0.7, 2) * size
         for hour in hours:
             far = np.hypot(rows - row, columns - column - (hour - 11)) / (size / 7)
             dust = 1.5 * np.exp(-(far**2) / 2) * (day >= days - dusty_days)
             cover = np.clip(2 * (smooth(rng, size, size / 12) - cloud), 0, 1)
-            skin = 295 + warmth + (10 + 8 * bare) * np.sin(np.pi * (hour - 6) / 13)
+            skin = 295 + bt108 + (10 + 8 * bare) * np.sin(np.pi * (hour - 6) / 13)
             ground = np.array([-2.5 + 4 * bare, 8 - 6 * bare, skin])
             seen = ground + (1 - np.exp(-dust)) * np.array([3, -3.5, -6])[:, None, None]
             red, green, blue = seen + cover * (np.array([-2, 1, 245])[:, None, None] - seen)

@@ -1,1 +1,1 @@
-"""Errors, name tables, projections, units and seeds."""
+"""What every layer uses: errors, settings, units, projections, random streams, Numba and atomic files."""

@@ -1,4 +1,4 @@
-"""Random draws that are a hash of what they decide, so that no engine or thread order changes them."""
+"""Counter-based random draws: each is a hash of what it decides, so no engine or thread order changes it."""
 
 import math
 

@@ -11,9 +11,11 @@ from gsnsim.base.errors import InputError
 
 ZR_A = 256.0
 ZR_B = 1.42
+"""Z = a·R^b with the German Weather Service's standard constants, as in the thesis."""
 NO_ECHO_DBZ = -31.5
 """Radar products write "no echo" as their lowest level, which is this or less."""
 ROUNDING_MM_H = 0.01
+"""A negative rate within this is a rounding error, and a lower one means missing. A judgement."""
 
 _LENGTHS_MM = {r"mm|millimet(?:er|re)s?|(?:kg|l)[ ./]?m-?2": 1.0, "cm": 10.0, "in|inch|inches": 25.4}
 _SPANS_S = {"s|sec|seconds?": 1.0, "min|minutes?": 60.0, "h|hrs?|hours?": 3600.0, "d|days?": 86400.0}
@@ -38,7 +40,7 @@ class RainUnit:
 def rain_unit(text: str, standard_name: str = "") -> RainUnit | None:
     """What a unit such as "mm h-1", "mm/5min", "kg m-2" or "dBZ" says of rain. None if it is not rain.
 
-    A CF `standard_name` settles the doubtful cases: kg m-2 may be water vapour, and m s-1 may be rain.
+    A CF `standard_name` settles the ambiguous cases: kg m-2 may be water vapour, and m s-1 may be rain.
     """
     named_rain = any(word in standard_name.lower() for word in _RAIN_WORDS)
     if standard_name and not named_rain:

@@ -1,4 +1,4 @@
-"""`gsnsim complexity`."""
+"""The public function `complexity`, and its result."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -16,7 +16,7 @@ from gsnsim.terminal.progress import progress_bar
 
 @dataclass(frozen=True, repr=False)
 class Complexity:
-    """A protocol's measured costs. `summary` is what `--json` prints."""
+    """The result of `complexity`: a protocol's measured costs. `summary` is what `--json` prints."""
 
     summary: dict[str, Any]
 
@@ -31,7 +31,15 @@ class Complexity:
         return pd.DataFrame.from_dict(self.summary["measures"], orient="index")
 
     def save(self, out: PathLike, *, overwrite: bool = False) -> None:
-        """Write the summary, the table and the report to a folder: all of them, or none."""
+        """Write the summary, the table and the report to a folder: all of them, or none.
+
+        Parameters
+        ----------
+        out : path
+            The folder.
+        overwrite : bool
+            Whether to write into a folder that holds something.
+        """
         from gsnsim.costs.report.page import complexity_page
 
         check_vacant(out, overwrite=overwrite, folder=True)
@@ -55,9 +63,35 @@ def complexity(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Complexity:
-    """Measure how a protocol's costs grow with the network's size and degree, and judge its formulas.
+    """Measure how a protocol's costs grow with network size and degree, and test its declared formulas.
 
-    `protocol` is a listed name, "my_file.py:MyProtocol" or a class. `overrides` sets a scenario's keys.
+    Parameters
+    ----------
+    protocol : str or type
+        A name from `list_names`, "my_file.py:MyProtocol", or a subclass of `Protocol`.
+    overrides : dict, optional
+        Dotted scenario keys to set, but for those of the area and the deployment.
+    nodes : list of int, optional
+        The network sizes, which run at the middle degree. By default 32 to 512.
+    degrees : list of float, optional
+        The mean degrees, which run at the middle size. By default 5 to 20.
+    out : path, optional
+        A folder for the summary, the table and the report.
+    overwrite : bool
+        Whether to replace output that exists.
+    progress : bool
+        Whether to show a progress bar on a terminal.
+
+    Returns
+    -------
+    Complexity
+        With `measures`, `networks` and `summary`.
+
+    Examples
+    --------
+    >>> costs = gsnsim.complexity("flooding", {"steps": 6}, nodes=[16, 32], degrees=[5, 7])
+    >>> costs.measures.loc["once_messages_sent", ["declared", "verdict"]].tolist()
+    ['n', 'holds']
     """
     if out is not None:
         check_vacant(out, overwrite=overwrite, folder=True)

@@ -12,7 +12,7 @@ from gsnsim.base.errors import InputError, ProtocolError
 from gsnsim.base.keys import checked
 from gsnsim.base.settings import Settings
 from gsnsim.base.user_code import cause
-from gsnsim.costs.worlds import on_network
+from gsnsim.costs.networks import on_network
 from gsnsim.engine.counting.meter import METER
 from gsnsim.simulation.loop import Simulation
 from gsnsim.simulation.scenario.schema import Scenario, check_scenario

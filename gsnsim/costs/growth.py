@@ -10,16 +10,18 @@ from typing import Any
 from gsnsim.base.errors import InputError, ProtocolError
 from gsnsim.costs.cited import cited
 from gsnsim.costs.formulas import KEYS, Formula, declared
+from gsnsim.costs.networks import FIELD, on_network, with_keys
 from gsnsim.costs.runs import Measurement, measure
-from gsnsim.costs.verdicts import Sweeps, expected, judged
-from gsnsim.costs.worlds import FIELD, on_network, with_keys
+from gsnsim.costs.verdicts import Sweeps, assessed, expected
 from gsnsim.simulation.scenario.files import flattened, read_draft
 from gsnsim.simulation.scenario.schema import Scenario
 
 FORMAT_VERSION = 1
 NODES, DEGREES = (32, 64, 128, 256, 512), (5, 7, 10, 14, 20)
+"""The default sizes and mean degrees, in about geometric steps. A judgement of cost."""
 MOST_NODES, MOST_DEGREE, MOST_VALUES = 100_000, 200, 20
 FEWEST_STEPS, FEW_STEPS, MANY_STEPS = 6, 12, 60
+"""The least run that tells set-up from steady steps, and the short and the long run. Judgements."""
 NOT_SET = ("area", "deployment", "protocol.kind")
 
 
@@ -109,7 +111,7 @@ def _trial(scenario: Scenario) -> tuple[Scenario, Measurement]:
 
 def _summary(scenario: Scenario, formulas: dict[str, Formula], sweeps: Sweeps) -> dict[str, Any]:
     middle = sweeps["nodes"][len(sweeps["nodes"]) // 2]
-    measures = {key: {"value": middle.costs[key], **judged(key, formulas.get(key), sweeps)} for key in KEYS}
+    measures = {key: {"value": middle.costs[key], **assessed(key, formulas.get(key), sweeps)} for key in KEYS}
     drifting = any(run.drifts() for runs in sweeps.values() for run in runs)
     return {
         "format_version": FORMAT_VERSION,

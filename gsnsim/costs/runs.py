@@ -1,4 +1,4 @@
-"""One run's costs, split into what each step costs and what is paid once."""
+"""One run's costs, split into the steady cost of a step and the cost of set-up."""
 
 import math
 from collections.abc import Iterator
@@ -8,15 +8,16 @@ import numpy as np
 
 from gsnsim.base.arrays import Ints
 from gsnsim.costs.formulas import BUSIEST, COSTS, ONCE
-from gsnsim.costs.worlds import with_keys
+from gsnsim.costs.networks import with_keys
 from gsnsim.engine.ledger import MEASURES, Ledger
 from gsnsim.engine.rounds import Round, RoundProtocol
 from gsnsim.simulation.loop import Simulation
 from gsnsim.simulation.scenario.schema import Scenario
 
 STEADY_SHARE = 3
-"""The last one in this many of the steps is taken as steady."""
+"""The last one in this many of the steps is taken as steady. A judgement."""
 DRIFT = 0.1
+"""A cost is not steady if it changes by this share through those steps. A judgement."""
 
 
 @dataclass(frozen=True)

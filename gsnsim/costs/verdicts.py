@@ -10,9 +10,10 @@ from gsnsim.costs.formulas import BUSIEST, Formula
 from gsnsim.costs.runs import Measurement
 
 TOLERANCE = 0.05
-"""The share by which a cost may differ from an exact formula."""
-SLACK = {"nodes": 0.15, "degree": 0.3}
-"""How far an exponent may exceed that of O(…). Over the default sizes, a factor of log n adds 0.21."""
+"""The share by which a cost may differ from an exact formula. A judgement."""
+EXPONENT_TOLERANCE = {"nodes": 0.15, "degree": 0.3}
+"""How far an exponent may exceed that of O(…). Judgements; that for nodes is below the 0.21 which a factor of
+log n adds over the default sizes."""
 
 Sweeps = dict[str, list[Measurement]]
 """The networks in which "nodes" varies, and those in which "degree" does."""
@@ -32,7 +33,7 @@ def exponent(x: Sequence[float], y: Sequence[float] | Floats) -> float | None:
     return round(float(np.polyfit(logs[:, 0], logs[:, 1], 1)[0]), 3) + 0.0
 
 
-def judged(key: str, formula: Formula | None, sweeps: Sweeps) -> dict[str, Any]:
+def assessed(key: str, formula: Formula | None, sweeps: Sweeps) -> dict[str, Any]:
     """One measure's growth, and its verdict: holds, fails, untested or undeclared."""
     growth = {
         f"{axis}_exponent": exponent([getattr(run, axis) for run in runs], [run.costs[key] for run in runs])
@@ -69,7 +70,7 @@ def _order_verdict(key: str, formula: Formula, sweeps: Sweeps) -> tuple[str, str
         excess = exponent([getattr(run, axis) for run in runs], ratios)
         if excess is None:
             return "untested", "too few of the runs paid it"
-        if abs(excess) > SLACK[axis]:
+        if abs(excess) > EXPONENT_TOLERANCE[axis]:
             (faster if excess > 0 else slower).append(f"{axis[0]}^{abs(excess):.2f}")
     if faster:
         return "fails", f"it grows faster, by {' and '.join(faster)}"

@@ -20,7 +20,17 @@ _FIXED_BYTES = {"float": NUMBER_BYTES, "int": NUMBER_BYTES, "NodeId": NUMBER_BYT
 
 
 class Sample(NamedTuple):
-    """A reading of the node's sensor, NaN if it has none. `time_s` is by the node's own clock."""
+    """The event of a new reading of the node's sensor.
+
+    Attributes
+    ----------
+    value : float
+        The reading, NaN if there is none.
+    time_s : float
+        Its time by the node's own clock.
+    step : int
+        The step of the run, from 0.
+    """
 
     value: float
     time_s: float

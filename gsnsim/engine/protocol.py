@@ -93,7 +93,13 @@ class Protocol:
         return self._engine.stream_of(self.id)
 
     def become(self, state: State) -> None:
-        """Change state. Deferred messages are handled again once this action ends."""
+        """Change state. Deferred messages are handled again once this action ends.
+
+        Parameters
+        ----------
+        state : State
+            One of this protocol's states.
+        """
         if state not in self._table:
             raise ProtocolError(f"become takes one of this protocol's states, not {state!r}")
         if state is not self.state:
@@ -101,18 +107,40 @@ class Protocol:
             self._engine.release_deferred(self)
 
     def broadcast(self, message: Message) -> None:
-        """Send one message that every neighbour hears."""
+        """Send one message that every neighbour hears.
+
+        Parameters
+        ----------
+        message : Message
+            What to send. Receivers get it read-only.
+        """
         engine = self._engine
         engine.outbox += self.id, EVERYONE, message if fixed_size(type(message)) else frozen(message)
 
     def send(self, to: NodeId, message: Message) -> None:
-        """Send to one neighbour. If it is out of range, the message is paid for and lost."""
+        """Send a message to one neighbour. If that is out of range, the message is paid for and lost.
+
+        Parameters
+        ----------
+        to : NodeId
+            The receiver's id.
+        message : Message
+            What to send. The receiver gets it read-only.
+        """
         if not isinstance(to, int | np.integer) or to < 0:
             raise ProtocolError(f"send takes a node's id and then the message, not {to!r} first")
         self._engine.outbox += self.id, to, message if fixed_size(type(message)) else frozen(message)
 
     def defer(self, message: Message, sender: NodeId) -> None:
-        """Keep a message, and receive it again after the next change of state."""
+        """Keep a message, and receive it again after the next change of state or `recall`.
+
+        Parameters
+        ----------
+        message : Message
+            The message being handled.
+        sender : NodeId
+            The id of the node that sent it.
+        """
         self._engine.defer(self, message, sender)
 
     def recall(self) -> None:
@@ -120,31 +148,74 @@ class Protocol:
         self._engine.release_deferred(self)
 
     def set_timer(self, delay_s: float, timer: Timer) -> None:
-        """Have `timer` happen to this node after `delay_s` seconds of its own clock."""
+        """Schedule a timer event for this node.
+
+        Parameters
+        ----------
+        delay_s : float
+            Seconds from now by the node's own clock, zero or more.
+        timer : Timer
+            The event, which an action bound with `whenever` handles.
+        """
         if not isinstance(timer, Timer) or not delay_s >= 0:
             raise ProtocolError("set_timer takes a delay of zero or more seconds and then a Timer")
         self._engine.set_timer(self, delay_s, timer)
 
     def cancel_timers(self, kind: type[Timer]) -> None:
-        """Drop this node's pending timers of one class."""
+        """Drop this node's pending timers of one class.
+
+        Parameters
+        ----------
+        kind : type
+            The subclass of `Timer`.
+        """
         self._engine.cancel_timers(self, kind)
 
     def notify(self, event: Timer) -> None:
-        """Have `event` happen at once to the protocol that runs on top of this one, if there is one."""
+        """Raise an event at once in the protocol that runs on top of this one, if there is one.
+
+        Parameters
+        ----------
+        event : Timer
+            The event, which that protocol handles with `whenever`.
+        """
         if self._above:
             self._above.set_timer(0, event)
 
     def publish(self, **values: float) -> None:
-        """Make named numbers known to the results. Each stands until it is published again."""
+        """Make named numbers columns of the results. Each stands until it is published again.
+
+        Parameters
+        ----------
+        **values : float
+            The numbers by name. `vx_mps` and `vy_mps` are scored as an estimate of the field's motion.
+        """
         self._published.update(values)
 
     def count_flops(self, flops: int) -> None:
-        """Add floating-point operations to this node's ledger."""
+        """Add floating-point operations to this node's ledger.
+
+        Parameters
+        ----------
+        flops : int
+            Their number, zero or more.
+        """
         if not flops >= 0:
             raise ProtocolError(f"count_flops takes a count of zero or more, not {flops!r}")
         self._engine.count_flops(self.id, flops)
 
     @classmethod
     def score(cls, truth: "Truth") -> Mapping[str, float]:
-        """Override it to judge the finished run. Each number enters the summary as `score_NAME`."""
+        """Score the finished run against the truth. Override it; by default there are no scores.
+
+        Parameters
+        ----------
+        truth : Truth
+            The nodes, their graph, the true field and the run's history.
+
+        Returns
+        -------
+        dict
+            Numbers by name. Each enters the summary as `score_NAME`.
+        """
         return {}

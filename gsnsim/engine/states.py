@@ -23,13 +23,35 @@ class _Binding:
         return both
 
     def whenever(self, event: type[Sample] | type[RoundEnd] | type[Timer]) -> Callable[[A], A]:
-        """Run `action(self, event)` on a `Sample`, a `RoundEnd` or a timer of this class."""
+        """Bind an action to a trigger event in this state.
+
+        Parameters
+        ----------
+        event : type
+            `Sample`, `RoundEnd` or a subclass of `Timer`.
+
+        Returns
+        -------
+        decorator
+            For a method `action(self, event)`.
+        """
         if not (isinstance(event, type) and issubclass(event, Sample | RoundEnd | Timer)):
             raise ProtocolError(f"whenever takes Sample, RoundEnd or a subclass of Timer, not {event!r}.")
         return self._on(event)
 
     def receiving(self, message: type[Message]) -> Callable[[A], A]:
-        """Run `action(self, message, sender)` when a message of this class arrives."""
+        """Bind an action to the arrival of a message in this state.
+
+        Parameters
+        ----------
+        message : type
+            A subclass of `Message`.
+
+        Returns
+        -------
+        decorator
+            For a method `action(self, message, sender)`.
+        """
         if not (isinstance(message, type) and issubclass(message, Message)):
             raise ProtocolError(f"receiving takes a subclass of Message, not {message!r}.")
         return self._on(message)
@@ -43,7 +65,13 @@ class _Binding:
 
 
 class State(_Binding):
-    """A state of a protocol. An event that the current state has no action for is ignored."""
+    """A state of a protocol. An event that the current state has no action for is ignored.
+
+    Parameters
+    ----------
+    initial : bool
+        Whether nodes start in this state.
+    """
 
     def __init__(self, *, initial: bool = False) -> None:
         self.initial = initial
@@ -57,7 +85,18 @@ class State(_Binding):
         return self.name
 
     def spontaneously(self, action: A) -> A:
-        """Run `action(self)` when a node starts, and when it starts again after a crash."""
+        """Bind an action to the start of a node, and to its restart after a crash. Use it as a decorator.
+
+        Parameters
+        ----------
+        action : callable
+            A method `action(self)`.
+
+        Returns
+        -------
+        callable
+            The same method.
+        """
         if not self.initial:
             raise ProtocolError("spontaneously is the start of a node, so it belongs to the initial state.")
         return self._on(Start)(action)

@@ -1,4 +1,4 @@
-"""`gsnsim run`, `show` and `list`."""
+"""The public functions `run`, `show` and `list_names`."""
 
 import inspect
 import tomllib
@@ -32,10 +32,32 @@ def run(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Result:
-    """Run a scenario: a TOML file, the name of a bundled one, or its tables as a dict.
+    """Run a scenario: simulate a protocol on a network under a field, and score the result.
 
-    `overrides` sets dotted keys, as in `{"radio.range_m": 800}`; `"protocol.kind"` may be a class.
-    Files are written only with `out`. A progress bar shows only on a terminal.
+    Parameters
+    ----------
+    scenario : path, str or dict
+        A TOML file, the name of a bundled scenario, or its tables as a dict (docs/scenarios.md).
+    overrides : dict, optional
+        Dotted keys to set, as in ``{"radio.range_m": 800}``. "protocol.kind" may be a class.
+    out : path, optional
+        A folder for the result files and the report. Without it, nothing is written.
+    overwrite : bool
+        Whether to replace output that exists.
+    progress : bool
+        Whether to show a progress bar on a terminal.
+
+    Returns
+    -------
+    Result
+        With `summary`, `steps`, `nodes` and `dataset`.
+
+    Examples
+    --------
+    >>> scenario = {"steps": 3, "deployment": {"nodes": 20}, "protocol": {"kind": "beacon"}}
+    >>> result = gsnsim.run(scenario, {"radio.range_m": 20_000})
+    >>> result.summary["messages_sent"], result.summary["mean_degree"]
+    (60, 19.0)
     """
     return run_draft(read_draft(scenario, overrides), out=out, overwrite=overwrite, progress=progress)
 
@@ -56,13 +78,35 @@ def run_draft(draft: Draft, *, out: PathLike | None, overwrite: bool, progress: 
 
 
 def show(protocol: str | type[Protocol]) -> str:
-    """The listing of a protocol: a listed name, "my_file.py:MyProtocol" or a class."""
+    """Return a protocol's listing in the textbook's form: its header, states, events and actions.
+
+    Parameters
+    ----------
+    protocol : str or type
+        A name from `list_names`, "my_file.py:MyProtocol", or a subclass of `Protocol`.
+
+    Returns
+    -------
+    str
+        The listing, as `gsnsim show` prints it.
+
+    Examples
+    --------
+    >>> gsnsim.show("flooding").splitlines()[0]
+    'Protocol flooding'
+    """
     _, found = find_protocol(protocol, Path.cwd())
     return listing(protocol if isinstance(protocol, str) else found.__name__, found)
 
 
 def list_names() -> dict[str, dict[str, str]]:
-    """For each family, such as "protocols" or "scenarios", its names with a line on each."""
+    """List the names of protocols, scenarios, studies, deployments, fields and methods.
+
+    Returns
+    -------
+    dict
+        For each family, such as "protocols" or "rain methods", its names with a line on each.
+    """
     files = bundled()
     studies = {name for name, path in files.items() if "sweep" in tomllib.loads(path.read_text("utf-8"))}
     return {

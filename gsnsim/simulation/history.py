@@ -1,4 +1,4 @@
-"""What each node held at each step, thinned so that a large run stays small."""
+"""The nodes' values at each step, thinned so that a large run stays small."""
 
 import math
 from collections.abc import Mapping

@@ -23,7 +23,7 @@ from gsnsim.engine.stage import Engine, Stage
 from gsnsim.engine.tracing import MessageTrace
 from gsnsim.engine.truth import Truth
 from gsnsim.simulation.history import History
-from gsnsim.simulation.scenario.fitness import check_restrictions, is_reliable, runs_compiled
+from gsnsim.simulation.scenario.restrictions import check_restrictions, is_reliable, runs_compiled
 from gsnsim.simulation.scenario.schema import Scenario
 from gsnsim.simulation.scenario.worlds import build_world, filled_in
 from gsnsim.simulation.scores import SCORES, TruthWindow, motion_scores

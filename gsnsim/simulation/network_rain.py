@@ -1,4 +1,4 @@
-"""A rain map from the network alone: the nodes' samples, carried along by the nodes' own motion estimate."""
+"""A rain map from the network alone: frozen-field IDW of the nodes' samples, along their own velocity."""
 
 import math
 from collections.abc import Mapping
@@ -19,9 +19,11 @@ if TYPE_CHECKING:
 PLACES = "x_m", "y_m", "known_x_m", "known_y_m"
 COLUMNS = (*PLACES, "value", "rain_mm_h", "vx_mps", "vy_mps", "vx_sd_mps", "vy_sd_mps")
 WINDOW_STEPS = 20
+"""The past steps whose samples count: at one a minute, the thesis's 20 minutes."""
 DRIFT_SHARE = 0.1
-"""No rain is quite frozen, so even a sure motion has this share of its speed as drift."""
+"""The least drift, as a share of the speed, since no rain is quite frozen. A judgement."""
 SCORED_POINTS, SCORED_STEPS = 500, 20
+"""The random points and the steps at which a map is scored. Judgements of cost."""
 CELLS_A_SIDE, MOST_CELLS = 100, 10_000_000
 
 
@@ -33,7 +35,7 @@ class Motion(NamedTuple):
 
 
 UNKNOWN = Motion((0.0, 0.0), 10.0)
-"""Samples stay where they were taken, and rain of a usual speed soon outdates them."""
+"""Without an estimate, samples are not advected, and drift at a typical speed of rain. A judgement."""
 
 
 @dataclass(frozen=True)
@@ -45,12 +47,12 @@ class NodeLog:
     interval_s: float
 
     def motion(self, row: int) -> Motion:
-        """The median of the nodes' estimates, with a drift that grows with their own doubt."""
+        """The median of the nodes' estimates, with a drift that grows with their standard deviation."""
         velocity = self._median(row, "vx_mps", "vy_mps")
         if velocity is None:
             return UNKNOWN
-        doubt = self._median(row, "vx_sd_mps", "vy_sd_mps") or (0.0, 0.0)
-        return Motion(velocity, DRIFT_SHARE * math.hypot(*velocity) + math.hypot(*doubt))
+        sd = self._median(row, "vx_sd_mps", "vy_sd_mps") or (0.0, 0.0)
+        return Motion(velocity, DRIFT_SHARE * math.hypot(*velocity) + math.hypot(*sd))
 
     def _median(self, row: int, east: str, north: str) -> tuple[float, float] | None:
         if not {east, north} <= self.columns.keys():

@@ -23,7 +23,7 @@ OPTIONAL_FILES = ("network.geojson", "rain_map.nc", "replay.gif", "trace.csv")
 
 
 class Result:
-    """What `run`, `estimate` and `load_result` give."""
+    """The result of a simulation, as `run`, `estimate` and `load_result` return it (docs/results.md)."""
 
     def __init__(self, record: Record, origin: Simulation | Path) -> None:
         self._record, self._origin = record, origin
@@ -61,7 +61,18 @@ class Result:
         return self._record.trace
 
     def graph(self, step: int = -1) -> "nx.Graph":
-        """The communication graph of the live nodes at a step. Each node has `x_m` and `y_m`."""
+        """Return the communication graph of the live nodes at a step.
+
+        Parameters
+        ----------
+        step : int
+            The step of the run. Negative ones count from the end.
+
+        Returns
+        -------
+        networkx.Graph
+            Each node has `x_m` and `y_m`.
+        """
         step = self._step(step)
         xy, alive = self._places(step)
         radio = Radio(RadioSettings(**self.scenario["radio"]), self.summary["seed"])
@@ -69,16 +80,37 @@ class Result:
         return links.graph(alive, self.dataset["node"].values, x_m=xy[:, 0], y_m=xy[:, 1])
 
     def geojson(self, step: int = -1) -> dict[str, Any]:
-        """The live nodes and their links at a step that `dataset` holds, as a GeoJSON feature collection."""
+        """Return the live nodes and their links at a step as GeoJSON. The area needs a place on Earth.
+
+        Parameters
+        ----------
+        step : int
+            The step of the run. Negative ones count from the end. `dataset` must hold it.
+
+        Returns
+        -------
+        dict
+            A feature collection, with a point for each node and a line for each link.
+        """
         step = self._step(step)
         for row in np.flatnonzero(self.dataset["step"].values == step):
             return network_features(self.dataset.isel(time=row), self.graph(step))
         raise self._not_kept(step)
 
     def rain_map(self, step: int = -1, *, pixel_m: float | None = None) -> xr.Dataset:
-        """`rain_mm_h` over `y` and `x`, from the nodes' samples up to a step and their own motion estimate.
+        """Interpolate the nodes' samples up to a step to a grid, along their own velocity estimate.
 
-        A result that was just run also has `true_rain_mm_h`. By default the longer side has 100 cells.
+        Parameters
+        ----------
+        step : int
+            The step of the run. Negative ones count from the end. `dataset` must hold it.
+        pixel_m : float, optional
+            The size of a pixel. By default the longer side has 100.
+
+        Returns
+        -------
+        xarray.Dataset
+            `rain_mm_h` over y and x. A result that was just run also has `true_rain_mm_h`.
         """
         from gsnsim.simulation.network_rain import rain_map
 
@@ -87,7 +119,15 @@ class Result:
         raise self._not_kept(step)
 
     def save(self, out: PathLike, *, overwrite: bool = False) -> None:
-        """Write the result files and the report to a folder: all of them, or none."""
+        """Write the result files and the report to a folder: all of them, or none.
+
+        Parameters
+        ----------
+        out : path
+            The folder.
+        overwrite : bool
+            Whether to write into a folder that holds something.
+        """
         check_vacant(out, overwrite=overwrite, folder=True)
         with atomic(out) as draft:
             draft.mkdir()
@@ -147,5 +187,16 @@ class Result:
 
 
 def load_result(folder: PathLike) -> Result:
-    """Open the folder that a run wrote."""
+    """Open a saved result, also of an earlier release.
+
+    Parameters
+    ----------
+    folder : path
+        The folder that `run`, `estimate` or `Result.save` wrote.
+
+    Returns
+    -------
+    Result
+        The run's summary, scenario, tables and dataset.
+    """
     return Result(Record.read(Path(folder)), Path(folder).absolute())

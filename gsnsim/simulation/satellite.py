@@ -1,4 +1,4 @@
-"""A scenario's plume as a satellite would see it. It reads a scenario, so it lies above the dust oracle."""
+"""`dust_generate`: a scenario's plume as SEVIRI scenes. It reads a scenario, so it lies above the oracles."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -27,9 +27,34 @@ def dust_generate(
     out: PathLike | None = None,
     overwrite: bool = False,
 ) -> xr.Dataset:
-    """Synthetic scenes with the labels `dust` and an `emissivity` map. Each seed has its own ground.
+    """Generate labelled synthetic SEVIRI scenes, with varied ground, a daily cycle, clouds and dust storms.
 
-    With a `scenario` whose field is a plume, that plume is the last day's storm, from 08:00 on.
+    Parameters
+    ----------
+    scenario : path, str or dict, optional
+        A scenario whose field is a plume. That plume is the last day's storm, with time 0 at 08:00.
+    seed : int, optional
+        It decides ground, weather and storms. By default it is the scenario's, or else 1.
+    days : int
+        The number of days. The last, and every second one before it, has a storm.
+    size_px : (int, int), optional
+        Columns and rows of 3 km. By default they cover the scenario's area, or else are 80 each.
+    hours : (float, float)
+        The first and last hour of each day that have scenes.
+    interval_s : int
+        The time between scenes.
+    cloud_cover : float
+        The share of the sky under cloud, from 0 to 1.
+    out : path, optional
+        A NetCDF file for the scenes.
+    overwrite : bool
+        Whether to replace output that exists.
+
+    Returns
+    -------
+    xarray.Dataset
+        `IR_087`, `IR_108` and `IR_120` in K, the labels `dust`, an `emissivity` map, and the optical depths
+        of dust and cloud. The attributes give the last storm's source and wind.
     """
     check_outputs({"--out": out}, overwrite)
     given = None if scenario is None else read_draft(scenario).checked()

@@ -12,6 +12,7 @@ SCORES = ("coverage", "angular_error_deg", "speed_bias_mps", "relative_error")
 BLOCK = 512
 """Sums are taken over blocks of this many nodes, so that their rounding does not depend on the threads."""
 STILL_MPS = 1e-9
+"""A true speed below this is zero, and has no relative or angular error."""
 
 
 def motion_scores(vx: Floats, vy: Floats, truth: Floats, alive: Bools, neighbours: Ints) -> tuple[float, ...]:
@@ -45,9 +46,11 @@ def _sum_blocks(
             )
         for i in range(count):
             speed, true_speed = math.sqrt(x[i] ** 2 + y[i] ** 2), math.sqrt(true_x[i] ** 2 + true_y[i] ** 2)
-            miss = math.sqrt((x[i] - true_x[i]) ** 2 + (y[i] - true_y[i]) ** 2) / true_speed
+            relative_error = math.sqrt((x[i] - true_x[i]) ** 2 + (y[i] - true_y[i]) ** 2) / true_speed
             biases[i] = speed - true_speed
-            relatives[i] = (miss if miss < math.inf else 1.0) if true_speed > STILL_MPS else -1.0
+            relatives[i] = (
+                (relative_error if relative_error < math.inf else 1.0) if true_speed > STILL_MPS else -1.0
+            )
             angles[i] = _angle(abs(x[i] * true_y[i] - y[i] * true_x[i]), x[i] * true_x[i] + y[i] * true_y[i])
         live = covered = angled = biased = judged = 0
         angle = bias = relative = 0.0

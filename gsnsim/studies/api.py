@@ -1,4 +1,4 @@
-"""`gsnsim study`."""
+"""The public functions `study` and `load_study`."""
 
 import os
 import tempfile
@@ -46,12 +46,40 @@ def study(
     overwrite: bool = False,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Run a study, or resume the one in `out`, and give a row for each run, as `runs.csv` holds them.
+    """Run a parameter sweep with repeats, or resume the one in `out`.
 
-    A study is a scenario with `repeats` and a `sweep`: a TOML file, a bundled name, or a dict. It runs on
-    `jobs` processes, by default one a core, or on the Dask cluster at `scheduler`. If `out` holds another
-    form of the study, `update` keeps the runs that still apply and `overwrite` starts again. `update` also
-    tries failed runs again. A run that fails gives a warning, and has its cause in the column `error`.
+    Every configuration runs with the same seeds, so that differences are paired.
+
+    Parameters
+    ----------
+    study : path, str or dict
+        A scenario with `repeats` and a `sweep` table: a TOML file, a bundled name, or a dict.
+    overrides : dict, optional
+        Dotted keys to set, as for `run`. A swept key keeps that one value.
+    out : path, optional
+        A folder for the runs, the table and the report. Without it, nothing is kept.
+    jobs : int, optional
+        The number of local processes; by default one a core.
+    scheduler : str, optional
+        The address of a Dask scheduler, to run on its cluster instead.
+    update : bool
+        If `out` holds another form of the study, keep the runs that still apply. Failed runs are tried again.
+    overwrite : bool
+        Discard the runs in `out`, and start again.
+    progress : bool
+        Whether to show a progress bar on a terminal.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each run, as `runs.csv` holds them. A failed run gives a warning, and has its cause in
+        `error`.
+
+    Examples
+    --------
+    >>> sweep = {"steps": 2, "protocol": {"kind": "beacon"}, "sweep": {"deployment.nodes": [10, 20]}}
+    >>> gsnsim.study(sweep, jobs=1)["messages_sent"].tolist()
+    [20, 40]
     """
     plan = plan_study(study, overrides)
     with tempfile.TemporaryDirectory() if out is None else nullcontext(out) as folder:
@@ -67,7 +95,20 @@ def study(
 
 
 def load_study(folder: PathLike, *, by_step: bool = False) -> pd.DataFrame:
-    """A study's results with a row for each run, or for each run and step. The study may be unfinished."""
+    """Read a study's results, finished or not.
+
+    Parameters
+    ----------
+    folder : path
+        The folder that `study` wrote.
+    by_step : bool
+        Whether to give a row for each run and step.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each run, or for each run and step. `attrs["swept"]` names the axes.
+    """
     saved = StudyFolder(Path(folder))
     outline = saved.outline()
     return read_steps(saved, outline, outline.runs()) if by_step else read_runs(saved, outline)

@@ -14,7 +14,9 @@ from gsnsim.base.errors import InputError
 from gsnsim.studies.pool import DIED, Keep, Outcome, Pool, Task
 
 CONNECT_S = 5
+"""How long to wait for the scheduler. A judgement."""
 MOST_SUBMITTED = 5000
+"""The most runs on the scheduler at once, to bound its memory. A judgement."""
 
 _pools: dict[str, Pool] = {}
 """On a worker, by study. Processes are not shared between studies, so none has an older module loaded."""

@@ -23,11 +23,11 @@ from gsnsim.simulation.loop import Simulation
 from gsnsim.simulation.scenario.files import Draft, flattened
 from gsnsim.simulation.scores import SCORES
 from gsnsim.simulation.summary import step_columns, summarise
-from gsnsim.studies.inputs import Inputs, Sources, is_own, sizes_of
+from gsnsim.studies.digests import Inputs, Sources, is_own, sizes_of
 from gsnsim.studies.pool import Outcome
 
 MOST_STEPS = 1000
-"""A longer run keeps every k-th step, counted back from the last."""
+"""A longer run keeps every k-th step, counted back from the last. A judgement of file size."""
 STEP_COLUMNS = ("step", "time_s", "alive", *SCORES, *MEASURES, "flops", "energy_j")
 AVERAGED = ("value", "vx_mps", "vy_mps", "true_vx_mps", "true_vy_mps")
 

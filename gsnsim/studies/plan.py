@@ -15,9 +15,9 @@ from gsnsim.base.keys import checked
 from gsnsim.base.names import hint
 from gsnsim.base.settings import Settings
 from gsnsim.simulation.scenario.files import Draft, Source, flattened, read_draft
-from gsnsim.simulation.scenario.fitness import runs_compiled
+from gsnsim.simulation.scenario.restrictions import runs_compiled
 from gsnsim.simulation.scenario.schema import DEFAULT_KINDS, RunSettings, Scenario, model_of
-from gsnsim.studies.inputs import InputReader, Inputs
+from gsnsim.studies.digests import InputReader, Inputs
 from gsnsim.studies.outline import Configuration, Dimension, Outline
 from gsnsim.studies.sweep import MAX_RUNS, TABLE_NAMES, Axis, cell, key_axis, read_axes
 

@@ -1,4 +1,4 @@
-"""The program of a study's process: jobs come on standard input, and outcomes go to standard output."""
+"""A study's worker process: jobs come on standard input, and outcomes go to standard output."""
 
 import os
 import pickle
@@ -13,7 +13,7 @@ from typing import BinaryIO, NoReturn
 from gsnsim.base.errors import InputError
 
 IDLE_S = 60
-"""Under a Dask worker the pipe outlives a study that was killed, so a process without work ends too."""
+"""An idle process ends after this long, since under Dask its pipe outlives a killed study. A judgement."""
 
 
 def serve() -> NoReturn:

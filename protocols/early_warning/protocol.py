@@ -12,8 +12,8 @@ from ..motion.frozen_field.protocol import FrozenField
 from ..regions.threshold import Threshold, level
 from . import scoring
 
-DRIFT = 0.2
-"""The share of its way by which a forecast is expected to go astray."""
+TRACK_ERROR = 0.2
+"""A forecast's expected error of position, as a share of the distance along the track. A judgement."""
 
 
 class Onset(Message):
@@ -28,7 +28,7 @@ class Onset(Message):
 
 
 class Forecast(NamedTuple):
-    doubt_m: float
+    position_error_m: float
     arrival_s: float
     overdue_s: float
 
@@ -94,8 +94,8 @@ class EarlyWarning(Protocol):
         """Send the onset downstream, as soon as the motion is known well enough."""
         vx, vy, *sd = (self.published.get(name, math.nan) for name in MOTION[:4])
         speed = math.hypot(vx, vy)
-        doubtful = self.most_doubt is not None and math.hypot(*sd) > self.most_doubt * speed
-        if self.unsent and 0 < speed < math.inf and not doubtful:
+        uncertain = self.most_doubt is not None and math.hypot(*sd) > self.most_doubt * speed
+        if self.unsent and 0 < speed < math.inf and not uncertain:
             self.broadcast(Onset(self.id, *self.unsent, vx, vy))
             self.unsent = None
 
@@ -116,13 +116,13 @@ class EarlyWarning(Protocol):
         ):
             self.broadcast(onset)
             if aside <= most_m and arrival_s > self.time_s and self.state is not self.WET:
-                doubt_m = math.hypot(aside, DRIFT * along)
-                overdue_s = arrival_s + 2 * doubt_m / speed + self.network.interval_s
-                self.forecasts.append(Forecast(doubt_m, arrival_s, overdue_s))
+                position_error_m = math.hypot(aside, TRACK_ERROR * along)
+                overdue_s = arrival_s + 2 * position_error_m / speed + self.network.interval_s
+                self.forecasts.append(Forecast(position_error_m, arrival_s, overdue_s))
                 self.expect()
 
     def expect(self) -> None:
-        """Publish the surest forecast, and since when this node has been warned."""
+        """Publish the forecast of least error, and since when this node has been warned."""
         if self.forecasts:
             since_s = self.published["warned_s"] if self.state is self.WARNED else self.time_s
             self.publish(arrival_s=min(self.forecasts).arrival_s, warned_s=since_s)

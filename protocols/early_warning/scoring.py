@@ -9,8 +9,8 @@ from gsnsim import Truth
 
 from ..regions.threshold import level
 
-LOOKS = 4
-"""The field is read this often between two kept steps, to time an arrival."""
+SUBSTEPS = 4
+"""The field is read this often between two kept steps, to time an arrival. A judgement."""
 
 
 def warnings(truth: Truth) -> dict[str, float]:
@@ -20,17 +20,17 @@ def warnings(truth: Truth) -> dict[str, float]:
     first = next(iter(truth.nodes.values()))
     threshold = level(first, first.threshold)
     warned_s, forecast_s = truth.history["warned_s"], truth.history["arrival_s"]
-    hits, misses, borne_out = [], 0, set()
+    hits, misses, verified = [], 0, set()
     for row, node, time_s in _arrivals(truth, threshold):
         since_s = warned_s[row - 1, node]
-        if since_s < time_s and (node, since_s) not in borne_out:
+        if since_s < time_s and (node, since_s) not in verified:
             forecasts = forecast_s[:row, node][warned_s[:row, node] == since_s]
             hits.append((time_s - since_s, abs(forecasts[0] - time_s), abs(forecasts[-1] - time_s)))
         else:
             misses += 1
-        borne_out.add((node, since_s))
+        verified.add((node, since_s))
     ends = np.isfinite(warned_s[:-1]) & (warned_s[:-1] != warned_s[1:]) & truth.history["alive"][1:]
-    false_alarms = len({(node, warned_s[row, node]) for row, node in np.argwhere(ends)} - borne_out)
+    false_alarms = len({(node, warned_s[row, node]) for row, node in np.argwhere(ends)} - verified)
     medians = np.median(hits, axis=0).tolist() if hits else [math.nan] * 3
     return {
         "agreement": _share(len(hits), misses + false_alarms),
@@ -59,12 +59,12 @@ def _arrivals(truth: Truth, threshold: float) -> Iterator[tuple[int, int, float]
         dry = np.where(np.isnan(values), dry, values <= threshold)
         if len(reached):
             span_s, way = times_s[row] - times_s[row - 1], places[row] - places[row - 1]
-            shares = np.arange(1, LOOKS + 1) / LOOKS
-            looks = [
+            shares = np.arange(1, SUBSTEPS + 1) / SUBSTEPS
+            substeps = [
                 truth.field(places[row] - (1 - s) * way, times_s[row] - (1 - s) * span_s) for s in shares
             ]
-            first = (np.array(looks)[:, reached] > threshold).argmax(axis=0)
-            when_s = times_s[row - 1] + span_s * (first + 0.5) / LOOKS
+            first = (np.array(substeps)[:, reached] > threshold).argmax(axis=0)
+            when_s = times_s[row - 1] + span_s * (first + 0.5) / SUBSTEPS
             yield from (
                 (row, node, time_s) for node, time_s in zip(reached.tolist(), when_s.tolist(), strict=True)
             )

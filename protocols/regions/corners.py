@@ -1,4 +1,7 @@
-"""The corners between a node's links to its own side, through which the faces of its patch pass."""
+"""The corners between a node's links to its own side, through which the faces of its patch pass.
+
+A patch is a connected component of nodes on one side of the threshold: a region, or a part of the outside.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple

@@ -1,1 +1,2 @@
-"""Protocols that spread, gather, route and find structure."""
+"""Standard network protocols: flooding, trees, aggregation, consensus, planar graphs, routing,
+localisation."""

@@ -1,4 +1,4 @@
-"""DV-hop localisation (Niculescu and Nath, 2001), with each node held to its nearest anchors."""
+"""DV-hop localisation (Niculescu and Nath, 2003), with each node held to its nearest anchors."""
 
 import math
 from collections.abc import Mapping
@@ -11,8 +11,9 @@ from gsnsim import Message, NodeId, Protocol, Restriction, RoundEnd, State, Time
 
 from .scoring import structure as scoring_structure
 
-THINNEST = 0.01
-"""Anchors count as on one line if they spread across it by less than this share of their spread along it."""
+COLLINEARITY = 0.01
+"""Anchors count as collinear if their spread across a line is below this share of that along it. A
+judgement."""
 
 
 class Anchor(Message):
@@ -106,7 +107,7 @@ class DvHop(Protocol):
 
     @classmethod
     def score(cls, truth: Truth) -> Mapping[str, float]:
-        return scoring_structure.places(truth, THINNEST)
+        return scoring_structure.places(truth, COLLINEARITY)
 
 
 def laterate(anchors: list[Anchor], hop_m: float) -> tuple[float, float]:
@@ -116,7 +117,7 @@ def laterate(anchors: list[Anchor], hop_m: float) -> tuple[float, float]:
     middle = places.sum(axis=0) / len(anchors)
     offsets = places - middle
     scatter = offsets.T @ offsets
-    if np.linalg.det(scatter) <= (THINNEST * (scatter[0, 0] + scatter[1, 1])) ** 2:
+    if np.linalg.det(scatter) <= (COLLINEARITY * (scatter[0, 0] + scatter[1, 1])) ** 2:
         return math.nan, math.nan
     x_m, y_m = middle + np.linalg.solve(scatter, offsets.T @ ((offsets**2).sum(axis=1) - radii**2) / 2)
     return x_m, y_m

@@ -12,7 +12,7 @@ from scipy.spatial.distance import pdist, squareform
 import gsnsim
 from gsnsim import InputError, Message, Protocol, ProtocolError, Restriction, RoundEnd, Sample, State, Timer
 from gsnsim.costs.formulas import parse
-from gsnsim.costs.worlds import places
+from gsnsim.costs.networks import places
 
 SMALL = {"nodes": [16, 32, 64], "degrees": [5, 8, 12]}
 SMALL_FLAGS = ("--nodes", "16,32,64", "--degrees", "5,8,12")

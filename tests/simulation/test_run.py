@@ -73,7 +73,7 @@ def test_mistakes_exit_with_2(cli, arguments, complaint):
 
 
 def test_help_loads_nothing_heavy():
-    program = "import sys, gsnsim.cli.main; print(*sys.modules)"
+    program = "import sys, gsnsim.cli; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, check=True
     ).stdout

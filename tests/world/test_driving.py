@@ -10,7 +10,7 @@ from gsnsim.world.area import Area
 from gsnsim.world.roads.cars import Cars
 from gsnsim.world.roads.clip import clip
 from gsnsim.world.roads.lanes import Lanes
-from gsnsim.world.roads.routes import ARRIVED, signposts
+from gsnsim.world.roads.routes import ARRIVED, routing_table
 from gsnsim.world.roads.streets import Streets, offsets
 from gsnsim.world.roads.town import town
 
@@ -107,7 +107,7 @@ def test_signposts_agree_with_networkx(timed):
             if speed:
                 graph.add_edge(tail, head, weight=shapely.LineString(line).length / (speed if timed else 1))
     assert not streets.crossovers
-    for row in signposts(streets, lanes, rng)[:100]:
+    for row in routing_table(streets, lanes, rng)[:100]:
         here = start = rng.choice(streets.ends[:, 0])
         cost = 0
         while row[here] != ARRIVED:

@@ -180,12 +180,28 @@ def read_raster(
     centre: tuple[float, float] | None = None,
     radius_m: float | None = None,
 ) -> "xarray.DataArray":
-    """Read radar or other raster files as one array over `time`, `y` and `x`, in the files' own unit.
+    """Read radar or other raster files as one array, in the files' own unit.
 
-    `files` are paths, folders or patterns. All three axes rise, so row 0 is south, and missing is NaN.
-    A raster with a place on Earth has `lon` and `lat` for each pixel; `site` places a DX scan or a grid
-    around a radar. `start` and `end` (UTC, both included) and `radius_m` around `centre` (lon, lat; by
-    default the raster's middle) limit what is read.
+    Parameters
+    ----------
+    files : path or list of paths
+        Files, folders or patterns: KNMI or ODIM HDF5, CF NetCDF, GeoTIFF, RADOLAN or DX.
+    variable : str, optional
+        The variable, quantity or band, if the files hold several.
+    site : (float, float), optional
+        The radar's longitude and latitude, to place a DX scan or a grid without a projection.
+    start, end : str or datetime, optional
+        The times of the first and last frame to read, in UTC.
+    centre : (float, float), optional
+        The longitude and latitude around which `radius_m` counts. By default the raster's middle.
+    radius_m : float, optional
+        Read only the pixels that cover this disc.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over `time`, `y` and `x`, all rising, so row 0 is south. Missing is NaN. A raster with a place on
+        Earth has `lon` and `lat` for each pixel.
     """
     series = open_raster(files, variable=variable, site=site)
     frames = frames_between(series, start, end)

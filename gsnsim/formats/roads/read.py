@@ -26,10 +26,18 @@ SMALLER = "Cut out the city first, for example with `osmium extract`."
 
 
 def read_roads(path: PathLike) -> "nx.MultiDiGraph":
-    """The drivable roads of OSM XML, PBF, GraphML or a saved Overpass reply, as a graph in OSMnx's form.
+    """Read the drivable roads of an OpenStreetMap file as a graph in OSMnx's form.
 
-    Nodes have `x` and `y` in degrees. Edges have `geometry`, `length` in metres and `speed_kph`. Only the
-    largest strongly connected part is kept, so every node can be reached from every other.
+    Parameters
+    ----------
+    path : path
+        OSM XML, PBF, GraphML or a saved Overpass reply.
+
+    Returns
+    -------
+    networkx.MultiDiGraph
+        The largest strongly connected component. Nodes have `x` and `y` in degrees. Edges have `geometry`,
+        `length` in metres and `speed_kph`.
     """
     path = check_readable(path, limit_bytes=LIMIT_BYTES)
     name, reader, source = _recognise(path)

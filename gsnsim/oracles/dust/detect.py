@@ -13,7 +13,7 @@ from gsnsim.base.errors import InputError
 from gsnsim.base.files import PathLike
 from gsnsim.formats.rasters.series import frames_between
 from gsnsim.formats.rasters.write import laid_out_like, write_grids
-from gsnsim.oracles.dust.evidence import Evidence
+from gsnsim.oracles.dust.features import Features
 from gsnsim.oracles.dust.files import Scenes
 from gsnsim.oracles.dust.methods.colours import composite, thresholds
 from gsnsim.oracles.dust.methods.detectors import Latent
@@ -21,45 +21,46 @@ from gsnsim.oracles.dust.model import FORMAT_VERSION, Model
 
 MAX_RESULT_PIXELS = 250_000_000
 PIXELS_AT_ONCE = 200_000
+"""How much is held at once, to bound the memory."""
 AXES = ("time", "y", "x")
 
 
-def evidence_for(scenes: Scenes, model: Model, emissivity: str | None) -> Evidence:
+def features_for(scenes: Scenes, model: Model, emissivity: str | None) -> Features:
     """`emissivity` names the variable where it is not called as in training."""
     if emissivity and not model.emissivity:
         scenes.notes.append("The emissivity is not used, since the model was not trained with one.")
-    return Evidence(scenes, model.emissivity and (emissivity or model.emissivity), model.background)
+    return Features(scenes, model.emissivity and (emissivity or model.emissivity), model.background)
 
 
-def chosen_scenes(seen: Evidence, model: Model, start: Any, end: Any) -> Ints:
+def chosen_scenes(features: Features, model: Model, start: Any, end: Any) -> Ints:
     """Those from `start` to `end`. The rest still give the background."""
-    chosen = frames_between(seen.scenes, start, end)  # type: ignore[arg-type]
+    chosen = frames_between(features.scenes, start, end)  # type: ignore[arg-type]
     if model.ground:
-        seen.check_ground(chosen, model.method, "use a model trained with --emissivity, or lda")
+        features.check_ground(chosen, model.method, "use a model trained with --emissivity, or lda")
     return chosen
 
 
-def log_odds(seen: Evidence, model: Model, chosen: Ints, advance: Callable[[int, int], None]) -> Floats:
-    """(scenes, rows, columns). The thresholds are sure, so theirs are infinite."""
-    if (pixels := len(chosen) * math.prod(seen.scenes.shape)) > MAX_RESULT_PIXELS:
+def log_odds(features: Features, model: Model, chosen: Ints, advance: Callable[[int, int], None]) -> Floats:
+    """(scenes, rows, columns). The thresholds give hard decisions, so theirs are infinite."""
+    if (pixels := len(chosen) * math.prod(features.scenes.shape)) > MAX_RESULT_PIXELS:
         raise InputError(
-            f"{seen.scenes.label}: the scenes have {pixels:,} pixels, over the limit of"
+            f"{features.scenes.label}: the scenes have {pixels:,} pixels, over the limit of"
             f" {MAX_RESULT_PIXELS:,}. Take fewer, with --start and --end."
         )
-    odds = np.empty((len(chosen), *seen.scenes.shape), np.float32)
-    for done, scene in enumerate(seen.by_time_of_day(chosen), 1):
-        odds[np.searchsorted(chosen, scene)] = _of_scene(seen, model, scene)
+    odds = np.empty((len(chosen), *features.scenes.shape), np.float32)
+    for done, scene in enumerate(features.by_time_of_day(chosen), 1):
+        odds[np.searchsorted(chosen, scene)] = _of_scene(features, model, scene)
         advance(done, len(chosen))
-    seen.scenes.notes += _notes(seen, model, chosen, odds)
+    features.scenes.notes += _notes(features, model, chosen, odds)
     return odds
 
 
-def _of_scene(seen: Evidence, model: Model, scene: int) -> Floats:
-    signal = seen.signal(scene)
+def _of_scene(features: Features, model: Model, scene: int) -> Floats:
+    signal = features.signal(scene)
     if model.detector is None:
-        sure = np.where(thresholds(signal, seen.usual_red(scene)), np.inf, -np.inf)
+        sure = np.where(thresholds(signal, features.usual_red(scene)), np.inf, -np.inf)
         return np.where(np.isnan(signal[0]), np.nan, sure)
-    ground = seen.ground(scene) if model.ground else signal
+    ground = features.ground(scene) if model.ground else signal
     rows, columns = np.nonzero(np.isfinite(signal + ground).all(0))
     odds = np.full(signal.shape[1:], np.nan)
     for first in range(0, len(rows), PIXELS_AT_ONCE):
@@ -68,9 +69,9 @@ def _of_scene(seen: Evidence, model: Model, scene: int) -> Floats:
     return odds
 
 
-def _notes(seen: Evidence, model: Model, chosen: Ints, odds: Floats) -> list[str]:
+def _notes(features: Features, model: Model, chosen: Ints, odds: Floats) -> list[str]:
     notes = []
-    if alone := sum(not seen.has_other_days(scene) for scene in chosen.tolist()):
+    if alone := sum(not features.has_other_days(scene) for scene in chosen.tolist()):
         lack = f"For {alone:,} of {len(chosen):,} scenes there is no other day at the same time of day"
         if model.detector is None:
             notes.append(f"{lack}, so only the first three thresholds were used there.")
@@ -83,18 +84,21 @@ def _notes(seen: Evidence, model: Model, chosen: Ints, odds: Floats) -> list[str
     return notes
 
 
-def detection(seen: Evidence, model: Model, chosen: Ints, odds: Floats, *, colours: bool) -> xr.Dataset:
+def detection(features: Features, model: Model, chosen: Ints, odds: Floats, *, colours: bool) -> xr.Dataset:
     """Over `time` and rising `y` and `x`. `colours` adds the composites of scene and background."""
     attrs = {"units": "1", "long_name": "probability of dust, at even prior odds"}
     variables: dict[str, Any] = {"dust_probability": (AXES, expit(odds), attrs)}
-    grid = seen.scenes.layout.grid
-    coords = {"time": seen.scenes.times[chosen].astype("datetime64[ns]"), **grid.coords()}
+    grid = features.scenes.layout.grid
+    coords = {"time": features.scenes.times[chosen].astype("datetime64[ns]"), **grid.coords()}
     if colours:
         coords["band"] = ["red", "green", "blue"]
-        for name, read in (("composite", seen.temperatures), ("background_composite", seen.background)):
+        for name, read in (
+            ("composite", features.temperatures),
+            ("background_composite", features.background),
+        ):
             images = np.array([np.moveaxis(composite(read(scene)), -1, 0) for scene in chosen.tolist()])
             variables[name] = (("time", "band", "y", "x"), images, {"units": "1"})
-    notes = "\n".join(dict.fromkeys(seen.scenes.notes))
+    notes = "\n".join(dict.fromkeys(features.scenes.notes))
     about = {"format_version": FORMAT_VERSION, "method": model.method, "notes": notes}
     return xr.Dataset(variables, coords, about | ({"crs": grid.crs} if grid.crs else {}))
 

@@ -15,16 +15,19 @@ from gsnsim.base.seeds import stream
 from gsnsim.base.settings import Settings, Share, pair_of
 from gsnsim.formats.rasters.write import FORMAT_VERSION
 from gsnsim.oracles.dust.files import CHANNELS
-from gsnsim.oracles.dust.methods.radiance import Day, Ground
+from gsnsim.oracles.dust.methods.synthetic import Day, Ground
 from gsnsim.world.area import Area
 from gsnsim.world.fields.plume import Plume, PlumeSettings
 
 PIXEL_M, SIZE_PX = 3000.0, (80, 80)
+"""SEVIRI's pixel at nadir, and the default size of a scene."""
 FIRST_DAY = np.datetime64("2010-01-10", "s")
 STORM_HOUR = 8.0
 """A scenario's time 0."""
 DUSTY_DEPTH, CLEAR_DEPTH = 0.3, 0.05
+"""The optical depths from which a pixel is labelled dust, and below which clear. Judgements."""
 THIN_CLOUD_DEPTH = 0.1
+"""Dust under thicker cloud is unlabelled. A judgement."""
 MAX_PIXELS = 100_000_000
 Hour = Annotated[float, Field(ge=0, le=24)]
 Side = Annotated[int, Field(ge=8, le=4000)]

@@ -9,12 +9,14 @@ import numpy as np
 from gsnsim.base.arrays import Bools, Floats, Ints
 from gsnsim.base.errors import InputError
 from gsnsim.base.seeds import stream
-from gsnsim.oracles.dust.evidence import Evidence
+from gsnsim.oracles.dust.features import Features
 from gsnsim.oracles.dust.files import require
 from gsnsim.oracles.dust.methods.background import DAY_S
 
 MOST_PER_CLASS = 30_000
+"""The pixels drawn of each class. A judgement of cost."""
 LEAST_PER_CLASS = 10
+"""The fewest that training accepts. A judgement."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Samples:
         return np.bincount(self.dusty, minlength=2)
 
 
-def draw_samples(places: Sequence[Evidence], labels: str, *, with_ground: bool) -> tuple[Samples, Ints]:
+def draw_samples(places: Sequence[Features], labels: str, *, with_ground: bool) -> tuple[Samples, Ints]:
     """About `MOST_PER_CLASS` at most of each class, and the numbers of clear and dusty labels in all."""
     if not any(labels in place.scenes.variables for place in places):
         require(places[0].scenes, labels, "for the labels, which --labels names")
@@ -59,28 +61,28 @@ def draw_samples(places: Sequence[Evidence], labels: str, *, with_ground: bool) 
     return samples, totals
 
 
-def _labels(place: Evidence, name: str) -> Callable[[int], Floats]:
-    return place.kept(partial(place.scenes.labels, name))
+def _labels(place: Features, name: str) -> Callable[[int], Floats]:
+    return place.cached(partial(place.scenes.labels, name))
 
 
-def _counts(place: Evidence, name: str) -> Ints:
+def _counts(place: Features, name: str) -> Ints:
     images = map(_labels(place, name), range(len(place)))
     return np.array([[np.count_nonzero(image == label) for label in (0, 1)] for image in images])
 
 
 def _drawn(
-    place: Evidence, number: int, name: str, scenes: Ints, shares: Floats
+    place: Features, number: int, name: str, scenes: Ints, shares: Floats
 ) -> Iterator[tuple[np.ndarray, ...]]:
     labels = _labels(place, name)
     for scene in place.by_time_of_day(scenes):
         image, time_s = labels(scene), place.times_s[scene]
-        chance = np.select([image == 0, image == 1], list(shares))
-        rows, columns = np.nonzero(stream(number, "dust samples", scene).random(image.shape) < chance)
+        probability = np.select([image == 0, image == 1], list(shares))
+        rows, columns = np.nonzero(stream(number, "dust samples", scene).random(image.shape) < probability)
         day, hour = (0, -1) if np.isnan(time_s) else (int(time_s // DAY_S), int(time_s % DAY_S // 3600))
         seen = place.signal(scene), place.ground(scene), place.usual_red(scene), image == 1
         groups = np.array(np.broadcast_arrays((number << 32) + day, (number << 32) + scene, rows))
         yield *(each[..., rows, columns] for each in seen), np.full(len(rows), hour), groups
-    place.forget()
+    place.clear_cache()
 
 
 def _check_classes(counts: Ints, opening: str) -> None:

@@ -13,10 +13,10 @@ from gsnsim.base.errors import InputError
 from gsnsim.formats.rasters.series import series_of
 from gsnsim.formats.rasters.source import Source, Times, show_time
 from gsnsim.oracles.dust.detect import AXES, chosen_scenes, detection, detection_summary, log_odds
-from gsnsim.oracles.dust.evidence import Evidence
+from gsnsim.oracles.dust.features import Features
 from gsnsim.oracles.dust.methods.background import DAY_S
 from gsnsim.oracles.dust.methods.colours import composite
-from gsnsim.oracles.dust.methods.storms import bridged, cover, origins, strongest
+from gsnsim.oracles.dust.methods.storms import cover, interpolated_in_time, origins, strongest
 from gsnsim.oracles.dust.model import Model
 from gsnsim.oracles.flow.georeference import metres_per_pixel
 from gsnsim.oracles.flow.methods import advect
@@ -26,6 +26,7 @@ from gsnsim.oracles.flow.sequence import FrameSequence
 
 FLOW_METHOD = "bayesian-ice"
 LONGEST_STEP_S = 4 * 3600
+"""Scenes further apart are not linked by a flow. A judgement."""
 MAX_TRACKED_PIXELS = 50_000_000
 COVER = {"units": "1", "long_name": "share of the pixel's surroundings that is dust"}
 STRENGTH = {"units": "1", "long_name": "the part of a mean dust_cover that arose here"}
@@ -41,17 +42,19 @@ class Storm:
     """The last scene's motion, in pixels a step."""
 
 
-def tracked_scenes(seen: Evidence, model: Model, start: Any, end: Any) -> Ints:
+def tracked_scenes(features: Features, model: Model, start: Any, end: Any) -> Ints:
     """The last unbroken run of scenes up to `end`: from `start`, or else for a day at most."""
-    label, chosen = seen.scenes.label, chosen_scenes(seen, model, start, end)
-    if len(seen) > 1 and np.isnan(seen.times_s[chosen]).any():
+    label, chosen = features.scenes.label, chosen_scenes(features, model, start, end)
+    if len(features) > 1 and np.isnan(features.times_s[chosen]).any():
         raise InputError(f"{label}: a scene holds no time. Give it a `time`, or put one in its file's name.")
-    steps_s = np.diff(seen.times_s[chosen])
+    steps_s = np.diff(features.times_s[chosen])
     if len(steps_s):
         longest_s = min(LONGEST_GAP * np.quantile(steps_s, 0.5, method="lower"), LONGEST_STEP_S)
         first = np.flatnonzero(np.r_[np.inf, steps_s] > longest_s)[-1]
         if first and start is not None:
-            seen.scenes.notes.append("A gap lies after --start, so only the scenes after it were followed.")
+            features.scenes.notes.append(
+                "A gap lies after --start, so only the scenes after it were followed."
+            )
         chosen = chosen[first:]
     if len(chosen) < 2:
         raise InputError(
@@ -59,8 +62,8 @@ def tracked_scenes(seen: Evidence, model: Model, start: Any, end: Any) -> Ints:
             f" run of scenes at most {LONGEST_STEP_S // 3600} hours apart, or choose one with --end."
         )
     if start is None:
-        chosen = chosen[seen.times_s[chosen] > seen.times_s[chosen[-1]] - DAY_S]
-    if (pixels := len(chosen) * np.prod(seen.scenes.shape)) > MAX_TRACKED_PIXELS:
+        chosen = chosen[features.times_s[chosen] > features.times_s[chosen[-1]] - DAY_S]
+    if (pixels := len(chosen) * np.prod(features.scenes.shape)) > MAX_TRACKED_PIXELS:
         raise InputError(
             f"{label}: the scenes to follow have {pixels:,} pixels, over the limit of {MAX_TRACKED_PIXELS:,}."
             " Cut them to the storm, or take fewer with --start and --end."
@@ -68,8 +71,8 @@ def tracked_scenes(seen: Evidence, model: Model, start: Any, end: Any) -> Ints:
     return chosen
 
 
-class _Once(FrameSequence):
-    """The motion and the sources share each flow."""
+class _CachedFlows(FrameSequence):
+    """A sequence that computes each flow once, for both the motion and the sources."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -77,36 +80,36 @@ class _Once(FrameSequence):
 
 
 def track(
-    seen: Evidence,
+    features: Features,
     model: Model,
     chosen: Ints,
     steps: int,
     pixel_m: float | None,
     advance: Callable[[int, int], None],
 ) -> Storm:
-    scenes, quiet = seen.scenes, lambda done, total: None
+    scenes, quiet = features.scenes, lambda done, total: None
     metres_per_pixel(scenes.layout, pixel_m)  # refuses before the long work
-    odds = log_odds(seen, model, chosen, quiet)
-    covers = cover(odds, np.array([seen.temperatures(scene)[1] for scene in chosen.tolist()]))
+    odds = log_odds(features, model, chosen, quiet)
+    covers = cover(odds, np.array([features.temperatures(scene)[1] for scene in chosen.tolist()]))
     times = scenes.times[chosen]
     if np.isnan(covers[-1]).all():
         raise InputError(
             f"{scenes.label}: the scene of {show_time(times[-1])} has no result. Stop before it with --end."
         )
     source = Source("dust_cover", "1", scenes.layout.grid, times, lambda at, window: covers[at][:, *window])
-    sequence = _Once.of(series_of(source, scenes.label), None)
+    sequence = _CachedFlows.of(series_of(source, scenes.label), None)
     flow = motion(sequence, FLOW_METHOD, pixel_m, advance)
     shifts = [sequence.flow(later, FLOW_METHOD).shift for later in range(1, len(sequence))]
-    strength = origins(bridged(covers, seen.times_s[chosen]), shifts)
+    strength = origins(interpolated_in_time(covers, features.times_s[chosen]), shifts)
     ahead_times, ahead = _forecast(sequence, shifts, steps)
     scenes.notes += _notes(covers, shifts)
-    data = detection(seen, model, chosen, odds, colours=False)
+    data = detection(features, model, chosen, odds, colours=False)
     for name, field in flow.data_vars.items():
         data[name] = AXES, np.concatenate([np.full_like(covers[:1], np.nan), field.values]), field.attrs
     data["dust_cover"], data["source_strength"] = (AXES, covers, COVER), (AXES[1:], strength, STRENGTH)
     data.coords["forecast_time"] = ahead_times
     data["dust_forecast"] = ("forecast_time", *AXES[1:]), ahead, COVER
-    return Storm(data, _summary(data), composite(seen.temperatures(chosen[-1])), shifts[-1])
+    return Storm(data, _summary(data), composite(features.temperatures(chosen[-1])), shifts[-1])
 
 
 def _forecast(sequence: FrameSequence, shifts: list[Floats], steps: int) -> tuple[Times, Floats]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gsnsim.base.arrays import Bools, Floats
 from gsnsim.base.names import lookup
-from gsnsim.oracles.dust.evidence import Evidence
+from gsnsim.oracles.dust.features import Features
 from gsnsim.oracles.dust.files import Scenes
 from gsnsim.oracles.dust.methods.background import BACKGROUNDS
 from gsnsim.oracles.dust.methods.colours import thresholds
@@ -17,7 +17,9 @@ from gsnsim.oracles.dust.samples import LEAST_PER_CLASS, Samples, draw_samples
 
 FOLDS_BY = ("day", "scene", "row")
 LEAST_FOLD_SHARE = 0.1
+"""Each fold must hold this share of each class. A judgement."""
 POOR_SHARE = 0.6
+"""A balanced accuracy below this gives a warning. A judgement."""
 COLUMNS = ("method", "hour_utc", "dust_pixels", "clear_pixels", "dust_right", "clear_right")
 
 
@@ -30,21 +32,23 @@ def train(
     latent, notes = method in LATENT_METHODS, []
     if emissivity and not latent:
         emissivity, notes = None, [f"{method} does not use the emissivity; lpf and lsm do."]
-    seen = [Evidence(place, emissivity, background) for place in places]
-    if latent and not any(place.has_other_days(k) for place in seen for k in range(len(place))):
-        seen[0].check_ground(np.arange(1), method, "name an emissivity map with --emissivity, or train lda")
-    samples, totals = draw_samples(seen, labels, with_ground=latent)
+    features = [Features(place, emissivity, background) for place in places]
+    if latent and not any(place.has_other_days(k) for place in features for k in range(len(place))):
+        features[0].check_ground(
+            np.arange(1), method, "name an emissivity map with --emissivity, or train lda"
+        )
+    samples, totals = draw_samples(features, labels, with_ground=latent)
     model = Model(method, _fit(method, samples, bool(emissivity)), emissivity, background)
     by, first = _fold(samples)
     validation = _validate(model, samples, first)
     converged = not isinstance(model.detector, Latent) or model.detector.converged
-    notes += [note for place in places for note in place.notes] + _doubts(method, validation, converged)
+    notes += [note for place in places for note in place.notes] + _warnings(method, validation, converged)
     return model, validation, {
         "format_version": FORMAT_VERSION,
         "method": method,
         "ground": model.ground,
         "places": len(places),
-        "scenes": sum(map(len, seen)),
+        "scenes": sum(map(len, features)),
         "dust_labels": int(totals[1]),
         "clear_labels": int(totals[0]),
         "precisions": model.detector.precisions.tolist() if isinstance(model.detector, Latent) else None,
@@ -55,7 +59,7 @@ def train(
     }  # fmt: skip
 
 
-def _doubts(method: str, validation: pd.DataFrame, converged: bool) -> list[str]:
+def _warnings(method: str, validation: pd.DataFrame, converged: bool) -> list[str]:
     notes = [] if converged else ["The fit did not converge. Trust the model no further than its validation."]
     if validation.empty:
         return [*notes, "The labels are too few to leave any out."]
@@ -95,12 +99,12 @@ def _validate(model: Model, samples: Samples, first: Bools | None) -> pd.DataFra
     for method in dict.fromkeys([model.method, "lda", "thresholds"]):
         if first is None:
             break
-        said = thresholds(samples.signal, samples.usual_red)
+        predicted = thresholds(samples.signal, samples.usual_red)
         for half in (first, ~first):
             if detector := _fit(method, samples[~half], bool(model.emissivity), precisions):
-                said[half] = detector.log_odds(samples.signal[:, half], samples.ground[:, half]) > 0
+                predicted[half] = detector.log_odds(samples.signal[:, half], samples.ground[:, half]) > 0
         for hour in (*np.unique(samples.hour[samples.hour >= 0]).tolist(), None):
-            within = samples.hour == hour if hour is not None else np.ones(len(said), bool)
-            right = said[within & samples.dusty], ~said[within & ~samples.dusty]
+            within = samples.hour == hour if hour is not None else np.ones(len(predicted), bool)
+            right = predicted[within & samples.dusty], ~predicted[within & ~samples.dusty]
             rows.append([method, hour, *map(len, right), *(r.mean() if len(r) else np.nan for r in right)])
     return pd.DataFrame(rows, columns=COLUMNS).astype({"hour_utc": "Int64"})

@@ -1,1 +1,1 @@
-"""Filling the gaps of grids."""
+"""Smoothing splines, which fill the gaps of grids and grid scattered samples."""

@@ -18,10 +18,11 @@ _TIME = re.compile(r"(?i).*time.*|t|date|doy|day(_?of_?year)?|days|week|month|st
 _YEAR = re.compile(r"(?i)years?")
 _APART = re.compile(r"(?i)(member|ensemble|realization|number|band|channel|station|sensor|node|site)s?(_id)?")
 UNEVEN = 0.25
-"""Steps in space that differ by less than this share count as even."""
+"""Steps in space that differ by less than this share count as even. A judgement."""
 MOST_ASPECT = 8.0
+"""A cell's aspect ratio is clipped to this. A judgement."""
 SPARE_CELLS = 5_000_000
-"""How far the finer division of a lone uneven axis may swell the grid."""
+"""How far the finer division of a lone uneven axis may swell the grid. A judgement."""
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,7 @@ def command(
 ) -> None:
     """Fill the gaps of a grid, or build a field from scattered samples."""
     from gsnsim.oracles.smoothing.api import smooth
-    from gsnsim.oracles.smoothing.smooth import ConvergenceWarning
+    from gsnsim.oracles.smoothing.result import ConvergenceWarning
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)

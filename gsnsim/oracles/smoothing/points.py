@@ -23,11 +23,15 @@ from gsnsim.oracles.smoothing.axes import is_time, over_axes_of
 from gsnsim.oracles.smoothing.methods import Lattice, fit_spline
 
 CELLS_PER_SPACING = 3
+"""The default cells to the samples' mean spacing. A judgement."""
 SIDE = (32, 512)
-"""The cells along the longer side, if their size is not given."""
+"""The cells along the longer side, if their size is not given. Judgements."""
 USUAL_CELLS = 2_000_000
+"""Default cells grow to keep the grid near this size. A judgement of cost."""
 LEAST_PER_FRAME = 4
+"""With this many samples a time, their own times are the frames. A judgement."""
 PILOT = {"smoothness": 0.1, "tension": 0.01, "time_scale": 0.3}
+"""The penalty of the first spline, whose slope moves each sample to its cell's centre. A judgement."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""`gsnsim wipers calibrate` and `gsnsim wipers predict`."""
+"""The public functions for wipers: `wipers_calibrate` and `wipers_predict`."""
 
 import json
 from collections.abc import Mapping
@@ -25,7 +25,8 @@ FOR_GAUGES_TOO = ("time_zone", "date_order", "encoding", "missing", "duplicates"
 
 
 class WiperCalibration:
-    """What `wipers_calibrate` gives, and `wipers_predict` takes."""
+    """The result of `wipers_calibrate`: each car's W-R law, which `wipers_predict` takes, and its
+    validation."""
 
     def __init__(self, done: Calibrated) -> None:
         self._done = done
@@ -34,14 +35,14 @@ class WiperCalibration:
         own = {done.names[number]: int(number) for number in np.flatnonzero(self.cars["moving"])}
         largest = float(done.samples.reading.max())
         self.model: dict[str, Any] = as_data(done.calibration.predictor, own, done.drives, largest)
-        """What the model's file holds."""
+        """The laws as plain data, as their JSON file holds them."""
         self.summary: dict[str, Any] = summarise(done, self.model)
         """The fleet's law, its validation, and `notes` on what was taken from the input."""
         self.samples: pd.DataFrame = wipers.shown(done.drives, done.rows)
         """The samples that were fitted, with their reference."""
 
     def report(self) -> str:
-        """The plots and figures, as one HTML page."""
+        """Return the plots and figures as the text of one HTML page."""
         from gsnsim.oracles.wipers.report.page import wipers_page
 
         return wipers_page(self._done, self.summary, self.cars)
@@ -82,11 +83,72 @@ def wipers_calibrate(
     overwrite: bool = False,
     **options: Any,
 ) -> WiperCalibration:
-    """Fit a W-R law for each car in tables or NMEA logs, and validate it on left-out trips and cars.
+    """Fit each car's W-R law from wiper reading to rain, and cross-validate it by trip and by car.
 
-    The reference is a column, or with `gauges` or `radar` the rain `method` at each car's place and time.
-    `out`, `report` and `samples` name files for the model, the plots and the fitted samples. `options` take
-    what the cars' table does not say, such as `time_zone`.
+    The reference rain is a column of the table, or comes from `gauges` and `radar`.
+
+    Parameters
+    ----------
+    table : path, DataFrame or list of them
+        The cars' readings: tables or NMEA logs.
+    reading : str, optional
+        The column of wipes a minute, lever settings or optical readings. Usual names are found unasked.
+    car : str, optional
+        The column that names the car; for NMEA, the name itself. Without one, a file is one car.
+    speed : str, optional
+        The column of the car's speed. Without one, it comes from places and times.
+    speed_units : str, optional
+        "m/s", "km/h", "mph" or "knots", if the header does not say.
+    per_minute : str, optional
+        Gather raw rows into minutes: "count" if each row is a wipe, else "sum" or "mean".
+    reference : str, optional
+        The column of the true rain at the car.
+    reference_units : str, optional
+        Its unit, if the header does not say; else mm/h.
+    trip : str, optional
+        The column that names the trip. Without one, a pause of ten minutes begins a trip.
+    law : str
+        "linear", "power", "classes" (of manual wipers), or "auto" for the best on left-out trips.
+    speed_correction : str
+        How k of w = reading / (1 + k · speed) is found: "regression", "windscreen", "none" or "auto".
+    windscreen_deg : float, optional
+        The windscreen's tilt θ from the horizontal, which gives k = tan θ / `fall_speed_mps`.
+    fall_speed_mps : float
+        The terminal velocity of the drops.
+    gauges, radar : path, data object or list of them, optional
+        Input for the reference at each sample's place and time, as for `rain_map`.
+    method : str, optional
+        The rain method of that reference: by default "auto", or "radar-3x3" without gauges.
+    positions, variable, site, radar_units, gauge_units, velocity_mps : optional
+        As for `rain_map`.
+    out : path, optional
+        A JSON file for the model.
+    report : path, optional
+        An HTML file for the plots.
+    samples : path, optional
+        A CSV file for the fitted samples with their reference.
+    overwrite : bool
+        Whether to replace output that exists.
+    **options
+        The options for tables, such as `time_zone` (docs/tables.md).
+
+    Returns
+    -------
+    WiperCalibration
+        With `summary`, `cars`, `samples`, `model` and `report()`.
+
+    References
+    ----------
+    D. Fitzner, Estimation of Spatio-Temporal Moving Fields at High Resolution, 2018, §5 and §7.2.
+
+    Examples
+    --------
+    >>> wipes = np.tile([5, 10, 20, 40], 15)
+    >>> drives = pd.DataFrame({"car": "taxi", "wipes": wipes, "rain_mm_h": 1 + 0.2 * wipes})
+    >>> fitted = gsnsim.wipers_calibrate(drives, law="linear")
+    >>> today = pd.DataFrame({"car": ["taxi"], "wipes": [30]})
+    >>> round(gsnsim.wipers_predict(today, fitted)["rain_mm_h"].item(), 2)
+    7.0
     """
     check_outputs({"--out": out, "--report": report, "--samples": samples}, overwrite)
     choices = Choices(law, speed_correction, windscreen_deg, fall_speed_mps)
@@ -126,10 +188,39 @@ def wipers_predict(
     overwrite: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
-    """Every row and column of the table, with `rain_mm_h` and its 90% interval added.
+    """Convert wiper readings to rain, with a 90% prediction interval.
 
-    NMEA logs give a row for each minute. A car that the model has not seen gets the fleet's law.
-    `attrs["notes"]` tells what was taken from the input.
+    Columns, the speed's unit and `per_minute` default to the calibration's. A car that the model has not seen
+    gets the fleet's law, with a wider interval.
+
+    Parameters
+    ----------
+    table : path, DataFrame or list of them
+        The cars' readings: tables or NMEA logs.
+    model : WiperCalibration, path or dict
+        The laws from `wipers_calibrate`.
+    reading : str, optional
+        The column of wipes a minute, lever settings or optical readings. Usual names are found unasked.
+    car : str, optional
+        The column that names the car; for NMEA, the name itself. Without one, a file is one car.
+    speed : str, optional
+        The column of the car's speed. Without one, it comes from places and times.
+    speed_units : str, optional
+        "m/s", "km/h", "mph" or "knots", if the header does not say.
+    per_minute : str, optional
+        Gather raw rows into minutes: "count" if each row is a wipe, else "sum" or "mean".
+    out : path, optional
+        A CSV file for the result.
+    overwrite : bool
+        Whether to replace output that exists.
+    **options
+        The options for tables, such as `time_zone` (docs/tables.md).
+
+    Returns
+    -------
+    pandas.DataFrame
+        Every row and column of the table, with `rain_mm_h`, `rain_low_mm_h` and `rain_high_mm_h` added. NMEA
+        logs give a row for each minute. `attrs["notes"]` tells what was taken from the input.
     """
     check_outputs({"--out": out}, overwrite)
     saved = load_model(model.model if isinstance(model, WiperCalibration) else model)

@@ -19,9 +19,11 @@ from gsnsim.oracles.wipers.model import WiperModel
 LAWS: dict[str, Kind | None] = {"auto": None, "linear": "linear", "power": "power", "classes": "classes"}
 PREDICTED = ("rain_mm_h", "rain_low_mm_h", "rain_high_mm_h")
 FALL_SPEED_MPS = 5.0
+"""The default terminal velocity of drops: a round figure for moderate rain."""
 TRIP_PAUSE = 10 * MINUTE
-WILD = 100
-"""A reading this many times a large one is a fault."""
+"""A longer pause begins a new trip. A judgement."""
+OUTLIER_FACTOR = 100
+"""A reading over this many times the 90th percentile is a fault. A judgement."""
 
 
 @dataclass(frozen=True)
@@ -99,14 +101,18 @@ def calibrated(drives: Drives, choices: Choices) -> Calibrated:
 
 def _usable(drives: Drives) -> pd.DataFrame:
     rows = drives.samples
-    wild = rows["reading"] > WILD * rows["reading"][rows["reading"] > 0].quantile(0.9, interpolation="lower")
+    outlier = rows["reading"] > OUTLIER_FACTOR * rows["reading"][rows["reading"] > 0].quantile(
+        0.9, interpolation="lower"
+    )
     reasons = {"no reading": rows["reading"].isna(), "no reference": rows["reference"].isna()}
-    for reason, lacking in (reasons | {f"a reading over {WILD} times the usual large ones": wild}).items():
+    for reason, lacking in (
+        reasons | {f"a reading over {OUTLIER_FACTOR} times the usual large ones": outlier}
+    ).items():
         if lacking.all():
             raise InputError(f"{drives.source}: every sample has {reason}, so there is nothing to calibrate.")
         if lacking.any():
             drives.notes.append(f"Left out {lacking.sum():,} of {len(rows):,} samples, which have {reason}.")
-    return rows[~wild].dropna(subset=["reading", "reference"])
+    return rows[~outlier].dropna(subset=["reading", "reference"])
 
 
 def _in_trips(rows: pd.DataFrame) -> pd.DataFrame:
@@ -140,8 +146,8 @@ def predicted(drives: Drives, model: WiperModel) -> pd.DataFrame:
     """The columns PREDICTED for each sample. What the user should know goes to the drives' notes."""
     rows = drives.samples
     car = pd.Index(list(model.cars), dtype=object).get_indexer(rows["car"].astype(object))
-    wild = rows["reading"] > WILD * model.largest_reading
-    reading, speed = rows["reading"].mask(wild).to_numpy(), rows["speed_mps"].to_numpy()
+    outlier = rows["reading"] > OUTLIER_FACTOR * model.largest_reading
+    reading, speed = rows["reading"].mask(outlier).to_numpy(), rows["speed_mps"].to_numpy()
     if (car < 0).any():
         new = listed(name or "(no name)" for name in rows["car"][car < 0].unique())
         drives.notes.append(
@@ -149,7 +155,7 @@ def predicted(drives: Drives, model: WiperModel) -> pd.DataFrame:
         )
     counts = {
         "have no reading, and so no rain": rows["reading"].isna(),
-        f"read over {WILD} times the calibration's largest, and so have no rain": wild,
+        f"read over {OUTLIER_FACTOR} times the calibration's largest, and so have no rain": outlier,
         "read more than any in the calibration": reading > model.largest_reading,
         f"have no speed, and take {model.usual_speed_mps:.3g} m/s": np.isnan(speed)
         & (reading > 0)

@@ -52,6 +52,7 @@ class _Intervals(Settings):
     known_car: _Band
     new_car: _Band
     new_car_doubt: Amount
+    """`Predictor.new_car_inflation`, under the key that stored models have."""
     rest_mm_h: Annotated[list[Amount], Field(min_length=2, max_length=2)] | None
 
 
@@ -133,7 +134,7 @@ def as_data(predictor: Predictor, cars: Mapping[str, int], drives: Drives, large
             "noise": asdict(laws.noise),
             "known_car": _lists(asdict(predictor.known_band)),
             "new_car": _lists(asdict(predictor.new_band)),
-            "new_car_doubt": predictor.new_doubt,
+            "new_car_doubt": predictor.new_car_inflation,
             "rest_mm_h": predictor.rest_interval and list(predictor.rest_interval),
         },
         "cars": {name: rows[number] for name, number in cars.items()},

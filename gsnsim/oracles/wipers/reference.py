@@ -16,6 +16,7 @@ from gsnsim.oracles.wipers.files.minutes import MINUTE
 RADAR_ALONE = "radar-3x3"
 MOST_MINUTES = 1_000_000
 FURTHEST_GAUGE_M = 50_000.0
+"""Without radar, a sample further from every gauge has no reference. A generous judgement."""
 
 
 def checked_method(inputs: RainInputs, method: str | None) -> str:

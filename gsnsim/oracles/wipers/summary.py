@@ -15,7 +15,8 @@ from gsnsim.oracles.wipers.methods.validation import LeftOut, baselines, standar
 from gsnsim.oracles.wipers.model import FORMAT_VERSION
 
 COEFFICIENTS = ("a", "b", "k_s_per_m")
-USEFUL = 0.98
+USEFUL_RMSE_RATIO = 0.98
+"""A law whose RMSE is over this share of the constant mean's gives a warning. A judgement."""
 USELESS = (
     "The law predicts left-out trips hardly better than the constant mean."
     " Check that readings and reference match in place and time zone."
@@ -27,7 +28,7 @@ def summarise(done: Calibrated, model: dict[str, Any]) -> dict[str, Any]:
     found, samples = done.calibration, done.samples
     errors = standard_errors(found.by_car if len(found.by_car.laws) > 2 else found.by_trip)
     by_trip = _scores(found.validated, found.by_trip)
-    useless = by_trip is not None and by_trip["rmse_mm_h"] > USEFUL * by_trip["constant_rmse_mm_h"]
+    useless = by_trip is not None and by_trip["rmse_mm_h"] > USEFUL_RMSE_RATIO * by_trip["constant_rmse_mm_h"]
     return {
         "format_version": FORMAT_VERSION,
         "samples": len(samples),
@@ -42,7 +43,7 @@ def summarise(done: Calibrated, model: dict[str, Any]) -> dict[str, Any]:
         "left_out_trips": by_trip,
         "left_out_cars": _scores(found.validated, found.by_car),
         "tried": [
-            _named(form) | {"rmse_mm_h": _rmse(found.validated, each.rain)} for form, each in found.tries
+            _named(form) | {"rmse_mm_h": _rmse(found.validated, each.rain)} for form, each in found.attempts
         ],
         "notes": [*done.drives.notes, USELESS] if useless else list(done.drives.notes),
     }

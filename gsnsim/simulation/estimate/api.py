@@ -31,10 +31,39 @@ def estimate(
     progress: bool = True,
     **table: Any,
 ) -> Result:
-    """Replay a sensor log through a simulated network of this radio range.
+    """Estimate a field's motion by replaying a sensor log through a simulated network.
 
-    `table` takes what a file does not say, such as `value_column` or `date_order`; an unknown keyword is
-    refused. `overrides` sets other scenario keys, as for `run`. `summary["notes"]` tells what was taken.
+    Parameters
+    ----------
+    log : path, DataFrame or xarray object
+        The readings, as a long or wide table.
+    positions : path or DataFrame, optional
+        The sensors' places, if the log lacks them.
+    range_m : float
+        The radio range to simulate.
+    protocol : str or type
+        A name from `list_names`, "my_file.py:MyProtocol", or a subclass of `Protocol`.
+    interval_s : float, optional
+        Thin the log to this time step.
+    start, end : str, datetime or float, optional
+        The first and last time to use.
+    rain : bool, optional
+        Whether zero means dry. By default the log tells.
+    overrides : dict, optional
+        Other scenario keys to set, as for `run`.
+    out : path, optional
+        A folder for the result files and the report.
+    overwrite : bool
+        Whether to replace output that exists.
+    progress : bool
+        Whether to show a progress bar on a terminal.
+    **table
+        The options for tables, such as `value_column` or `date_order` (docs/tables.md).
+
+    Returns
+    -------
+    Result
+        `summary["velocity_mps"]` is the estimate, and `summary["notes"]` tells what was taken from the log.
     """
     keys = {"log": log, "positions": positions, "start": start, "end": end, "rain": rain, **table}
     tables = {

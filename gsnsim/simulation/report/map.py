@@ -14,7 +14,13 @@ from matplotlib.lines import Line2D
 from gsnsim.base.arrays import Floats, Ints
 from gsnsim.report.style import COLOURS, GREY, INK, panels
 from gsnsim.simulation.loop import Simulation
-from gsnsim.simulation.report.film import Bounds, field_picture, on_open_street_map, roads_of, with_margin
+from gsnsim.simulation.report.animation import (
+    Bounds,
+    field_picture,
+    on_open_street_map,
+    roads_of,
+    with_margin,
+)
 from gsnsim.simulation.scenario.logs import Replay
 
 MOST_NODES, MOST_LINKS = 5000, 20_000

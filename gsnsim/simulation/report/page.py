@@ -13,7 +13,7 @@ from gsnsim.report.wording import number
 from gsnsim.simulation.loop import Simulation
 from gsnsim.simulation.records import Record
 from gsnsim.simulation.report import charts as run_charts
-from gsnsim.simulation.report.film import on_open_street_map
+from gsnsim.simulation.report.animation import on_open_street_map
 from gsnsim.simulation.report.map import run_map
 from gsnsim.simulation.report.rain_map import rain_panels
 from gsnsim.simulation.report.replay.page import replay

@@ -14,7 +14,7 @@ from gsnsim.world.area import Area
 
 DEFAULT_SIZE_M = (10_000.0, 10_000.0)
 LEAST_SHARE = 1e-4
-"""Of its bounds, a polygon must fill this much, or placing nodes in it would take too long."""
+"""Of its bounds, a polygon must fill this much, or placing nodes in it would take too long. A judgement."""
 
 Point = tuple[float, float]
 Size = Annotated[tuple[Annotated[float, Field(ge=1e-3, le=2e7)], ...], BeforeValidator(pair_of)]

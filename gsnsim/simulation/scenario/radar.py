@@ -25,11 +25,12 @@ from gsnsim.world.fields.raster import RasterField
 
 MARGIN_M = 50_000.0
 MARGIN_PX = (64, 256)
-"""Flow sees this much around the area: `MARGIN_M`, but no fewer and no more pixels than these."""
+"""Flow sees this much around the area: `MARGIN_M`, but no fewer and no more pixels than these. Judgements."""
 MAX_WINDOW_PIXELS = 25_000_000
 LONGEST_GAP = 3
-"""In usual steps between frames."""
+"""The longest gap to interpolate across, in usual steps: two missing frames. A judgement."""
 FRAMES_PROBED = 12
+"""The frames read to check that the area has any data. A judgement."""
 SECOND = np.timedelta64(1, "s")
 
 

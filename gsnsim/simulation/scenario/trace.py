@@ -21,7 +21,9 @@ from gsnsim.formats.tracks import Recording, read_tracks
 from gsnsim.world.trace import Trace
 
 _USUAL_GAP_S = 300.0
+"""The least default of `max_gap_s`. A judgement."""
 _SAME_OUTING = 6 * 3600 * SECOND
+"""Tracks of one file with a shorter pause between them keep their relative timing. A judgement."""
 
 
 def _as_text(value: Any) -> Any:

@@ -12,11 +12,12 @@ from gsnsim.base.seeds import stream, stream_key
 from gsnsim.world.deployment import Deployment
 from gsnsim.world.roads.driving import drive
 from gsnsim.world.roads.lanes import Lanes
-from gsnsim.world.roads.routes import signposts
+from gsnsim.world.roads.routes import routing_table
 from gsnsim.world.roads.streets import Streets
 
 MOST_TURNS_A_STEP = 100_000
 LARGE_FLEET = 10_000
+"""From this size, cars are numbered by street, for locality in memory. A judgement."""
 
 
 class Cars(Deployment):
@@ -45,12 +46,12 @@ class Cars(Deployment):
             )
         self._key = stream_key(seed, "mobility")
         self._place(stream(seed, "deployment"))
-        self._signposts: Ints = np.empty((0, 0), np.int16)
+        self._routing_table: Ints = np.empty((0, 0), np.int16)
         self._goal: Ints = np.empty(0, np.int64)
         if shortest and self.moving:
             rng = stream(seed, "mobility")
-            self._signposts = signposts(streets, self._lanes, rng)
-            self._goal = rng.integers(len(self._signposts), size=nodes)
+            self._routing_table = routing_table(streets, self._lanes, rng)
+            self._goal = rng.integers(len(self._routing_table), size=nodes)
 
     def _place(self, rng: np.random.Generator) -> None:
         street = self.streets.draw(self.nodes, rng)
@@ -62,7 +63,7 @@ class Cars(Deployment):
         self._spent = rng.random(self.nodes) * self._lanes.records["cost"][self._lane]
 
     def positions(self) -> Iterator[Floats]:
-        roads = self._lanes.records, self._lanes.track, self._signposts
+        roads = self._lanes.records, self._lanes.track, self._routing_table
         fleet = self._lane.copy(), self._spent.copy(), self._goal.copy()
         for step in count():
             xy = np.empty((self.nodes, 2))

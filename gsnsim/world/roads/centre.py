@@ -9,9 +9,12 @@ from gsnsim.base.projection import LocalProjection
 from gsnsim.world.roads.streets import Streets
 
 CITY_M = 10_000.0
+"""The side of the square whose road length is compared: that of the default area."""
 CELL_M = 250.0
+"""The cell of the grid on which it is summed, unless a side would have over `MOST_CELLS`. A judgement."""
 MOST_CELLS = 2000
 NEARLY_ALL = 0.9
+"""A square with this share of the most road is a candidate. A judgement."""
 
 
 def projected(streets: Streets, projection: LocalProjection) -> Streets:

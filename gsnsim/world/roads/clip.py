@@ -12,8 +12,10 @@ from gsnsim.world.roads.streets import Streets
 
 MARGIN_M = 0.001  # keeps rounding from putting a car outside
 WIDEST_CROSSOVER_M = 100.0
-SMALLEST_DISTRICT_M = 1.0
-SMALLEST_DISTRICT_SHARE = 0.1
+"""One-way roads this close at the border count as a dual carriageway. A judgement."""
+SMALLEST_COMPONENT_M = 1.0
+SMALLEST_COMPONENT_SHARE = 0.1
+"""A component is kept if it has this share of its polygon's longest. A judgement."""
 
 
 def clip(streets: Streets, area: Area) -> Streets:
@@ -27,7 +29,7 @@ def clip(streets: Streets, area: Area) -> Streets:
     stubs = _cut(segments.select(crossing), polygon, border)
     rim = segments.select(whole).joined(stubs).joined(_crossovers(stubs, border))
     kept = streets.select(inside).joined(rim)
-    return kept.select(_in_large_district(kept, area)) if len(kept) else kept
+    return kept.select(_in_large_component(kept, area)) if len(kept) else kept
 
 
 def _geometries(streets: Streets) -> NDArray[Any]:
@@ -102,19 +104,19 @@ def _crossovers(stubs: Streets, border: int) -> Streets:
     return Streets(stubs.points[pairs.ravel()], first, junction[pairs], speeds, crossovers=len(pairs))
 
 
-def _in_large_district(streets: Streets, area: Area) -> Bools:
+def _in_large_component(streets: Streets, area: Area) -> Bools:
     """The border may part a city, so more than the largest strongly connected part of a polygon is kept."""
-    district, other = streets.districts()[streets.ends].T
-    closed = district == other
-    size = np.bincount(district, streets.length_m * closed * (np.arange(len(streets)) < streets.roads))
+    component, other = streets.components()[streets.ends].T
+    closed = component == other
+    size = np.bincount(component, streets.length_m * closed * (np.arange(len(streets)) < streets.roads))
     spot = np.zeros(len(size), int)
-    spot[district] = streets.first[:-1]
-    found = np.flatnonzero(size >= SMALLEST_DISTRICT_M)
+    spot[component] = streets.first[:-1]
+    found = np.flatnonzero(size >= SMALLEST_COMPONENT_M)
     polygons = shapely.get_parts(area.polygon)
     point, home = shapely.STRtree(polygons).query(shapely.points(streets.points[spot[found]]), "intersects")
     found = found[point]
     largest = np.zeros(len(polygons))
     np.maximum.at(largest, home, size[found])
     return np.asarray(
-        closed & np.isin(district, found[size[found] >= SMALLEST_DISTRICT_SHARE * largest[home]])
+        closed & np.isin(component, found[size[found] >= SMALLEST_COMPONENT_SHARE * largest[home]])
     )

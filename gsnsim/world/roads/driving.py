@@ -14,7 +14,9 @@ from gsnsim.world.roads.prefetch import prefetch
 from gsnsim.world.roads.routes import ARRIVED
 
 BATCH = 256
+"""The cars moved together, so that their lanes stay in the cache. It changes only the speed."""
 MOST_DRAWS = 16
+"""The most draws of a new destination, before a car turns at random instead."""
 
 Fleet = tuple[Ints, Floats, Ints]
 """Each car's lane, spent cost and destination."""
@@ -26,14 +28,14 @@ def drive(
     stop: int,
     lanes: Records,
     track: Floats,
-    signposts: Ints,
+    routing_table: Ints,
     fleet: Fleet,
     budget: float,
     key: int,
     step: int,
     xy: Floats,
 ) -> None:
-    """Let each car spend `budget`, and write its place into `xy`. Without signposts it turns at random."""
+    """Let each car spend `budget`, and write its place into `xy`. Without routes it turns at random."""
     waiting = np.empty(BATCH, np.uint32)
     for low in range(start, stop, BATCH):
         high = min(low + BATCH, stop)
@@ -42,8 +44,8 @@ def drive(
         _resume(lanes, fleet, low, high, budget, waiting)
         count, turn = _keep_those_past_the_end(lanes, fleet, waiting, high - low), 0
         while count:
-            if len(signposts):
-                _turn_by_signposts(lanes, fleet, waiting[:count], key, step, turn, signposts)
+            if len(routing_table):
+                _turn_by_route(lanes, fleet, waiting[:count], key, step, turn, routing_table)
             else:
                 _turn_at_random(lanes, fleet, waiting[:count], key, step, turn)
             count, turn = _keep_those_past_the_end(lanes, fleet, waiting, count), turn + 1
@@ -89,23 +91,23 @@ def _random_exit(lane: Records, draw: float) -> int:
 
 
 @jit
-def _turn_by_signposts(
-    lanes: Records, fleet: Fleet, cars: Ints, key: int, step: int, turn: int, signposts: Ints
+def _turn_by_route(
+    lanes: Records, fleet: Fleet, cars: Ints, key: int, step: int, turn: int, routing_table: Ints
 ) -> None:
     """Shortest routes, with a new destination on each arrival."""
     lane, spent, goal = fleet
     for car in cars:
         here = lanes[lane[car]]
         spent[car] -= here["cost"]
-        sign, draws = signposts[goal[car], here["junction"]], 0
-        while sign == ARRIVED and draws < MOST_DRAWS:
+        way_out, draws = routing_table[goal[car], here["junction"]], 0
+        while way_out == ARRIVED and draws < MOST_DRAWS:
             draws += 1
-            goal[car] = int(uniform(key, step, turn, draws, car) * len(signposts))
-            sign = signposts[goal[car], here["junction"]]
-        if sign == ARRIVED:  # a ring road with one junction has nowhere else to go
+            goal[car] = int(uniform(key, step, turn, draws, car) * len(routing_table))
+            way_out = routing_table[goal[car], here["junction"]]
+        if way_out == ARRIVED:  # a ring road with one junction has nowhere else to go
             lane[car] = _random_exit(here, uniform(key, step, turn, 0, car))
         else:
-            lane[car] = here["exit"] + sign
+            lane[car] = here["exit"] + way_out
         prefetch(lanes, lane[car])
 
 

@@ -105,8 +105,8 @@ class Streets:
         lane = np.flatnonzero(self.speed_mps)
         return lane, self.ends.ravel()[lane], self.ends.ravel()[lane ^ 1]
 
-    def districts(self) -> Ints:
-        """For each junction, the number of its strongly connected part."""
+    def components(self) -> Ints:
+        """For each junction, the number of its strongly connected component."""
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import connected_components
 

@@ -1,4 +1,7 @@
-"""A generated town: a warped lattice of uneven blocks, with main roads, bends and one-way streets."""
+"""A generated town: a warped lattice of uneven blocks, with main roads, bends and one-way streets.
+
+The constants are round figures that give a plausible street plan. They are fitted to no real town.
+"""
 
 import math
 
@@ -10,13 +13,19 @@ from gsnsim.world.roads.clip import clip
 from gsnsim.world.roads.streets import Streets, offsets
 
 BLOCK_M = 250.0
+"""The usual distance between parallel streets."""
 MOST_JUNCTIONS = 1_000_000
 SPARE_BLOCKS = 5  # on each side, more than the warp can pull in
 MAIN_EVERY = 8
+"""The mean blocks between main roads."""
 AVENUE_EVERY = 36
+"""The blocks between diagonal avenues."""
 ONE_WAY_RUN = 4
+"""The blocks for which a street stays one-way."""
 MISSING_SHARE, ONE_WAY_SHARE, BENT_SHARE = 0.16, 0.12, 0.2
+"""The shares of side streets that are left out, one-way and bent."""
 MAIN_MPS, SIDE_MPS = 50 / 3.6, 30 / 3.6
+"""The usual urban speed limits, 50 and 30 km/h."""
 
 
 def town(area: Area, rng: np.random.Generator) -> Streets:
@@ -46,13 +55,13 @@ def _places(rows: int, columns: int, rng: np.random.Generator) -> Floats:
     """The junctions, in blocks from the middle."""
     x, y = (np.arange(count) - (count - 1) / 2 + rng.uniform(-0.2, 0.2, count) for count in (columns, rows))
     places = np.empty((rows, columns, 2))
-    places[..., 0] = x + _swell(y, rng)[:, None]
-    places[..., 1] = y[:, None] + _swell(places[..., 0], rng)
-    places[..., 0] += _swell(places[..., 1] + 0.7 * places[..., 0], rng) / 2
+    places[..., 0] = x + _warp(y, rng)[:, None]
+    places[..., 1] = y[:, None] + _warp(places[..., 0], rng)
+    places[..., 0] += _warp(places[..., 1] + 0.7 * places[..., 0], rng) / 2
     return (places + rng.uniform(-0.13, 0.13, places.shape)).reshape(-1, 2)
 
 
-def _swell(blocks: Floats, rng: np.random.Generator) -> Floats:
+def _warp(blocks: Floats, rng: np.random.Generator) -> Floats:
     """A smooth sideways shift. Applied to one axis at a time, it cannot fold the lattice."""
     long, short = rng.uniform(0, 2 * np.pi, 2)
     return np.asarray(1.5 * np.sin(blocks / 6.5 + long) + 0.4 * np.sin(blocks / 2.3 + short))

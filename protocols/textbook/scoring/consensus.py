@@ -8,8 +8,9 @@ import numpy as np
 from gsnsim import Truth
 
 ROUNDING = 1e-9
-"""As a share of the largest sample."""
+"""The allowance for rounding, as a share of the largest sample."""
 MOST_DENSE = 300
+"""Up to this many nodes the eigenvalues come from a dense solver. A judgement of speed."""
 
 
 def average(truth: Truth) -> dict[str, float]:
@@ -41,7 +42,9 @@ def _judged(truth: Truth, part: list[int]) -> np.ndarray:
     total, weight = _after(matrix, np.column_stack([np.where(known, first, 0), known]), rounds).T
     weight[weight == 0] = math.nan
     rounding = ROUNDING * np.abs(first[known]).max()
-    tolerance = _contraction(matrix) ** rounds * np.linalg.norm(first[known] - mean) / weight + rounding
+    tolerance = (
+        _convergence_factor(matrix) ** rounds * np.linalg.norm(first[known] - mean) / weight + rounding
+    )
     error = np.abs(found - mean)
     same = np.isclose(found, total / weight, rtol=0, atol=rounding, equal_nan=True)
     return np.array([same & ~(error > tolerance), error, tolerance])
@@ -66,7 +69,7 @@ def _after(matrix: Any, values: np.ndarray, rounds: np.ndarray) -> np.ndarray:
     return rows
 
 
-def _contraction(matrix: Any) -> float:
+def _convergence_factor(matrix: Any) -> float:
     """The second largest absolute eigenvalue."""
     from scipy.sparse.linalg import eigsh
 

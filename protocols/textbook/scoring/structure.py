@@ -47,7 +47,7 @@ def planar(truth: Truth, inside: Callable[[Spot, Spot, Spot], bool]) -> dict[str
     return {"agreement": sum(set(truth.nodes[node].links) == links[node] for node in graph) / len(graph)}
 
 
-def places(truth: Truth, thinnest: float) -> dict[str, float]:
+def places(truth: Truth, collinearity: float) -> dict[str, float]:
     """The share of nodes within a millimetre of DV-hop done centrally, and the error from the true places."""
     nodes = truth.nodes
     true = {node: (data["x_m"], data["y_m"]) for node, data in truth.graph.nodes(data=True)}
@@ -55,7 +55,7 @@ def places(truth: Truth, thinnest: float) -> dict[str, float]:
     agreeing, errors = 0, []
     for node, program in nodes.items():
         found = [program.published.get(name, math.nan) for name in ("estimated_x_m", "estimated_y_m")]
-        wanted = true[node] if program.is_anchor else _located(node, nearest, true, thinnest)
+        wanted = true[node] if program.is_anchor else _located(node, nearest, true, collinearity)
         agreeing += np.allclose(found, wanted, rtol=0, atol=1e-3, equal_nan=True)
         if not program.is_anchor:
             errors.append(math.dist(found, true[node]))
@@ -88,7 +88,7 @@ def _nearest_anchors(truth: Truth) -> Nearest:
     return nearest
 
 
-def _located(node: int, nearest: Nearest, true: dict[int, Point], thinnest: float) -> Point:
+def _located(node: int, nearest: Nearest, true: dict[int, Point], collinearity: float) -> Point:
     from scipy import linalg
 
     if len(nearest[node]) < 3:
@@ -99,7 +99,7 @@ def _located(node: int, nearest: Nearest, true: dict[int, Point], thinnest: floa
     origin = np.array(true[anchors[0]])
     xy = np.array([true[anchor] for anchor in anchors]) - origin
     along, across = linalg.svdvals(xy - xy.mean(axis=0))
-    if along * across <= thinnest * (along**2 + across**2):
+    if along * across <= collinearity * (along**2 + across**2):
         return math.nan, math.nan
     # The unknowns are x, y and x² + y².
     squares = (np.array(hops) * metres / all_hops) ** 2 - (xy**2).sum(axis=1)

@@ -25,8 +25,8 @@ def trained(scenes):
 
 
 def right(result, labels):
-    said = (result["dust_probability"] > 0.5).values
-    return said[labels.values == 1].mean(), (~said)[labels.values == 0].mean()
+    predicted = (result["dust_probability"] > 0.5).values
+    return predicted[labels.values == 1].mean(), (~predicted)[labels.values == 0].mean()
 
 
 def test_the_latent_detectors_know_dust_from_pink_ground_elsewhere(trained):

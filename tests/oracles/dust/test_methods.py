@@ -86,7 +86,7 @@ def problem(structure, count, samples=400):
 
 @pytest.mark.parametrize("structure", [random_walk(5, 2), lattice(2, 3)], ids=["RW2", "CAR"])
 def test_the_mode_and_the_slope_of_the_evidence(structure, monkeypatch):
-    monkeypatch.setattr(laplace, "NEWTON_GAIN", 1e-12)
+    monkeypatch.setattr(laplace, "NEWTON_DECREMENT", 1e-12)
     (regression, log_joint), logs = problem(structure, 2), np.array([0.5, -1.0])
     fit = regression.fit(0.1, np.exp(logs))
     best = optimize.minimize(lambda x: -log_joint(x, logs), np.zeros(fit.fields.size))
@@ -128,15 +128,15 @@ def test_lpf_learns_a_weight_that_changes_sign_with_the_ground():
 
 
 def test_cloud_is_unknown_and_specks_are_not_dust():
-    odds, warmth = np.full((4, 40, 40), -5.0), np.full((4, 40, 40), 300.0)
+    odds, bt108 = np.full((4, 40, 40), -5.0), np.full((4, 40, 40), 300.0)
     odds[:, 2:18, 2:18] = odds[:, 35, 5] = 5
-    warmth[:, 2:18, 2:18], warmth[1, 25:32, 25:32] = 290, 285
-    cover = storms.cover(odds, warmth)
+    bt108[:, 2:18, 2:18], bt108[1, 25:32, 25:32] = 290, 285
+    cover = storms.cover(odds, bt108)
     assert cover[1, [10, 35, 28], [10, 5, 28]] == pytest.approx([1, 0, np.nan], abs=1e-3, nan_ok=True)
     assert np.isfinite(cover[[0, 2, 3]]).all()
 
 
 def test_gaps_are_bridged_in_time():
     images = np.array([np.nan, 1, np.nan, 4, np.nan]).reshape(-1, 1, 1)
-    filled = storms.bridged(images, 1.6e9 + np.array([0, 10, 20, 40, 50]))
+    filled = storms.interpolated_in_time(images, 1.6e9 + np.array([0, 10, 20, 40, 50]))
     assert filled.ravel() == pytest.approx([np.nan, 1, 2, 4, np.nan], nan_ok=True)

@@ -279,9 +279,9 @@ def test_on_ndvi_space_and_time_beat_either_alone(data):
     seen = ndvi.where(~hidden)
     result = gsnsim.smooth(seen, sd=False)
     assert "with doy as time, for each year apart" in result.notes
-    for rival in (gsnsim.smooth(seen, time_scale=0, sd=False).ndvi, seen.interpolate_na("doy")):
-        both = hidden & rival.notnull()
-        assert ((result.ndvi - ndvi).where(both) ** 2).mean() < ((rival - ndvi).where(both) ** 2).mean()
+    for candidate in (gsnsim.smooth(seen, time_scale=0, sd=False).ndvi, seen.interpolate_na("doy")):
+        both = hidden & candidate.notnull()
+        assert ((result.ndvi - ndvi).where(both) ** 2).mean() < ((candidate - ndvi).where(both) ** 2).mean()
 
 
 def test_the_sea_temperature_file_as_it_is(cli, data, tmp_path):

@@ -186,14 +186,14 @@ def test_multigrid_takes_over_where_gaps_are_wide():
 def test_hidden_cells_lie_as_deep_in_gaps_as_the_real_ones():
     shape = (1, 1, 120, 120)
     seen = ~clouds(shape, 5, 0.3)
-    depths, counts = [], []
+    distances, counts = [], []
     for trial in trials_on([Observations(Lattice(shape), 1.0 * seen, seen.astype("f4"))]):
         assert seen.ravel()[trial.cells].all()
         assert not trial.rest.values.ravel()[trial.cells].any()
-        depths.extend(ndimage.distance_transform_edt(~trial.rest.seen).ravel()[trial.cells])
+        distances.extend(ndimage.distance_transform_edt(~trial.rest.seen).ravel()[trial.cells])
         counts.extend(trial.importance)
     real = ndimage.distance_transform_edt(~seen)[~seen].mean()
-    assert np.average(depths, weights=counts) == pytest.approx(real, rel=0.1)
+    assert np.average(distances, weights=counts) == pytest.approx(real, rel=0.1)
 
 
 @pytest.mark.parametrize("shape", [(1, 1, 900, 700), (1, 1, 1, 500_000), (3, 200, 40, 40), (90_000, 1, 1, 9)])

@@ -11,8 +11,9 @@ from gsnsim.oracles.dust.files.parts import CHANNELS, Part
 
 KELVIN_RANGE, CELSIUS_RANGE = (150.0, 400.0), (-110.0, 90.0)
 MOST_SPLIT_K = 15.0
-"""Brightness temperatures at 10.8 and 12.0 µm are closer than this in most of any scene."""
+"""Brightness temperatures at 10.8 and 12.0 µm are closer than this in most of any scene. A wide bound."""
 LABEL_FILLS = (127, 255)
+"""The largest 8-bit values, which files use as fill values."""
 
 
 def kelvin_of(part: Part, scenes: Floats, notes: list[str]) -> Floats:

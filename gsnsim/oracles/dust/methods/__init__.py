@@ -1,1 +1,1 @@
-"""Dust in infrared images: its colours, the ground beneath it, detectors and storms."""
+"""Dust on arrays: false colours, clear-sky background, detectors, storm tracking and synthetic scenes."""

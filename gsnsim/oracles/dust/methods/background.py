@@ -1,4 +1,4 @@
-"""The ground under a clear sky, from the same time of day on other days (dust thesis, §3.2.2)."""
+"""The clear-sky background, from the same time of day on other days (dust thesis, §3.2.2)."""
 
 from collections.abc import Iterable
 
@@ -9,10 +9,15 @@ from gsnsim.oracles.dust.methods.colours import CLOUD_K
 
 DAY_S = 86400
 MOST_DAYS = 14
+"""The most other days that give a background. A judgement."""
 MOST_OFFSET_S = 3600
+"""How far their time of day may differ. A judgement."""
 SAME_SLOT_S = 450
+"""Offsets this close count as equal: half of SEVIRI's 15-minute cycle."""
 WARM_K = 6.0
+"""Days within this of the warmest count as cloud-free. Chosen, with the rule, on generated scenes."""
 ROWS_AT_ONCE = 128
+"""How much is held at once, to bound the memory."""
 
 
 def other_days(times_s: Floats, scene: int) -> Ints:
@@ -37,8 +42,8 @@ def clearest(days: Floats) -> Ints:
 
     Cloud is cold and dust is red. The warmest day alone is often a hot and dusty one.
     """
-    warmth = np.nan_to_num(days[:, 1])
-    warm = warmth >= warmth.max(0) - WARM_K
+    bt108 = np.nan_to_num(days[:, 1])
+    warm = bt108 >= bt108.max(0) - WARM_K
     by_red = np.argsort(np.where(warm, days[:, 2] - days[:, 1], np.inf), axis=0)
     return np.asarray(np.take_along_axis(by_red, (warm.sum(0)[None] - 1) // 4, 0)[0])
 

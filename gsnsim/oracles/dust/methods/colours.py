@@ -9,7 +9,9 @@ from gsnsim.base.arrays import Bools, Floats
 
 RANGES_K = ((-4.0, 2.0), (0.0, 15.0), (261.0, 289.0))
 GREEN_GAMMA = 0.4
+"""The composite's ranges and gamma, as in the dust paper."""
 LEAST_RED_K, MOST_GREEN_K, CLOUD_K, LEAST_RISE_K = 0.0, 10.0, 285.0, 2.0
+"""The four thresholds of Ashpole and Washington (2012), as the dust paper gives them."""
 
 
 def signals(temperatures: Floats) -> Floats:

@@ -12,9 +12,13 @@ import numpy as np
 from gsnsim.base.arrays import Bools, Floats, Ints
 
 CAR_RATE, RW2_RATE = 0.1, 5e-5
+"""Rates of the Gamma priors on the precisions: the dust paper's for CAR, and a vague one for RW2."""
 GROUND_KNOTS, SIGNAL_KNOTS, WALK_KNOTS = 12, 28, 30
+"""The knots of `lsm`'s two axes and of `lpf`'s functions. Judgements of cost against detail."""
 TAIL = 0.001
+"""The share of samples beyond the outermost knots, at each end. A judgement."""
 LEAST_VARIANCE_K2 = 1e-4
+"""A ridge on the pooled covariance, which keeps it regular."""
 
 
 @dataclass(frozen=True)
@@ -122,7 +126,7 @@ def _knots(values: Floats, weights: Floats, count: int) -> Floats:
 
 
 def _slopes(signal: Floats, emissivity: Floats) -> Floats:
-    """How clear pixels change with emissivity, between the medians of its outer thirds: cloud is outvoted."""
+    """How clear pixels change with emissivity, between the medians of its outer thirds: robust to cloud."""
     low, high = np.quantile(emissivity, [1 / 3, 2 / 3])
     ends = emissivity <= low, emissivity >= high
     run = np.median(emissivity[ends[1]]) - np.median(emissivity[ends[0]])

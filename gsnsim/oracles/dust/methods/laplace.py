@@ -15,14 +15,18 @@ from gsnsim.base.arrays import Bools, Floats, Ints
 from gsnsim.oracles.threads import one_thread
 
 VAGUE = 1e-5
+"""A small ridge, which makes the intrinsic priors proper."""
 LOG_PRECISIONS = (-7.0, 14.0)
+"""The range searched for each log ρ. A judgement."""
 MOST_NEWTON_STEPS = 100
 MOST_SEARCH_STEPS = 40
-NEWTON_GAIN = 1e-4
-FLAT_SLOPE = 0.25
-"""The search ends when a factor of e in any precision would change the log posterior by less than this."""
-SETTLED = 1e-7
-"""A sample of less curvature is classed beyond doubt, and is left out of the Hessian."""
+NEWTON_DECREMENT = 1e-4
+"""Newton's method ends below this squared decrement. A judgement."""
+GRADIENT_TOLERANCE = 0.25
+"""The search ends when a factor of e in any precision would change the log posterior by less than this. A
+judgement."""
+LEAST_CURVATURE = 1e-7
+"""A sample of less curvature has a probability near 0 or 1, and is left out of the Hessian."""
 
 
 def random_walk(count: int, order: int) -> Floats:
@@ -69,9 +73,12 @@ class Regression:
                 jac=True,
                 method="L-BFGS-B",
                 bounds=[LOG_PRECISIONS] * self._count,
-                options={"gtol": FLAT_SLOPE, "ftol": 1e-5, "maxfun": MOST_SEARCH_STEPS},
+                options={"gtol": GRADIENT_TOLERANCE, "ftol": 1e-5, "maxfun": MOST_SEARCH_STEPS},
             )
-            precisions, found = np.exp(search.x), search.success or np.abs(search.jac).max() < 4 * FLAT_SLOPE
+            precisions, found = (
+                np.exp(search.x),
+                search.success or np.abs(search.jac).max() < 4 * GRADIENT_TOLERANCE,
+            )
         self._mode(np.asarray(precisions))
         return Fit(self._x.reshape(self._count, -1), np.asarray(precisions), bool(found and self._converged))
 
@@ -87,21 +94,21 @@ class Regression:
         blocks = np.einsum("kikj->kij", covariance.reshape(self._count, size, self._count, size))
         pulls = fields @ self._structure
         # The mode moves with the precisions, and the curvature moves with the mode.
-        moved = (covariance @ self._skew(covariance)).reshape(fields.shape)
+        moved = (covariance @ self._log_det_gradient(covariance)).reshape(fields.shape)
         spent = (pulls * (fields - moved)).sum(1) + (blocks * self._structure).sum((1, 2))
         slope = ((modes / (modes + VAGUE)).sum(1) - precisions * spent) / 2
         return float(value + (logs - rate * precisions).sum()), slope + 1 - rate * precisions
 
-    def _skew(self, covariance: Floats) -> Floats:
+    def _log_det_gradient(self, covariance: Floats) -> Floats:
         """The gradient of the Hessian's log determinant with respect to the fields."""
-        chance = special.expit(self._design @ self._x)
-        curvature = self._weights * chance * (1 - chance)
-        variances = np.zeros(len(chance))
-        for part in np.array_split(np.flatnonzero(curvature > SETTLED), 16):
+        probability = special.expit(self._design @ self._x)
+        curvature = self._weights * probability * (1 - probability)
+        variances = np.zeros(len(probability))
+        for part in np.array_split(np.flatnonzero(curvature > LEAST_CURVATURE), 16):
             nodes, factors = self._nodes[part], self._factors[part]
             among = covariance[nodes[:, :, None], nodes[:, None, :]]
             variances[part] = np.einsum("nij,ni,nj->n", among, factors, factors)
-        return np.asarray(self._design.T @ (variances * curvature * (1 - 2 * chance)))
+        return np.asarray(self._design.T @ (variances * curvature * (1 - 2 * probability)))
 
     def _mode(self, precisions: Floats) -> tuple[float, Floats]:
         """The least cost, and the Cholesky factor of the Hessian there. It starts from the last mode."""
@@ -109,11 +116,11 @@ class Regression:
         prior += VAGUE * sparse.eye_array(len(self._x))
         cost = self._cost(self._x, prior)
         for _ in range(MOST_NEWTON_STEPS):
-            chance = special.expit(self._design @ self._x)
-            slope = self._design.T @ (self._weights * (chance - self._labels)) + prior @ self._x
-            factor = self._factor(self._weights * chance * (1 - chance), prior)
+            probability = special.expit(self._design @ self._x)
+            slope = self._design.T @ (self._weights * (probability - self._labels)) + prior @ self._x
+            factor = self._factor(self._weights * probability * (1 - probability), prior)
             step = linalg.cho_solve((factor, True), slope, check_finite=False)
-            self._converged = step @ slope < NEWTON_GAIN
+            self._converged = step @ slope < NEWTON_DECREMENT
             while (lower := self._cost(self._x - step, prior)) > cost + 1e-9 * (1 + cost):
                 step /= 2
             self._x, cost = self._x - step, lower
@@ -127,7 +134,7 @@ class Regression:
         return float(self._weights @ misfit + x @ (prior @ x) / 2)
 
     def _factor(self, curvature: Floats, prior: Any) -> Floats:
-        doubtful = np.flatnonzero(curvature > SETTLED)
-        rows = sparse.diags_array(np.sqrt(curvature[doubtful])) @ self._design[doubtful]
+        active = np.flatnonzero(curvature > LEAST_CURVATURE)
+        rows = sparse.diags_array(np.sqrt(curvature[active])) @ self._design[active]
         hessian = (rows.T @ rows + prior).toarray(order="F")
         return np.asarray(linalg.cholesky(hessian, lower=True, overwrite_a=True, check_finite=False))

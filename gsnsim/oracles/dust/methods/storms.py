@@ -1,4 +1,7 @@
-"""From detections to an amount whose motion can be followed, and from a map of sources to a list."""
+"""Storm tracking: the dust cover whose flow is followed, its back-trajectories, and the list of sources.
+
+The constants are judgements, made with generated scenes at hand and tried on no real storm.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,25 +14,34 @@ from gsnsim.oracles.flow.methods.sampling import blur, blur_known, pixel_centres
 from gsnsim.oracles.flow.methods.sources import source_strength
 
 LEAST_PATCH_PX = 6
+"""Smaller patches of dust are dropped as noise."""
 COVER_PX = 2.0
+"""The standard deviation of the blur that turns detections into cover."""
 CLOUD_DROP_K, DEEP_CLOUD_DROP_K = 7.0, 25.0
+"""A pixel is cloud if this much colder than it usually is, or than the scene's warm ground."""
 CLOUD_RIM_PX = 2
+"""The cloud mask is dilated by this much."""
 SOURCE_PX = 1.5
+"""The standard deviation of the blur under which a source is a peak."""
 SOURCE_REACH_PX = 6
+"""The radius within which strength counts towards one source."""
 MOST_TRACES = 8
-DRIFT_PX = 8.0
+"""The most scenes to trace back from."""
+FRONT_PX = 8.0
+"""The standard deviation of the window over which a front's motion is averaged."""
 LEAST_SHARE = 0.1
+"""A further source is listed if it has this share of the dust."""
 MOST_SOURCES = 10
 
 
-def cover(log_odds: Floats, warmth: Floats) -> Floats:
+def cover(log_odds: Floats, bt108: Floats) -> Floats:
     """The share of each pixel's surroundings that is dust, as (scenes, rows, columns). NaN under cloud.
 
-    `warmth` is the temperature at 10.8 µm. The log odds themselves would mislead a flow: they fall again in
+    `bt108` is the temperature at 10.8 µm. The log odds themselves would mislead a flow: they fall again in
     a thick plume's core, and show the ground through it.
     """
     images = []
-    for odds, cold in zip(log_odds, _cold(warmth), strict=True):
+    for odds, cold in zip(log_odds, _cold(bt108), strict=True):
         dusty = _without_specks(odds > 0)
         cloud = ndimage.binary_dilation(ndimage.binary_opening(cold & ~dusty), iterations=CLOUD_RIM_PX)
         hidden = np.isnan(odds) | (cloud & ~ndimage.binary_erosion(dusty))
@@ -42,17 +54,17 @@ def _without_specks(dusty: Bools) -> Bools:
     return np.asarray(dusty & (np.bincount(patches.ravel()) >= LEAST_PATCH_PX)[patches])
 
 
-def _cold(warmth: Floats) -> Bools:
-    """Against the scene's warm ground, and against how the pixel usually stands to that."""
-    warmth = np.nan_to_num(warmth)
+def _cold(bt108: Floats) -> Bools:
+    """The cloud mask, by the anomaly against the scene's warm ground and against the pixel's usual one."""
+    bt108 = np.nan_to_num(bt108)
     below = np.array(
-        [image - np.quantile(image[image > 0], 0.75) if image.any() else image for image in warmth]
+        [image - np.quantile(image[image > 0], 0.75) if image.any() else image for image in bt108]
     )
-    usual = np.quantile(np.where(warmth > 0, below, -DEEP_CLOUD_DROP_K), 0.75, axis=0)
+    usual = np.quantile(np.where(bt108 > 0, below, -DEEP_CLOUD_DROP_K), 0.75, axis=0)
     return np.asarray((below < usual - CLOUD_DROP_K) | (below < -DEEP_CLOUD_DROP_K))
 
 
-def bridged(images: Floats, times: Floats) -> Floats:
+def interpolated_in_time(images: Floats, times: Floats) -> Floats:
     """Missing pixels, filled linearly in time where they are known before and after."""
     before, since = _last_seen(images, times - times[0])
     after, until = (each[::-1] for each in _last_seen(images[::-1], times[-1] - times[::-1]))
@@ -78,15 +90,15 @@ def origins(covers: Floats, shifts: Sequence[Floats]) -> Floats:
     )
     first_seen = np.where(np.isnan(traces).all(0), np.nan, np.nan_to_num(traces).mean(0))
     # Dust is half a step old, on average, when a scene first shows it.
-    arose = sample_known(first_seen, pixel_centres(first_seen.shape) + _drift(covers, shifts) / 2)
+    arose = sample_known(first_seen, pixel_centres(first_seen.shape) + _front_shift(covers, shifts) / 2)
     return np.where(np.isnan(arose), first_seen * 0, arose)
 
 
-def _drift(covers: Floats, shifts: Sequence[Floats]) -> Floats:
+def _front_shift(covers: Floats, shifts: Sequence[Floats]) -> Floats:
     """The mean shift of the fronts near each pixel."""
     gained = np.fmax(np.diff(covers, axis=0), 0) * np.isfinite(shifts)[..., 0]
-    total = blur(np.nansum(gained[..., None] * shifts, 0), DRIFT_PX)
-    return np.asarray(total / np.maximum(blur(gained.sum(0), DRIFT_PX), 1e-9)[..., None])
+    total = blur(np.nansum(gained[..., None] * shifts, 0), FRONT_PX)
+    return np.asarray(total / np.maximum(blur(gained.sum(0), FRONT_PX), 1e-9)[..., None])
 
 
 def strongest(strength: Floats) -> list[tuple[int, int, float]]:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from gsnsim.base.arrays import Floats
 from gsnsim.formats.rasters.source import show_time
-from gsnsim.oracles.dust.evidence import Evidence
+from gsnsim.oracles.dust.features import Features
 from gsnsim.oracles.dust.methods.colours import composite
 from gsnsim.oracles.dust.track import Storm
 from gsnsim.report.style import COLOURS, INK, panels, styled
@@ -21,13 +21,13 @@ MOST_PIXELS_ACROSS, ARROWS_ACROSS = 1000, 20
 FAINT_COVER = 0.2
 
 
-def save_detection(seen: Evidence, chosen: list[int], data: xr.Dataset, path: Path) -> None:
+def save_detection(features: Features, chosen: list[int], data: xr.Dataset, path: Path) -> None:
     """Of the scene with the most dust."""
     probability = data["dust_probability"].values
     at = int(np.argmax((probability > 0.5).sum((1, 2))))
-    images = {f"False colours{_when(data['time'].values[at])}": seen.temperatures(chosen[at])}
-    if seen.has_other_days(chosen[at]):
-        images["Background, from other days"] = seen.background(chosen[at])
+    images = {f"False colours{_when(data['time'].values[at])}": features.temperatures(chosen[at])}
+    if features.has_other_days(chosen[at]):
+        images["Background, from other days"] = features.background(chosen[at])
     with styled():
         figure, axes = _maps(data, len(images) + 1, 1)
         for ax, (title, temperatures) in zip(axes, images.items(), strict=False):

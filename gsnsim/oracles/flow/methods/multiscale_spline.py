@@ -27,7 +27,7 @@ SMOOTHNESS = 3e3
 RIDGE = 1e-3
 """The prior precision of a weight in pixels⁻², so that it fades far from all control points. A judgement."""
 CELLS_AT_ONCE = 600
-"""A bound on memory; it changes no result."""
+"""How much is held at once, to bound the memory."""
 
 
 def multiscale_spline(frames: Frames) -> Flow:

@@ -14,7 +14,7 @@ from gsnsim.oracles.flow.methods.images import fill_nearest, mean_filter
 from gsnsim.oracles.flow.methods.registry import find_flow, frames_used
 
 CACHE_BYTES = 128_000_000
-"""A bound on memory; it changes no result."""
+"""How much is held at once, to bound the memory."""
 TIME_SLACK_S = 1e-6
 
 

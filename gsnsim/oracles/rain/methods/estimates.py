@@ -15,7 +15,7 @@ MOST_FITS = 12
 """The most folds of a cross-validation, to bound its cost. A judgement."""
 PLACES_AT_ONCE = 20_000
 VALUES_AT_ONCE = 300_000
-"""With `PLACES_AT_ONCE`, a bound on memory; they change no result."""
+"""With `PLACES_AT_ONCE`, how much is held at once, to bound the memory."""
 
 
 def leave_one_out(name: str, scene: Scene, steps: Ints) -> Floats:

@@ -10,7 +10,7 @@ from gsnsim.oracles.rain.methods.tiles import groups
 WINDOW_S = 1200.0
 """Samples count this long before and after a time: the thesis's ±20 minutes."""
 TARGETS_AT_ONCE = 20_000
-"""A bound on memory; it changes no result."""
+"""How much is held at once, to bound the memory."""
 
 
 def frozen_field(

@@ -8,6 +8,7 @@ from gsnsim.base.arrays import Floats
 from gsnsim.oracles.smoothing.methods.system import System
 
 LEAST_BLOCK = 64
+"""The smallest block of the recursion, so that BLAS has work to do. It changes only the speed."""
 ROUNDING = 2e-14
 """Added to the diagonal, as a share of it, so that a very long gap cannot break the factorisation."""
 

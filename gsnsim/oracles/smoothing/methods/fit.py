@@ -10,7 +10,7 @@ import numpy as np
 from gsnsim.base.arrays import Floats
 from gsnsim.oracles.smoothing.methods.gcv import Gcv
 from gsnsim.oracles.smoothing.methods.holdout import patches_of, trials_on
-from gsnsim.oracles.smoothing.methods.model import Lattice, Penalty
+from gsnsim.oracles.smoothing.methods.penalty import Lattice, Penalty
 from gsnsim.oracles.smoothing.methods.search import START, Search, open_to_choice
 from gsnsim.oracles.smoothing.methods.spline import Observations, Spline
 from gsnsim.oracles.smoothing.methods.variances import calibrated_scale, variances

@@ -8,15 +8,18 @@ import numpy as np
 
 from gsnsim.base.arrays import Floats
 from gsnsim.base.seeds import stream
-from gsnsim.oracles.smoothing.methods.model import Penalty
+from gsnsim.oracles.smoothing.methods.penalty import Penalty
 from gsnsim.oracles.smoothing.methods.spectral import eigenvalues
 from gsnsim.oracles.smoothing.methods.spline import Observations, Spline
 from gsnsim.oracles.smoothing.methods.system import System
 from gsnsim.oracles.smoothing.methods.traces import TRACES
 
 EXACT_CELLS = 10_000
+"""Up to this size the trace is exact, and beyond it estimated. A judgement of cost."""
 TOLERANCE = 1e-5
-RUNG = math.sqrt(10)
+"""The relative residual of the solves within the search. A judgement."""
+GRID_RATIO = math.sqrt(10)
+"""The ratio between neighbouring values of the smoothness searched: two to a decade."""
 
 
 @dataclass(frozen=True)
@@ -25,15 +28,15 @@ class Score:
 
     count: int
     squares: float
-    spare: float
+    residual_dof: float
 
     @property
     def gcv(self) -> float:
-        return self.count * self.squares / self.spare**2 if self.spare > 1e-6 else math.inf
+        return self.count * self.squares / self.residual_dof**2 if self.residual_dof > 1e-6 else math.inf
 
     @property
     def noise_variance(self) -> float:
-        return self.squares / self.spare if self.spare > 1e-6 else math.nan
+        return self.squares / self.residual_dof if self.residual_dof > 1e-6 else math.nan
 
 
 class Gcv:
@@ -45,46 +48,52 @@ class Gcv:
         self._starts: dict[tuple[int, int], Floats] = {}
 
     def score(self, penalty: Penalty) -> Score:
-        squares, spare = 0.0, 0.0
+        squares, residual_dof = 0.0, 0.0
         for number, patch in enumerate(self._patches):
             spline = Spline(patch, penalty, self._solver)
             fitted = self._starts[number, -1] = spline.fit(self._starts.get((number, -1)), TOLERANCE).x
             squares += float(np.sum(patch.weights * (patch.values - fitted) ** 2))
-            spare += self._spare(spline, number)
-        return Score(sum(patch.count for patch in self._patches), squares, spare)
+            residual_dof += self._residual_dof(spline, number)
+        return Score(sum(patch.count for patch in self._patches), squares, residual_dof)
 
-    def _spare(self, spline: Spline, number: int) -> float:
+    def _residual_dof(self, spline: Spline, number: int) -> float:
         data = spline.data
         if self._trace == "auto" and spline.solver == "direct" and data.lattice.size <= EXACT_CELLS:
             return data.count - float(np.sum(data.weights * spline.exact_variances()))
         vectors = TRACES["probing" if self._trace == "auto" else self._trace]
-        spare, root = 0.0, np.sqrt(data.weights, dtype=float)
+        residual_dof, root = 0.0, np.sqrt(data.weights, dtype=float)
         for k, probe in enumerate(vectors(data.lattice.shape, self._probes, stream(0, "probes", number))):
             x = self._starts[number, k] = spline.solve(root * probe, self._starts.get((number, k)), 1e-4).x
-            spare += float(np.sum(probe * (probe * data.seen - root * x)))
-        return spare
+            residual_dof += float(np.sum(probe * (probe * data.seen - root * x)))
+        return residual_dof
 
     def best(self, penalty: Penalty, *, scan: bool) -> Penalty:
         """`penalty` at the smoothness of least GCV: the nearest minimum, after a `scan` of all if asked."""
         lowest, highest = self._bounds(penalty)
-        top = max(math.ceil(math.log(highest / lowest, RUNG)), 1)
+        top = max(math.ceil(math.log(highest / lowest, GRID_RATIO)), 1)
 
         @cache
-        def at(rung: int) -> float:
-            inside = 0 <= rung <= top
-            return self.score(replace(penalty, smoothness=lowest * RUNG**rung)).gcv if inside else math.inf
+        def at(position: int) -> float:
+            inside = 0 <= position <= top
+            return (
+                self.score(replace(penalty, smoothness=lowest * GRID_RATIO**position)).gcv
+                if inside
+                else math.inf
+            )
 
-        rung = 0 if scan else int(np.clip(round(math.log(penalty.smoothness / lowest, RUNG)), 0, top))
+        position = (
+            0 if scan else int(np.clip(round(math.log(penalty.smoothness / lowest, GRID_RATIO)), 0, top))
+        )
         for other in range(2, top + 1, 2) if scan else ():
-            if at(other) > 1.3 * at(rung):
+            if at(other) > 1.3 * at(position):
                 break
-            rung = min(rung, other, key=at)
-        while (better := min(rung, rung - 1, rung + 1, key=at)) != rung:
-            rung = better
-        below, here, above = at(rung - 1), at(rung), at(rung + 1)
-        bend = below - 2 * here + above
-        vertex = (below - above) / (2 * bend) if 0 < bend < math.inf else 0
-        return replace(penalty, smoothness=lowest * RUNG ** (rung + vertex))
+            position = min(position, other, key=at)
+        while (better := min(position, position - 1, position + 1, key=at)) != position:
+            position = better
+        below, here, above = at(position - 1), at(position), at(position + 1)
+        curvature = below - 2 * here + above
+        vertex = (below - above) / (2 * curvature) if 0 < curvature < math.inf else 0
+        return replace(penalty, smoothness=lowest * GRID_RATIO ** (position + vertex))
 
     def _bounds(self, penalty: Penalty) -> tuple[float, float]:
         """From a spline that all but interpolates to one that is flat, or as stiff as float64 bears."""
@@ -95,7 +104,7 @@ class Gcv:
         return 0.03 * weight / mean, min(flat, 1e11 * weight * patch.count / patch.lattice.size / mean)
 
 
-def as_flexible(penalty: Penalty, model: Penalty, data: Observations) -> Penalty:
+def with_same_dof(penalty: Penalty, model: Penalty, data: Observations) -> Penalty:
     """`penalty` with the degrees of freedom that `model` has, were the weights spread evenly."""
     from scipy.optimize import brentq
 

@@ -1,4 +1,4 @@
-"""Trials on observed cells that are hidden in the shape of the real gaps."""
+"""Hold-out validation: observed cells are hidden in the shape of the real gaps, and predicted."""
 
 from dataclasses import dataclass, replace
 
@@ -9,13 +9,16 @@ from gsnsim.base.seeds import stream
 from gsnsim.oracles.smoothing.methods.spline import Observations, Spline
 
 WHOLE_CELLS = 200_000
+"""A larger grid is validated on `PATCHES` patches of `PATCH_CELLS` each. Judgements of cost."""
 PATCH_CELLS = 120_000
 PATCHES = 3
 LEAST_FRAMES = 12
+"""The fewest frames in a patch of a stack. A judgement."""
 TRIAL_CELLS = 600_000
-"""The cells of all 3 to 10 trials together. Those of a stack cost more, and count up to three times."""
+"""The cells of all 3 to 10 trials together. Those of a stack cost more, and count up to three times. A
+judgement of cost."""
 SCATTERED = 0.8
-"""With a greater share of gaps, shifting them would hide nearly all that was seen."""
+"""Above this share of gaps, squares are hidden: shifted gaps would hide nearly everything. A judgement."""
 
 
 @dataclass(frozen=True)
@@ -83,16 +86,16 @@ def trials_on(patches: list[Observations]) -> list[Trial]:
     lattice = patches[0].lattice
     count = int(np.clip(TRIAL_CELLS // (lattice.size * min(lattice.shape[1], 3)), 3, 10))
     count = max(count // len(patches), 1) * len(patches)
-    depths = [_depths(patch.seen) for patch in patches]
+    distances = [_gap_distances(patch.seen) for patch in patches]
     hidden = []
     for number in range(count):
-        patch, depth = patches[number % len(patches)], depths[number % len(patches)]
+        patch, depth = patches[number % len(patches)], distances[number % len(patches)]
         cells = _hide(patch, depth, stream(0, "hold-out", number))
         if 0 < cells.sum() < patch.count:
-            hidden.append((patch, cells, _classes(_depths(patch.seen & ~cells)[cells])))
+            hidden.append((patch, cells, _classes(_gap_distances(patch.seen & ~cells)[cells])))
     if not hidden:
         return []
-    real = sum(_histogram(_classes(d[_gaps(patch)])) for patch, d in zip(patches, depths, strict=True))
+    real = sum(_histogram(_classes(d[_gaps(patch)])) for patch, d in zip(patches, distances, strict=True))
     held = sum(_histogram(classes) for _, _, classes in hidden)
     shared = np.sum(real * (held > 0))
     ratio = np.minimum(real / shared * np.sum(held) / np.maximum(held, 1), 4) if shared else np.ones(32)
@@ -108,10 +111,10 @@ def _gaps(data: Observations) -> Bools:
     return ~data.seen if data.lattice.inside is None else ~data.seen & data.lattice.inside
 
 
-def _hide(data: Observations, depths: Floats, random: np.random.Generator) -> Bools:
+def _hide(data: Observations, distances: Floats, random: np.random.Generator) -> Bools:
     gaps, shape = _gaps(data), data.lattice.shape
     if gaps.sum() > SCATTERED * (gaps.sum() + data.count):
-        finite = depths[gaps & (depths < np.inf)]
+        finite = distances[gaps & (distances < np.inf)]
         return data.seen & _blocks(shape, int(np.median(finite)) if len(finite) else 1, random)
     hidden = np.zeros(shape, bool)
     for _ in range(20):
@@ -131,18 +134,18 @@ def _blocks(shape: tuple[int, ...], side: int, random: np.random.Generator) -> B
     return np.asarray(random.random((rows[-1] + 1, columns[-1] + 1))[np.ix_(rows, columns)] < 0.15)
 
 
-def _depths(seen: Bools) -> Floats:
+def _gap_distances(seen: Bools) -> Floats:
     """Each cell's distance to the nearest one that was seen in its frame."""
     from scipy.ndimage import distance_transform_edt
 
-    depths = np.full(seen.shape, np.inf)
+    distances = np.full(seen.shape, np.inf)
     for series, frame in np.argwhere(seen.any(axis=(2, 3))):
-        depths[series, frame] = distance_transform_edt(~seen[series, frame])
-    return depths
+        distances[series, frame] = distance_transform_edt(~seen[series, frame])
+    return distances
 
 
-def _classes(depths: Floats) -> Ints:
-    return np.asarray(np.minimum(np.log2(depths), 31).astype(int))
+def _classes(distances: Floats) -> Ints:
+    return np.asarray(np.minimum(np.log2(distances), 31).astype(int))
 
 
 def _histogram(classes: Ints) -> Ints:

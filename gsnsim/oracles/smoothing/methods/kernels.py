@@ -1,4 +1,7 @@
-"""The compiled loops. Their arrays are flat and their offsets unsigned, which lets them vectorise."""
+"""The compiled loops of the matrix product and of multigrid.
+
+Their arrays are flat and their offsets unsigned, which lets them vectorise.
+"""
 
 import numpy as np
 from numpy import uint64

@@ -15,7 +15,7 @@ from gsnsim.oracles.smoothing.methods.system import System
 
 Taps = tuple[Ints, Floats]
 SWEEPS = {1: 2, 2: 3, 3: 5}
-"""By order: a higher one spreads the eigenvalues that a grid must damp more widely."""
+"""Smoothing sweeps by order: a higher one has a wider range of eigenvalues to damp. Judgements."""
 
 
 @dataclass(frozen=True)

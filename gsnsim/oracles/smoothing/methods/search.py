@@ -1,4 +1,4 @@
-"""The choice of a penalty: its shape by hidden gaps, and its smoothness by GCV."""
+"""Choosing the penalty: its shape by hold-out validation, and its smoothness by GCV."""
 
 import math
 from collections.abc import Callable, Collection, Sequence
@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from gsnsim.base.arrays import Floats
-from gsnsim.oracles.smoothing.methods.gcv import Gcv, as_flexible
+from gsnsim.oracles.smoothing.methods.gcv import Gcv, with_same_dof
 from gsnsim.oracles.smoothing.methods.holdout import Trial
-from gsnsim.oracles.smoothing.methods.model import Lattice, Penalty
+from gsnsim.oracles.smoothing.methods.penalty import Lattice, Penalty
 from gsnsim.oracles.smoothing.methods.spline import Spline
 
-LADDERS: dict[str, Sequence[Any]] = {
+CANDIDATES: dict[str, Sequence[Any]] = {
     "time_scale": (0.0, 0.1, 0.3, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0),
     "tension": (0.0, 0.001, 0.01, 0.03, 0.1, 0.3, 0.6, 1.0),
     "order": (2, 3),
@@ -23,13 +23,17 @@ LADDERS: dict[str, Sequence[Any]] = {
 }
 """The values that are tried. Order 1 is any other at a tension of 1."""
 START = Penalty(tension=0.1)
+"""Where the search starts. A judgement; tension was known to help on the land-surface image of the docs."""
 LEAST_GAIN = {"tension": 0.001}
 """The share by which a step must lower the error. For the other parameters it is `CLEAR_GAIN`."""
 CLEAR_GAIN = 0.005
+"""A step must beat the noise of the hold-out error. Both shares are judgements."""
 ROUNDS = 3
+"""The most rounds of the coordinate search. A judgement."""
 TOLERANCE = 1e-4
-PATIENCE = 0.15
-"""A shape that the solver finds this hard is passed over."""
+"""The relative residual of the solves within the search. A judgement."""
+ITERATION_SHARE = 0.15
+"""A candidate that needs over this share of the solver's iterations is skipped. A judgement."""
 
 
 def open_to_choice(lattice: Lattice) -> set[str]:
@@ -45,7 +49,8 @@ def open_to_choice(lattice: Lattice) -> set[str]:
 
 
 class Search:
-    """Steps along one ladder at a time for as long as the error on the hidden cells falls."""
+    """Coordinate search: one parameter at a time steps through its candidates while the hold-out error
+    falls."""
 
     def __init__(
         self, trials: list[Trial], gcv: Gcv, solver: str, tick: Callable[[], None], frames_stand_alone: bool
@@ -61,28 +66,28 @@ class Search:
         penalty = self._gcv.best(start, scan=True)
         for _ in range(ROUNDS if self._trials else 0):
             before = penalty
-            for name in (name for name in LADDERS if name in free):
-                penalty = self._climb(penalty, name, before)
+            for name in (name for name in CANDIDATES if name in free):
+                penalty = self._line_search(penalty, name, before)
             if penalty == before:
                 break
             penalty = self._gcv.best(penalty, scan=False)
         return penalty
 
-    def _climb(self, penalty: Penalty, name: str, model: Penalty) -> Penalty:
-        ladder, gain = LADDERS[name], LEAST_GAIN.get(name, CLEAR_GAIN)
+    def _line_search(self, penalty: Penalty, name: str, model: Penalty) -> Penalty:
+        values, gain = CANDIDATES[name], LEAST_GAIN.get(name, CLEAR_GAIN)
         if name == "time_scale" and not self._frames_stand_alone:
-            ladder = ladder[1:]
-        first = rung = ladder.index(getattr(penalty, name))
+            values = values[1:]
+        first = position = values.index(getattr(penalty, name))
         for step in (1, -1):
-            while 0 <= rung + step < len(ladder):
-                rival = as_flexible(
-                    replace(penalty, **{name: ladder[rung + step]}), model, self._trials[0].rest
+            while 0 <= position + step < len(values):
+                candidate = with_same_dof(
+                    replace(penalty, **{name: values[position + step]}), model, self._trials[0].rest
                 )
-                untied = rival.time_scale < penalty.time_scale <= 1  # quicker, so it need not be better
-                if not self.error(rival) < (1.001 if untied else 1 - gain) * self.error(penalty):
+                untied = candidate.time_scale < penalty.time_scale <= 1  # quicker, so it need not be better
+                if not self.error(candidate) < (1.001 if untied else 1 - gain) * self.error(penalty):
                     break
-                penalty, rung = rival, rung + step
-            if rung != first:
+                penalty, position = candidate, position + step
+            if position != first:
                 break
         return penalty
 
@@ -96,7 +101,7 @@ class Search:
     def _error(self, penalty: Penalty) -> float:
         sums = np.zeros(3)
         for number, trial in enumerate(self._trials):
-            spline = Spline(trial.rest, penalty, self._solver, PATIENCE)
+            spline = Spline(trial.rest, penalty, self._solver, ITERATION_SHARE)
             solution = spline.fit(self._starts[number], TOLERANCE)
             if not solution.converged:
                 return math.inf

@@ -12,8 +12,8 @@ from gsnsim.base.arrays import Bools, Floats
 from gsnsim.base.errors import InputError
 from gsnsim.oracles.smoothing.methods import spectral
 from gsnsim.oracles.smoothing.methods.banded import Banded, band_width
-from gsnsim.oracles.smoothing.methods.model import Lattice, Penalty
 from gsnsim.oracles.smoothing.methods.multigrid import Multigrid
+from gsnsim.oracles.smoothing.methods.penalty import Lattice, Penalty
 from gsnsim.oracles.smoothing.methods.system import System
 from gsnsim.oracles.solvers import Operator, Solution, conjugate_gradients
 
@@ -24,8 +24,11 @@ SOLVERS: dict[str, Callable[[System], Operator]] = {
 }
 MAX_ITERATIONS = 1000
 LAST_STEP = 1e-4
+"""A solve ends only once its last step is below this share of the solution. A judgement."""
 NARROW = 200
+"""Up to this bandwidth, the direct solver is taken. A judgement of speed."""
 MAX_BAND_ENTRIES = 100_000_000
+"""The largest band to store: 800 MB."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +55,17 @@ class Spline:
     """Solves with W + Q for any right-hand side."""
 
     def __init__(
-        self, data: Observations, penalty: Penalty, solver: str = "auto", patience: float = 1
+        self, data: Observations, penalty: Penalty, solver: str = "auto", iteration_share: float = 1
     ) -> None:
-        """`patience` is the share of `MAX_ITERATIONS` after which a solve gives up."""
-        self.data, self._most = data, math.ceil(patience * MAX_ITERATIONS)
+        """`iteration_share` is the share of `MAX_ITERATIONS` after which a solve gives up."""
+        self.data, self._most = data, math.ceil(iteration_share * MAX_ITERATIONS)
         system = System.of(data.lattice, penalty, data.weights)
         self.reached = data.lattice.reached(data.weights > 0, across_time=system.in_time)
-        adrift = ~self.reached if data.lattice.inside is None else ~self.reached & data.lattice.inside
+        unconstrained = ~self.reached if data.lattice.inside is None else ~self.reached & data.lattice.inside
         # Cells that no observation reaches would make the matrix singular, so they are pinned to zero.
-        self.system = replace(system, weights=system.weights + adrift) if adrift.any() else system
+        self.system = (
+            replace(system, weights=system.weights + unconstrained) if unconstrained.any() else system
+        )
         if solver == "direct" and not fits_in_band(system):
             raise InputError("the grid is too large for the direct solver. Leave out --solver.")
         self.solver = _quickest(self.system) if solver == "auto" else solver
@@ -69,7 +74,7 @@ class Spline:
     def _precondition(self) -> Operator:
         return SOLVERS[self.solver](self.system)
 
-    def twin(self) -> "Spline":
+    def clone(self) -> "Spline":
         """The same spline with its own working arrays, for another thread."""
         other = copy(self)
         vars(other).pop("_precondition", None)

@@ -1,4 +1,4 @@
-"""The matrix W + Q, as a product that stores nothing, as a sparse matrix and as a source of noise."""
+"""The matrix W + Q: as a matrix-free operator, as a sparse matrix, and as the covariance of draws."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +9,7 @@ import numpy as np
 
 from gsnsim.base.arrays import Floats, Ints
 from gsnsim.oracles.smoothing.methods.kernels import Sizes, horner_step
-from gsnsim.oracles.smoothing.methods.model import Lattice, Penalty, links_of
+from gsnsim.oracles.smoothing.methods.penalty import Lattice, Penalty, links_of
 
 _NO_WEIGHTS = np.empty(0, np.float32)
 
@@ -69,15 +69,15 @@ class System:
             inner, factor = buffers[power % 2], 1.0
 
     def diagonal(self) -> Floats:
-        """The diagonal, from products with combs whose teeth are too far apart to touch."""
+        """The diagonal, by probing: cells of one colour are too far apart to interact."""
         periods = (1 + self.in_time, self.order + 1, self.order + 1)
         colours = [_colours(*each) for each in zip(self.shape[1:], periods, self.cyclic, strict=True)]
         diagonal, response = np.zeros(self.shape), np.empty(self.shape)
-        for teeth in product(*([each == c for c in np.unique(each)] for each in colours)):
-            comb = np.zeros(self.shape)
-            comb[:, *np.ix_(*teeth)] = 1
-            self.apply(comb, response)
-            response *= comb
+        for coloured_cells in product(*([each == c for c in np.unique(each)] for each in colours)):
+            probe_vector = np.zeros(self.shape)
+            probe_vector[:, *np.ix_(*coloured_cells)] = 1
+            self.apply(probe_vector, response)
+            response *= probe_vector
             diagonal += response
         return diagonal
 

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from gsnsim.base.arrays import Floats
-from gsnsim.oracles.smoothing.methods.model import Shape
+from gsnsim.oracles.smoothing.methods.penalty import Shape
 
 
 def hutchinson(shape: Shape, count: int, random: np.random.Generator) -> Iterator[Floats]:

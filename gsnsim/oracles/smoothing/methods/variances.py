@@ -1,4 +1,4 @@
-"""How far a new observation may lie from the spline."""
+"""Posterior variances of the spline, and their calibration on held-out cells."""
 
 from collections.abc import Callable
 
@@ -9,16 +9,21 @@ from gsnsim.base.jit import in_parts
 from gsnsim.base.seeds import stream
 from gsnsim.oracles.smoothing.methods.banded import band_width
 from gsnsim.oracles.smoothing.methods.holdout import Trial
-from gsnsim.oracles.smoothing.methods.model import Penalty
+from gsnsim.oracles.smoothing.methods.penalty import Penalty
 from gsnsim.oracles.smoothing.methods.spline import Spline, fits_in_band
 
 DRAWS = 48
+"""Posterior draws for the result; they leave up to 10% of noise in a cell's sd. A judgement of cost."""
 TRIAL_DRAWS = 24
+"""Posterior draws for each trial of the calibration. A judgement of cost."""
 CELLS_AT_ONCE = 10_000_000
 """Each thread holds its own grids, so large ones get fewer threads."""
 SAMPLED_TRIALS = 4
+"""The most trials whose variances are sampled. A judgement of cost."""
 EXACT_WIDTH = 700
+"""Up to this bandwidth, the variances are exact. A judgement of cost."""
 LEAST_HIDDEN = 20
+"""The fewest held-out cells that give a 95% quantile: one in twenty lies beyond it."""
 Z_95 = 1.959964
 
 
@@ -36,7 +41,7 @@ def sampled_variances(spline: Spline, draws: int, tick: Callable[[], None]) -> t
     given_others = np.divide(1, diagonal, out=diagonal, where=diagonal > 0)
 
     def part(start: int, stop: int) -> tuple[Floats, bool]:
-        solver, squares, converged = spline.twin() if start else spline, np.zeros_like(diagonal), True
+        solver, squares, converged = spline.clone() if start else spline, np.zeros_like(diagonal), True
         for draw in range(start, stop):
             noise = solver.system.noise(stream(0, "posterior", draw))
             own = noise * given_others

@@ -19,6 +19,7 @@ PerMinute = Literal["count", "sum", "mean"]
 
 SPEED_UNITS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "knots": 1852 / 3600}
 FASTEST_MPS = 400.0
+"""Higher speeds are faults: a bound far above any car's."""
 
 # Within a role, an earlier name wins.
 _USUAL = {

@@ -9,9 +9,11 @@ from gsnsim.oracles.wipers.files.columns import PerMinute
 
 MINUTE = 60 * SECOND
 LONGEST_LEG_S = 150.0
-"""Two fixes further apart in time say nothing of the speed."""
+"""Two fixes further apart in time say nothing of the speed. A judgement."""
 FASTEST_LEG_MPS = 100.0
+"""A faster leg is a jump of the fix. A judgement."""
 METRES_A_DEGREE = 111_195.0
+"""On a sphere of the Earth's mean radius."""
 
 
 def usual_step_s(rows: pd.DataFrame) -> float:

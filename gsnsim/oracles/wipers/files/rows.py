@@ -28,8 +28,8 @@ def rows_of(tables: Sequence[Table], *, as_written: bool) -> pd.DataFrame:
 
 def vacant(name: str, taken: Any) -> str:
     """`name`, with a number after it if it is taken."""
-    tries = (f"{name}_{number}" if number > 1 else name for number in range(1, len(taken) + 2))
-    return next(each for each in tries if each not in taken)
+    attempts = (f"{name}_{number}" if number > 1 else name for number in range(1, len(taken) + 2))
+    return next(each for each in attempts if each not in taken)
 
 
 def _column(table: Table, column: int, as_written: bool) -> Any:

@@ -15,6 +15,7 @@ from gsnsim.oracles.wipers.methods.samples import Samples
 from gsnsim.oracles.wipers.methods.validation import LeftOut
 
 MOST_VALIDATED = 50_000
+"""The most samples that are cross-validated. A judgement of cost."""
 
 
 @dataclass(frozen=True)
@@ -24,15 +25,15 @@ class Predictor:
     laws: Laws
     known_band: Band
     new_band: Band
-    new_doubt: float
-    """It widens a new car's interval, since few cars tell little of how cars differ."""
+    new_car_inflation: float
+    """The factor on a new car's gain SD, since few cars tell little of how cars differ."""
     rest_interval: tuple[float, float] | None
 
     def predict(self, car: Ints, reading: Floats, speed_mps: Floats) -> tuple[Floats, Floats, Floats]:
         """The mean rain and the ends of its 90% interval. `car` is NEW_CAR for one that was never seen."""
         rain = self.laws.rain(car, reading, speed_mps)
         known = self.known_band.around(rain, self.laws.spread(car, rain))
-        new = self.new_band.around(rain, self.laws.spread(car, rain, self.new_doubt))
+        new = self.new_band.around(rain, self.laws.spread(car, rain, self.new_car_inflation))
         ends = np.where(car == NEW_CAR, new, known)
         if self.rest_interval:
             ends = np.where(reading == 0, np.array(self.rest_interval)[:, None], ends)
@@ -41,13 +42,13 @@ class Predictor:
 
 @dataclass(frozen=True)
 class Calibration:
-    """`tries` are the forms that competed. They and `by_car` cover the samples in `validated`."""
+    """`attempts` are the forms that competed. They and `by_car` cover the samples in `validated`."""
 
     predictor: Predictor
     form: Form
     autocorrelation: float
     validated: Samples
-    tries: list[tuple[Form, LeftOut]]
+    attempts: list[tuple[Form, LeftOut]]
     by_trip: LeftOut
     by_car: LeftOut
 
@@ -72,17 +73,17 @@ def forms(samples: Samples, kind: Kind | None, speed_factors: list[float | None]
 def calibrate(samples: Samples, candidates: list[Form], cars: int) -> Calibration:
     """`samples` must pass `can_fit`. Of many, some whole cars serve to validate and all to fit."""
     some = _thinned(samples)
-    tries = [validation.leave_out(some, form, cars, validation.trip_folds(some)) for form in candidates]
-    best = validation.choose(some, candidates, tries)
-    form, by_trip = candidates[best], tries[best]
+    attempts = [validation.leave_out(some, form, cars, validation.trip_folds(some)) for form in candidates]
+    best = validation.choose(some, candidates, attempts)
+    form, by_trip = candidates[best], attempts[best]
     by_car = validation.leave_out(some, form, cars, validation.car_folds(some))
     fitted, moving = fit(samples, form, cars), samples.reading > 0
     known = intervals.band_of(some, by_trip, by_trip.seen) or intervals.normal_band(int(moving.sum()))
     new = intervals.band_of(some, by_car, ~by_car.seen) or known
     # The errors on left-out cars reach into the tails only when cars are many, and then need no widening.
-    doubt = intervals.student((len(np.unique(samples.car[moving])) - 1) ** 2 / 4)
-    predictor = Predictor(fitted.laws, known, new, doubt, intervals.rest_interval(samples))
-    compared = list(zip(candidates, tries, strict=True))
+    inflation = intervals.t_inflation((len(np.unique(samples.car[moving])) - 1) ** 2 / 4)
+    predictor = Predictor(fitted.laws, known, new, inflation, intervals.rest_interval(samples))
+    compared = list(zip(candidates, attempts, strict=True))
     return Calibration(predictor, form, fitted.autocorrelation, some, compared, by_trip, by_car)
 
 

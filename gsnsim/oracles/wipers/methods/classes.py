@@ -8,11 +8,13 @@ import numpy as np
 from gsnsim.base.arrays import Floats, Ints
 
 MOST_CLASSES = 6
+"""The most settings that a lever is taken to have. A judgement."""
 MOST_SAMPLES = 20_000
+"""The most samples that are clustered. A judgement of cost."""
 SNAP = 0.25
-"""A sample this near to a class is in it. The rest are minutes in which the driver switched."""
+"""A sample this near to a class is in it; the rest are minutes in which the driver switched. A judgement."""
 BIN = 0.02
-"""Of log frequency."""
+"""The bin width of the histogram of log frequency. A judgement."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ def find_classes(reading: Floats, speed_mps: Floats) -> tuple[Classes, bool]:
     known = ~np.isnan(speed_mps)
     speed_mps = np.where(known, speed_mps, np.median(speed_mps[known]) if known.any() else 0.0)
     logs = np.log(reading)
-    member = _modes(_flattened(logs, speed_mps))
+    member = _modes(_speed_detrended(logs, speed_mps))
     knots = np.unique(np.quantile(speed_mps, np.linspace(0, 1, 6)))
     for _ in range(8):
         curves = np.array(
@@ -65,12 +67,12 @@ def _density(logs: Floats) -> Floats:
     return np.asarray(gaussian_filter1d(np.r_[counts, np.zeros(12)], 3) / len(logs))
 
 
-def _flattened(logs: Floats, speed_mps: Floats) -> Floats:
+def _speed_detrended(logs: Floats, speed_mps: Floats) -> Floats:
     """Wipers quicken with speed up to a bound. Take out the rise that leaves the sharpest clusters."""
     top = max(float(speed_mps.max()), 1e-9)
     shapes = product(np.linspace(0, 2, 11), (0.3, 0.5, 0.7, 1.0))
-    tries = (logs - np.log1p(rise * np.minimum(speed_mps / (bound * top), 1)) for rise, bound in shapes)
-    return np.asarray(max(tries, key=lambda flat: float((_density(flat) ** 2).sum())))
+    attempts = (logs - np.log1p(rise * np.minimum(speed_mps / (bound * top), 1)) for rise, bound in shapes)
+    return np.asarray(max(attempts, key=lambda flat: float((_density(flat) ** 2).sum())))
 
 
 def _modes(logs: Floats) -> Ints:

@@ -13,8 +13,8 @@ from gsnsim.oracles.wipers.methods.classes import Classes
 from gsnsim.oracles.wipers.methods.laws import Kind
 from gsnsim.oracles.wipers.methods.samples import Samples
 
-CAR_SPREAD = np.array([0.3, 0.05, 0.03])
-"""How much cars differ in each parameter, before the samples say more. It counts as one car."""
+CAR_PRIOR_SD = np.array([0.3, 0.05, 0.03])
+"""The prior standard deviation of each parameter between cars, with the weight of one car. Judgements."""
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from gsnsim.base.arrays import Bools, Floats
-from gsnsim.oracles.wipers.methods.samples import Samples, autocorrelation, worth
+from gsnsim.oracles.wipers.methods.samples import Samples, autocorrelation, effective_weights
 from gsnsim.oracles.wipers.methods.validation import LeftOut
 
 TAIL = 0.05
-MOST_LEVELS, WORTH_OF_A_LEVEL = 8, 60
+"""The probability beyond each end."""
+MOST_LEVELS, SAMPLES_PER_LEVEL = 8, 60
+"""The most bins of rain, and the effective samples that each needs: about three in each tail."""
 FEWEST_ERRORS = 10
+"""With fewer errors, no empirical quantile is taken. A judgement."""
 
 
 @dataclass(frozen=True)
@@ -30,8 +33,8 @@ class Band:
         return np.clip(low, 0, rain), np.maximum(high, rain)
 
 
-def student(freedom: float) -> float:
-    """How much wider an interval is when its spread rests on few independent values."""
+def t_inflation(freedom: float) -> float:
+    """Student's t quantile over the normal one: how much wider few degrees of freedom make an interval."""
     from scipy.special import ndtri, stdtrit
 
     return float(stdtrit(max(freedom, 2), TAIL) / ndtri(TAIL))
@@ -44,12 +47,12 @@ def band_of(samples: Samples, left_out: LeftOut, rows: Bools) -> Band | None:
         return None
     rain, trip = left_out.rain[rows], samples.trip[rows]
     errors = (samples.rain[rows] - rain) / left_out.spread[rows]
-    independent = worth(trip, autocorrelation(errors, trip)).sum()
-    levels = int(np.clip(independent // WORTH_OF_A_LEVEL, 1, MOST_LEVELS))
+    independent = effective_weights(trip, autocorrelation(errors, trip)).sum()
+    levels = int(np.clip(independent // SAMPLES_PER_LEVEL, 1, MOST_LEVELS))
     level = np.searchsorted(np.quantile(rain, np.arange(1, levels) / levels), rain)
     groups = level == np.unique(level)[:, None]
     ends = np.array([np.quantile(errors[group], [TAIL, 1 - TAIL], method="weibull") for group in groups])
-    ends *= student(independent / len(groups))
+    ends *= t_inflation(independent / len(groups))
     return Band(np.array([np.median(rain[group]) for group in groups]), *ends.T)
 
 
@@ -57,7 +60,7 @@ def normal_band(samples: int) -> Band:
     """For want of errors on left-out samples."""
     from scipy.special import ndtri
 
-    end = np.array([ndtri(TAIL) * student(samples - 2)])
+    end = np.array([ndtri(TAIL) * t_inflation(samples - 2)])
     return Band(np.zeros(1), end, -end)
 
 

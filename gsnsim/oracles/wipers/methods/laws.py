@@ -58,6 +58,6 @@ class Laws:
         """What a standing car would read."""
         return reading / (1 + k * np.where(np.isnan(speed_mps), self.usual_speed_mps, speed_mps))
 
-    def spread(self, car: Ints, rain: Floats, doubt: float = 1.0) -> Floats:
-        """The standard deviation of the error. `doubt` widens the part that the car's gain adds."""
-        return np.asarray(np.sqrt(self.noise.variance(rain) + (doubt * self.gain_sd[car] * rain) ** 2))
+    def spread(self, car: Ints, rain: Floats, inflation: float = 1.0) -> Floats:
+        """The standard deviation of the error. `inflation` widens the part that the car's gain adds."""
+        return np.asarray(np.sqrt(self.noise.variance(rain) + (inflation * self.gain_sd[car] * rain) ** 2))

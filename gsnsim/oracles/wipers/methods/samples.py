@@ -1,4 +1,4 @@
-"""Readings beside their reference, and how much a run of them is worth."""
+"""Wiper readings beside their reference rain, and their effective sample size under autocorrelation."""
 
 from dataclasses import dataclass, fields
 
@@ -32,7 +32,7 @@ def autocorrelation(errors: Floats, trip: Ints) -> float:
     return float(np.clip(before @ after / power, 0, 0.98)) if power else 0.0
 
 
-def worth(trip: Ints, correlation: float) -> Floats:
+def effective_weights(trip: Ints, correlation: float) -> Floats:
     """Each sample's share of an independent one, where errors are a first-order autoregression."""
     length = np.bincount(trip)[trip]
     return np.asarray((1 + (length - 1) * (1 - correlation) / (1 + correlation)) / length)

@@ -1,4 +1,4 @@
-"""Predictions for whole trips or cars that the fit has not seen, and the choice of a law by them."""
+"""Cross-validation by whole trips or cars, and the choice of a law by it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +12,9 @@ from gsnsim.oracles.wipers.methods.laws import Laws
 from gsnsim.oracles.wipers.methods.samples import Samples
 
 TRIP_FOLDS, MOST_CAR_FOLDS = 5, 30
+"""The usual five folds for trips, and for cars a limit that bounds the cost."""
 MARGIN = 2.0
+"""A more complex law must win by this many standard errors: the usual two."""
 FEWEST_MOVING = 3
 """A fit needs this many samples with moving wipers."""
 
@@ -69,13 +71,13 @@ def leave_out(samples: Samples, form: Form, cars: int, fold: Ints) -> LeftOut:
     return LeftOut(fold, rain, spread, seen, fitted)
 
 
-def choose(samples: Samples, forms: Sequence[Form], tries: Sequence[LeftOut]) -> int:
+def choose(samples: Samples, forms: Sequence[Form], attempts: Sequence[LeftOut]) -> int:
     """The best of the simplest forms that come within MARGIN standard errors of the best of all."""
-    rows = np.isfinite(tries[0].rain) & (samples.reading > 0)
+    rows = np.isfinite(attempts[0].rain) & (samples.reading > 0)
     if not rows.any():
         return 0
-    rain = np.array([each.rain[rows] for each in tries])
-    power = np.median([laws.noise.power for each in tries for laws in each.laws])
+    rain = np.array([each.rain[rows] for each in attempts])
+    power = np.median([laws.noise.power for each in attempts for laws in each.laws])
     variance = (rain.mean(axis=0) + NOISE_OFFSET * rain.mean()) ** power
     block = np.unique(blocks(samples)[rows], return_inverse=True)[1]
     losses = np.array([np.bincount(block, (each - samples.rain[rows]) ** 2 / variance) for each in rain])

@@ -42,7 +42,7 @@ def wipers_page(done: Calibrated, summary: dict[str, Any], cars: pd.DataFrame) -
     rows = [[name, *map(number, figures)] for name, *figures in cars.head(MOST_ROWS).itertuples(index=False)]
     parts += [
         heading("Cars"),
-        table(rows, ["Car", "Samples", "Wipers moving", "a", "b", "k, s/m", "Doubt of gain"]),
+        table(rows, ["Car", "Samples", "Wipers moving", "a", "b", "k, s/m", "SD of gain"]),
     ]
     if len(cars) > MOST_ROWS:
         parts.append(paragraph(f"The model's file holds all {len(cars):,} cars."))

@@ -2,7 +2,7 @@
 // The controls. All text goes in as text, never as markup.
 
 const part = (name) => document.getElementById(`replay-${name}`);
-const last = film.steps.length - 1;
+const last = animation.steps.length - 1;
 const FRAME_MS = 100;
 let playing = null;
 let pending = false;
@@ -15,24 +15,24 @@ function make(tag, properties, ...children) {
 
 function nodeRows(node) {
   const at = (name) => column(name, view.frame)[node];
-  const rows = [["Node", film.names[node]]];
-  if (film.ids[node] in film.roles) rows.push(["Role", film.roles[film.ids[node]]]);
-  const state = arrays.has("column state") ? film.states[at("state")] : film.states.at(-1);
+  const rows = [["Node", animation.names[node]]];
+  if (animation.ids[node] in animation.roles) rows.push(["Role", animation.roles[animation.ids[node]]]);
+  const state = arrays.has("column state") ? animation.states[at("state")] : animation.states.at(-1);
   rows.push(["State", at("alive") ? state : "down or absent"]);
-  rows.push(["x_m", short(at("x_m") + film.bounds[0])], ["y_m", short(at("y_m") + film.bounds[1])]);
-  const others = film.columns.filter((name) => !["x_m", "y_m", "alive", "state"].includes(name));
+  rows.push(["x_m", short(at("x_m") + animation.bounds[0])], ["y_m", short(at("y_m") + animation.bounds[1])]);
+  const others = animation.columns.filter((name) => !["x_m", "y_m", "alive", "state"].includes(name));
   rows.push(...others.filter((name) => hasMotion || !name.startsWith("true_")).map((name) => [name, short(at(name))]));
-  rows.push(["Whole run:", ""], ...Object.entries(film.loads).map(([name, values]) => [name, short(values[node])]));
+  rows.push(["Whole run:", ""], ...Object.entries(animation.loads).map(([name, values]) => [name, short(values[node])]));
   return rows;
 }
 
 function keyRows() {
   const rows = [];
-  if (view.colour === "state") rows.push(...film.states.map((name, index) => [colourOf(index), name]));
+  if (view.colour === "state") rows.push(...animation.states.map((name, index) => [colourOf(index), name]));
   else if (view.colour) rows.push(...rangeOf(view.colour).map((value) => [colourOf(value ?? NaN), short(value)]));
   if (layers.includes("estimates")) rows.push(["#d55e00", "estimated motion"]);
   if (layers.includes("truth")) rows.push(["#55616f", "true motion"]);
-  const { name, limits, unit } = film.field;
+  const { name, limits, unit } = animation.field;
   if (layers.includes("field")) rows.push(["#5fa2d2", `${name}, ${limits.map(short).join(" to ")} ${unit}`]);
   return rows;
 }
@@ -43,9 +43,9 @@ function refresh() {
   requestAnimationFrame(() => {
     pending = false;
     draw();
-    const [step, rows] = [film.steps[view.frame], view.selected < 0 ? [] : nodeRows(view.selected)];
+    const [step, rows] = [animation.steps[view.frame], view.selected < 0 ? [] : nodeRows(view.selected)];
     part("time").value = view.frame;
-    part("clock").textContent = `step ${step}, ${short(step * film.interval_s)} s`;
+    part("clock").textContent = `step ${step}, ${short(step * animation.interval_s)} s`;
     part("node").replaceChildren(...rows.map((cells) => make("tr", {}, ...cells.map((cell) => make("td", {}, cell)))));
     const swatch = ([colour, text]) => make("div", {}, make("i", { style: `background: ${colour}` }), text);
     part("key").replaceChildren(...keyRows().map(swatch));
@@ -120,14 +120,14 @@ for (const name of layers) {
   listen(box, "change", () => view.hidden[box.checked ? "delete" : "add"](name));
   part("layers").append(make("label", {}, box, ` ${name}`));
 }
-const colourable = film.columns.filter((name) => !/^(x_m|y_m|alive|true_.*)$/.test(name));
+const colourable = animation.columns.filter((name) => !/^(x_m|y_m|alive|true_.*)$/.test(name));
 const published = colourable.filter((name) => name !== "value");
 const first = hasMotion ? (arrays.has("field") ? "" : "value") : (published[0] ?? "value");
 view.colour = colourable.includes("state") ? "state" : first;
 part("colour").append(...["", ...colourable].map((value) => make("option", { value }, value || "plain")));
 part("colour").value = view.colour;
 part("time").max = last;
-if (count < film.all) part("note").append(` It shows the ${short(count)} of ${short(film.all)} nodes nearest the middle.`);
+if (count < animation.all) part("note").append(` It shows the ${short(count)} of ${short(animation.all)} nodes nearest the middle.`);
 view.frame = last;
 new ResizeObserver(refresh).observe(canvas);
 refresh();

@@ -7,9 +7,9 @@ const view = { frame: 0, zoom: 1, x: size[0] / 2, y: size[1] / 2, colour: "", se
 const INK = "#1c2530";
 const RAMP = ["#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39", "#e8d51c"];
 const speed = typicalSpeed();
-const picture = Object.assign(document.createElement("canvas"), { width: film.field.pixels, height: film.field.pixels });
+const picture = Object.assign(document.createElement("canvas"), { width: animation.field.pixels, height: animation.field.pixels });
 const roadMap = document.createElement("canvas");
-const slots = new Map(film.ids.map((id, slot) => [id, slot]));
+const slots = new Map(animation.ids.map((id, slot) => [id, slot]));
 const ranges = new Map();
 let roadsDrawnFor = "";
 
@@ -28,7 +28,7 @@ function placesOnScreen() {
 }
 
 function drawField() {
-  const pixels = film.field.pixels;
+  const pixels = animation.field.pixels;
   const shades = arrays.get("field").subarray(view.frame * pixels ** 2);
   const image = new ImageData(pixels, pixels);
   for (let i = 0; i < pixels ** 2; i++) {
@@ -74,7 +74,7 @@ function drawLinks(xs, ys, alive) {
 
 function drawChosen(xs, ys) {
   stroke(INK, 1.5, (line) => {
-    for (const name of film.chosen) {
+    for (const name of animation.chosen) {
       column(name, view.frame).forEach((id, a) => slots.has(id) && line(xs[a], ys[a], xs[slots.get(id)], ys[slots.get(id)]));
     }
   });
@@ -111,7 +111,7 @@ function rangeOf(name) {
 
 function colourOf(value) {
   if (Number.isNaN(value)) return "#b8bec6";
-  if (view.colour === "state") return film.colours[value % film.colours.length];
+  if (view.colour === "state") return animation.colours[value % animation.colours.length];
   const [low, high] = rangeOf(view.colour);
   return RAMP[Math.max(0, Math.min(Math.floor(((value - low) / (high - low || 1)) * RAMP.length), RAMP.length - 1))];
 }
@@ -122,7 +122,7 @@ function drawNodes(xs, ys, alive) {
   for (let node = 0; node < count; node++) {
     const colour = alive[node] ? (values ? colourOf(values[node]) : INK) : "#d8dee6";
     if (!groups.has(colour)) groups.set(colour, new Path2D());
-    const [path, r] = [groups.get(colour), film.ids[node] in film.roles ? radius + 2.5 : radius];
+    const [path, r] = [groups.get(colour), animation.ids[node] in animation.roles ? radius + 2.5 : radius];
     if (r < 2.2 || r > radius) path.rect(xs[node] - r, ys[node] - r, 2 * r, 2 * r);
     else path.moveTo(xs[node] + r, ys[node]), path.arc(xs[node], ys[node], r, 0, 7);
   }
@@ -136,7 +136,7 @@ function drawScale() {
   stroke(INK, 2, (line) => line(10, bottom, 10 + metres * scale(), bottom));
   Object.assign(pen, { fillStyle: INK, font: "11px system-ui, sans-serif", textAlign: "left" });
   pen.fillText(metres >= 1000 ? `${metres / 1000} km` : `${metres} m`, 10, bottom - 5);
-  Object.assign(pen, { textAlign: "right" }).fillText(film.credit, canvas.clientWidth - 6, bottom + 2);
+  Object.assign(pen, { textAlign: "right" }).fillText(animation.credit, canvas.clientWidth - 6, bottom + 2);
 }
 
 const hasMotion = arrays.has("column vx_mps") && arrays.has("column vy_mps");
@@ -144,7 +144,7 @@ const layers = Object.entries({
   field: arrays.has("field"),
   roads: arrays.get("roads").length,
   links: true,
-  chosen: film.chosen.length,
+  chosen: animation.chosen.length,
   truth: hasMotion && arrays.get("column true_vx_mps").some(Number.isFinite),
   estimates: hasMotion,
 }).flatMap(([name, present]) => (present ? [name] : []));

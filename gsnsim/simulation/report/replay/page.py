@@ -13,8 +13,8 @@ from gsnsim.report.page import Html
 from gsnsim.report.style import COLOURS
 from gsnsim.simulation.loop import Simulation
 from gsnsim.simulation.records import Record
+from gsnsim.simulation.report.animation import FIELD_PIXELS, Animation, animation_of, on_open_street_map
 from gsnsim.simulation.report.charts import LABELS
-from gsnsim.simulation.report.film import FIELD_PIXELS, Film, film_of, on_open_street_map
 from gsnsim.simulation.report.map import chosen_links
 
 MOST_ROAD_POINTS = 100_000
@@ -22,24 +22,24 @@ LOADS = ("messages_sent", "messages_received", "bytes_sent", "flops", "energy_j"
 
 
 def replay(run: Simulation, record: Record) -> Html:
-    film = film_of(run)
-    layout, packed = _packed(_arrays(film))
-    shown = record.nodes.iloc[film.nodes]
+    animation = animation_of(run)
+    layout, packed = _packed(_arrays(animation))
+    shown = record.nodes.iloc[animation.nodes]
     field = run.world.field
     data = {
         "names": shown["node"].astype(str).tolist(),
-        "ids": film.nodes,
+        "ids": animation.nodes,
         "all": run.nodes,
         "roles": {str(node): role for node, role in run.roles.items()},
         "loads": {LABELS[name]: shown[name].to_numpy() for name in LOADS},
-        "steps": film.steps,
+        "steps": animation.steps,
         "interval_s": run.world.interval_s,
-        "bounds": film.bounds,
-        "columns": list(film.columns),
+        "bounds": animation.bounds,
+        "columns": list(animation.columns),
         "chosen": chosen_links(run),
         "states": run.states,
         "colours": COLOURS,
-        "field": {"pixels": FIELD_PIXELS, "limits": film.limits, "name": field.name, "unit": field.unit},
+        "field": {"pixels": FIELD_PIXELS, "limits": animation.limits, "name": field.name, "unit": field.unit},
         "credit": "© OpenStreetMap contributors" if on_open_street_map(run) else "",
         "layout": layout,
         "packed": packed,
@@ -47,7 +47,7 @@ def replay(run: Simulation, record: Record) -> Html:
     text = json.dumps(as_json(data), separators=(",", ":")).replace("<", "\\u003c")
     folder = files(__package__)
     script = "".join(
-        folder.joinpath(f"{part}.js").read_text("utf-8") for part in ("film", "draw", "controls")
+        folder.joinpath(f"{part}.js").read_text("utf-8") for part in ("data", "draw", "controls")
     )
     return Html(
         f"{folder.joinpath('page.html').read_text('utf-8')}"
@@ -56,22 +56,23 @@ def replay(run: Simulation, record: Record) -> Html:
     )
 
 
-def _arrays(film: Film) -> dict[str, np.ndarray]:
+def _arrays(animation: Animation) -> dict[str, np.ndarray]:
     """Places count from the south-west corner, so that single precision serves any coordinates."""
-    west, south, _, _ = film.bounds
+    west, south, _, _ = animation.bounds
     origins = {"x_m": west, "y_m": south}
     with np.errstate(over="ignore"):
         arrays = {
-            f"column {name}": (v - origins.get(name, 0)).astype("<f4") for name, v in film.columns.items()
+            f"column {name}": (v - origins.get(name, 0)).astype("<f4")
+            for name, v in animation.columns.items()
         }
-    arrays["links"] = np.concatenate(film.links).astype("<u2")
-    arrays["link ends"] = np.cumsum([2 * len(pairs) for pairs in film.links]).astype("<u4")
-    every = sum(map(len, film.roads)) // MOST_ROAD_POINTS + 1
-    parts = [part for line in film.roads for part in (line[:-1:every], line[-1:], [[np.nan] * 2])]
+    arrays["links"] = np.concatenate(animation.links).astype("<u2")
+    arrays["link ends"] = np.cumsum([2 * len(pairs) for pairs in animation.links]).astype("<u4")
+    every = sum(map(len, animation.roads)) // MOST_ROAD_POINTS + 1
+    parts = [part for line in animation.roads for part in (line[:-1:every], line[-1:], [[np.nan] * 2])]
     arrays["roads"] = (np.concatenate([np.empty((0, 2)), *parts]) - (west, south)).astype("<f4")
-    if film.field is not None:
-        low, high = film.limits
-        shade = np.clip((film.field - low) / (high - low), 0, 1) * 254
+    if animation.field is not None:
+        low, high = animation.limits
+        shade = np.clip((animation.field - low) / (high - low), 0, 1) * 254
         arrays["field"] = np.nan_to_num(shade, nan=255).round().astype("<u1")
     return arrays
 

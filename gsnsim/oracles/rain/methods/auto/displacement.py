@@ -22,7 +22,7 @@ NEAR_MEMORY_S, WIDE_MEMORY_S = 5400.0, 43_200.0
 MOST_SUMS = 30_000_000
 """The most cross products to store; beyond that, periods get longer. A judgement."""
 SUMS_AT_ONCE = 500_000
-"""A bound on memory; it changes no result."""
+"""How much is held at once, to bound the memory."""
 
 
 class _CrossProducts(NamedTuple):

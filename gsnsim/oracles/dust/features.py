@@ -1,4 +1,5 @@
-"""What detectors see of each scene: its signals, and the ground beneath them."""
+"""The detectors' input features for each scene: the three signals, and the ground's emissivity or
+background."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -12,10 +13,11 @@ from gsnsim.oracles.dust.files import Scenes, require
 from gsnsim.oracles.dust.methods.background import DAY_S, MOST_DAYS, background, other_days, usual_red
 from gsnsim.oracles.dust.methods.colours import signals
 
-KEPT_PIXELS = 50_000_000
+CACHED_PIXELS = 50_000_000
+"""How much is held at once, to bound the memory."""
 
 
-class Evidence:
+class Features:
     """The scenes of one place by number. The ground is the variable `emissivity`, or a rule's background."""
 
     def __init__(self, scenes: Scenes, emissivity: str | None, rule: str) -> None:
@@ -23,19 +25,19 @@ class Evidence:
         self.times_s: Floats = (scenes.times - np.datetime64(0, "ms")) / np.timedelta64(1, "s")
         if emissivity:
             require(scenes, emissivity, "for the surface emissivity, which --emissivity names")
-        self.forget()
+        self.clear_cache()
 
-    def forget(self) -> None:
-        """Let go of the pixels that were read."""
-        self.temperatures = self.kept(self.scenes.temperatures)
-        self._emissivity = self.kept(partial(self.scenes.emissivity, self.emissivity or ""))
+    def clear_cache(self) -> None:
+        """Release the pixels that were read."""
+        self.temperatures = self.cached(self.scenes.temperatures)
+        self._emissivity = self.cached(partial(self.scenes.emissivity, self.emissivity or ""))
 
     def __len__(self) -> int:
         return len(self.times_s)
 
-    def kept(self, read: Callable[[Ints], Floats]) -> Callable[[int], Floats]:
+    def cached(self, read: Callable[[Ints], Floats]) -> Callable[[int], Floats]:
         """One scene at a time. All that fit are read at once, since a file's chunks may span many."""
-        room = KEPT_PIXELS // math.prod(self.scenes.shape)
+        room = CACHED_PIXELS // math.prod(self.scenes.shape)
         if len(self) > room:
             return lru_cache(min(room, MOST_DAYS + 2))(lambda scene: read(np.array([scene]))[0])
         whole = cache(lambda: read(np.arange(len(self))))

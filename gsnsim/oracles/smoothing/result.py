@@ -1,4 +1,4 @@
-"""A gridded variable with gaps, smoothed and put back on its own axes."""
+"""Smoothing a gridded variable, and building the result: the field on its own axes, with notes."""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""A run cut down to what a replay or a GIF shows: some steps of some nodes, and pictures of the field."""
+"""The frames of a replay or a GIF: some steps of some nodes, and images of the field."""
 
 from dataclasses import dataclass
 
@@ -10,15 +10,19 @@ from gsnsim.simulation.scenario.logs import Replay
 from gsnsim.world.roads.cars import Cars
 
 MOST_NODES, MOST_FRAMES, MOST_LINKS, MOST_ROADS = 2500, 150, 30_000, 60_000
+"""Limits on what is drawn, so that a browser stays responsive. Judgements."""
 MOST_BYTES = 5_000_000
 """Before compression. As text in a page this stays under 7 MB."""
 FIELD_PIXELS = 96
+"""The side of each image of the field. A judgement of size against detail."""
 
 Bounds = tuple[float, float, float, float]
 
 
 @dataclass(frozen=True)
-class Film:
+class Animation:
+    """A run, thinned to what a replay shows."""
+
     nodes: Ints
     """The ids shown: all, or those nearest the middle."""
     steps: list[int]
@@ -34,7 +38,7 @@ class Film:
     roads: list[Floats]
 
 
-def film_of(run: Simulation, most_frames: int = MOST_FRAMES) -> Film:
+def animation_of(run: Simulation, most_frames: int = MOST_FRAMES) -> Animation:
     history = run.history
     nodes = _middle_nodes(run)
     links = _links(run, nodes, len(history.steps) - 1)
@@ -52,7 +56,7 @@ def film_of(run: Simulation, most_frames: int = MOST_FRAMES) -> Film:
     low, high = np.percentile(known, (0.2, 99.8)).tolist() if len(known) else (0.0, 0.0)
     each = [_links(run, nodes, row) for row in rows] if run.world.deployment.moving else [links]
     limits = low, high if high > low else max(float(known.max(initial=low)), low + 1)
-    return Film(nodes, steps, bounds, columns, each, field, limits, roads_of(run))
+    return Animation(nodes, steps, bounds, columns, each, field, limits, roads_of(run))
 
 
 def _middle_nodes(run: Simulation) -> Ints:

@@ -1,4 +1,4 @@
-"""Infrared scenes of a desert: radiance from the ground, passed through vapour, dust and cloud.
+"""Synthetic infrared scenes of a desert, by radiative transfer through vapour, dust and cloud.
 
 Each layer lets exp(−depth) through and emits the rest at its own temperature. Nothing scatters. The constants
 are round figures of the right size, and are fitted to no real scene.

@@ -1,9 +1,9 @@
-// The replay's data, unpacked. Places are metres from the south-west corner of `film.bounds`.
+// The replay's data, unpacked. Places are metres from the south-west corner of `animation.bounds`.
 
-const film = JSON.parse(document.getElementById("replay-data").textContent);
-const arrays = await unpack(film.packed, film.layout);
-const count = film.names.length;
-const size = [film.bounds[2] - film.bounds[0], film.bounds[3] - film.bounds[1]];
+const animation = JSON.parse(document.getElementById("replay-data").textContent);
+const arrays = await unpack(animation.packed, animation.layout);
+const count = animation.names.length;
+const size = [animation.bounds[2] - animation.bounds[0], animation.bounds[3] - animation.bounds[1]];
 
 async function unpack(text, layout) {
   const binary = atob(text);

@@ -1,4 +1,4 @@
-"""The worlds in which costs are measured: connected networks of an exact size and mean degree."""
+"""The networks and the field on which costs are measured: connected, of an exact size and mean degree."""
 
 import math
 from dataclasses import replace
@@ -14,10 +14,12 @@ from gsnsim.simulation.scenario.deployments import FileSettings
 from gsnsim.simulation.scenario.schema import Scenario
 
 JITTER = 0.35
-"""A node lies up to this share of a cell off the cell's middle, along each axis."""
+"""A node lies up to this share of a cell off the cell's middle, along each axis. A judgement."""
 TRIES = 200
+"""The most draws in search of a connected network. A judgement."""
 VELOCITY_MPS = (-1.67, 1.67)
 WAVELENGTHS_M = (1900.0, 2600.0, 3500.0, 4700.0, 6400.0)
+"""The field is a sum of these waves, each several default radio ranges long. Arbitrary."""
 GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
@@ -33,12 +35,12 @@ FIELD = {"kind": "function", "function": waves, "velocity_mps": VELOCITY_MPS}
 
 
 def places(nodes: int, degree: float, range_m: float, seed: int) -> Floats:
-    """A shaken grid, scaled to the mean degree. Random places would seldom be connected."""
+    """A jittered grid, scaled to the mean degree. Random places would seldom be connected."""
     rng, columns = stream(seed, "deployment"), math.ceil(math.sqrt(nodes))
     cells = np.column_stack(np.divmod(np.arange(nodes), columns)[::-1])
     for _ in range(TRIES):
         xy = cells + rng.uniform(-JITTER, JITTER, (nodes, 2))
-        xy = (xy - xy.mean(axis=0)) * range_m / _reach(xy, round(nodes * degree / 2))
+        xy = (xy - xy.mean(axis=0)) * range_m / _range_for(xy, round(nodes * degree / 2))
         if len(set(within(xy, range_m).components().tolist())) == 1:
             return np.asarray(xy[rng.permutation(nodes)])  # ids in order would favour an election
     raise InputError(
@@ -46,7 +48,7 @@ def places(nodes: int, degree: float, range_m: float, seed: int) -> Floats:
     )
 
 
-def _reach(xy: Floats, links: int) -> float:
+def _range_for(xy: Floats, links: int) -> float:
     """A distance within which exactly this many pairs lie."""
     reach = 2.0
     while len(pairs := within(xy, reach).pairs()) < min(links + 1, math.comb(len(xy), 2)):

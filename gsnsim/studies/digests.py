@@ -1,4 +1,4 @@
-"""What a study's runs depend on, so that a change is noticed: keys, users' code and input files."""
+"""Digests of what a study's runs depend on, so that a change is noticed: keys, code and input files."""
 
 import ast
 import hashlib
