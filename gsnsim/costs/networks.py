@@ -18,6 +18,7 @@ JITTER = 0.35
 TRIES = 200
 """The most draws in search of a connected network. A judgement."""
 VELOCITY_MPS = (-1.67, 1.67)
+"""The velocity of a scenario's default field."""
 WAVELENGTHS_M = (1900.0, 2600.0, 3500.0, 4700.0, 6400.0)
 """The field is a sum of these waves, each several default radio ranges long. Arbitrary."""
 GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))

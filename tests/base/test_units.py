@@ -26,7 +26,7 @@ def test_other_units_are_not_rain(text):
     assert rain_unit(text) is None
 
 
-def test_a_standard_name_settles_doubt():
+def test_a_standard_name_settles_an_ambiguous_unit():
     assert rain_unit("kg m-2", "atmosphere_mass_content_of_water_vapor") is None
     assert to_mm_h(1e-6, rain_unit("m s-1", "lwe_precipitation_rate")) == pytest.approx(3.6)
 

@@ -98,7 +98,7 @@ def test_town_streets_are_about_250_m_apart_and_meet_only_at_junctions():
 
 
 @pytest.mark.parametrize("timed", [False, True])
-def test_signposts_agree_with_networkx(timed):
+def test_the_routing_table_agrees_with_networkx(timed):
     rng = np.random.default_rng(3)
     streets = town(SQUARE, rng)
     lanes, graph = Lanes.on(streets, timed=timed), nx.MultiDiGraph()

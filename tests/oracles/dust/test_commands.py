@@ -106,7 +106,7 @@ def test_missing_and_constant_scenes(scenes, trained, method):
     assert flat.dust_probability.notnull().all()
 
 
-def test_constant_scenes_teach_nothing(scenes):
+def test_constant_scenes_give_a_detector_no_better_than_chance(scenes):
     flat = scenes.assign({name: scenes[name] * 0 + 300 for name in CHANNELS})
     model = gsnsim.dust_train(flat, labels="truth", method="lpf")
     assert gsnsim.dust_detect(flat, model).dust_probability.values == pytest.approx(0.5, abs=0.01)

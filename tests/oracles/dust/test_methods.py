@@ -85,7 +85,7 @@ def problem(structure, count, samples=400):
 
 
 @pytest.mark.parametrize("structure", [random_walk(5, 2), lattice(2, 3)], ids=["RW2", "CAR"])
-def test_the_mode_and_the_slope_of_the_evidence(structure, monkeypatch):
+def test_the_mode_and_the_gradient_of_the_log_posterior(structure, monkeypatch):
     monkeypatch.setattr(laplace, "NEWTON_DECREMENT", 1e-12)
     (regression, log_joint), logs = problem(structure, 2), np.array([0.5, -1.0])
     fit = regression.fit(0.1, np.exp(logs))
@@ -136,7 +136,7 @@ def test_cloud_is_unknown_and_specks_are_not_dust():
     assert np.isfinite(cover[[0, 2, 3]]).all()
 
 
-def test_gaps_are_bridged_in_time():
+def test_gaps_are_interpolated_in_time():
     images = np.array([np.nan, 1, np.nan, 4, np.nan]).reshape(-1, 1, 1)
     filled = storms.interpolated_in_time(images, 1.6e9 + np.array([0, 10, 20, 40, 50]))
     assert filled.ravel() == pytest.approx([np.nan, 1, 2, 4, np.nan], nan_ok=True)

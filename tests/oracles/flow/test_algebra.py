@@ -118,7 +118,7 @@ def eddy(places):
 
 
 @pytest.mark.parametrize("count", [80, 5000])
-def test_scattered_vectors_count_by_their_certainty(count):
+def test_scattered_vectors_count_by_their_precision(count):
     rng = np.random.default_rng(0)
     places, probes = rng.uniform(0, 1000, (count, 2)), rng.uniform(100, 900, (200, 2))
     sd = np.where(rng.random((count, 2)) < 0.3, 5.0, 0.02)

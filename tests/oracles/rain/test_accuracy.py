@@ -187,7 +187,7 @@ def test_nothing_is_made_up_in_a_gap_and_long_sums_are_held():
     )
 
 
-def test_a_stuck_gauge_does_not_teach_auto_to_halve_the_rain():
+def test_a_stuck_gauge_does_not_bias_the_fit_of_auto():
     xy = np.random.default_rng(5).uniform(8000, 24_000, (12, 2))
     rates = np.vstack([np.zeros((240, 12)), showers(*xy.T, 60.0 * np.arange(40)[:, None])])
     rates[:40, 3] = 500

@@ -10,6 +10,7 @@ from gsnsim.base.errors import InputError
 from gsnsim.oracles.dust.files.parts import CHANNELS, Part
 
 KELVIN_RANGE, CELSIUS_RANGE = (150.0, 400.0), (-110.0, 90.0)
+"""Wide bounds on a brightness temperature on Earth, in each unit."""
 MOST_SPLIT_K = 15.0
 """Brightness temperatures at 10.8 and 12.0 µm are closer than this in most of any scene. A wide bound."""
 LABEL_FILLS = (127, 255)

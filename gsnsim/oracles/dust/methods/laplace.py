@@ -20,6 +20,7 @@ LOG_PRECISIONS = (-7.0, 14.0)
 """The range searched for each log ρ. A judgement."""
 MOST_NEWTON_STEPS = 100
 MOST_SEARCH_STEPS = 40
+"""The limits on both iterations, past which a fit reports that it did not converge. Judgements."""
 NEWTON_DECREMENT = 1e-4
 """Newton's method ends below this squared decrement. A judgement."""
 GRADIENT_TOLERANCE = 0.25

@@ -26,7 +26,9 @@ VAPOUR_PER_CM = _by_channel(0.09, 0.07, 0.11)
 DUST, ICE, WATER = _by_channel(0.85, 1.0, 0.7), _by_channel(0.85, 1.0, 1.2), _by_channel(0.95, 1.0, 1.1)
 """Optical depths, against that at 10.8 µm."""
 NOISE_K = 0.15
+"""The standard deviation of the instrument's noise."""
 LAPSE_K_PER_KM = 6.5
+"""The lapse rate of the standard atmosphere."""
 
 
 def pattern(shape: tuple[int, int], size_px: float, rng: np.random.Generator) -> Floats:

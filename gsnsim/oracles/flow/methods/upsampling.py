@@ -16,6 +16,7 @@ from gsnsim.oracles.flow.methods.registry import find_flow, frames_used
 CACHE_BYTES = 128_000_000
 """How much is held at once, to bound the memory."""
 TIME_SLACK_S = 1e-6
+"""Times closer than this are equal."""
 
 
 @jit

@@ -17,6 +17,7 @@ CORE = 0.005
 RANK_TOLERANCE = 1e-3
 """An affine term with a smaller relative singular value, as along one front, is left at zero. A judgement."""
 KERNELS_AT_ONCE = 100_000
+"""How much is held at once, to bound the memory."""
 VARIANCE_RANGE = np.logspace(-3, 12, 61)
 """The signal-to-noise ratios of the leading mode among which the restricted likelihood chooses."""
 

@@ -11,8 +11,9 @@ from gsnsim.oracles.rain.methods.scene import Scene
 from gsnsim.oracles.rain.methods.windows import windowed
 
 SHIFTS_M = (0, 1000, 2000, 3000, 4000, 6000, 8000, 10_000)
-"""The candidate shifts to each side, and below the lags. Set by trial."""
+"""The candidate shifts to each side. Set by trial."""
 LAGS_S = (-300, 0, 300, 600)
+"""The candidate lags of the ground behind the radar. Set by trial."""
 SHIFT_SD_M, LAG_SD_S = 5000.0, 480.0
 """Standard deviations of the Gaussian prior on shift and lag. Set by trial."""
 NEIGHBOURS = 12
