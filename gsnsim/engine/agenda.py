@@ -61,28 +61,24 @@ class Agenda:
         self.now = time_s
 
     def _event(self, time_s: float, turn: Turn) -> simpy.Event:
-        return _Due(self._environment, time_s, turn).succeed()
-
-
-class _Due(simpy.Event):
-    """An event with a time and a priority of its own. `simpy.Timeout` offers no priority."""
-
-    def __init__(self, environment: simpy.Environment, time_s: float, turn: Turn) -> None:
-        super().__init__(environment)
-        self.priority, self.delay = EventPriority(turn), _Until(time_s)
-
-
-class _Environment(simpy.Environment):
-    """Queues a `_Due` that succeeds for its own time and priority, and not for now."""
-
-    def schedule(self, event: simpy.Event, priority: EventPriority = NORMAL, delay: float = 0) -> None:
-        if isinstance(event, _Due) and priority == NORMAL:
-            priority, delay = event.priority, event.delay
-        super().schedule(event, priority, delay)
+        delay = _Until()
+        delay.time_s, delay.turn = time_s, turn
+        return simpy.Timeout(self._environment, delay)
 
 
 class _Until(float):
-    """A delay that ends at an exact time. With now + (time − now), rounding would break up ties."""
+    """A delay that ends at an exact time and turn. With now + (time − now), rounding would break up ties."""
+
+    __slots__ = ("time_s", "turn")
+    time_s: float
+    turn: Any
 
     def __radd__(self, now: float) -> float:
-        return float(self)
+        return float(self.time_s)
+
+
+class _Environment(simpy.Environment):
+    """`simpy.Timeout` offers no priority, so its delay brings one."""
+
+    def schedule(self, event: simpy.Event, priority: EventPriority = NORMAL, delay: float = 0) -> None:
+        simpy.Environment.schedule(self, event, delay.turn if type(delay) is _Until else priority, delay)
