@@ -226,3 +226,5 @@ def test_radar_alone_gives_the_reference_at_each_place():
     )
     with pytest.raises(InputError, match="The drives run from"):
         wipers_calibrate(table.assign(time=table["time"] + pd.Timedelta(days=9)), radar=radar)
+    with pytest.raises(InputError, match="the drives are outside the radar"):
+        wipers_calibrate(table.assign(y_m=9e5), radar=radar)

@@ -103,6 +103,11 @@ def test_no_network(server, monkeypatch, variable):
     assert vars(osmnx.settings) == before
 
 
+ROAD_ELSEWHERE = b"""{"elements": [
+    {"type": "node", "id": 1, "lon": 100, "lat": 1}, {"type": "node", "id": 2, "lon": 100, "lat": 1.01},
+    {"type": "way", "id": 3, "nodes": [1, 2], "tags": {"highway": "primary"}}]}"""
+
+
 @pytest.mark.parametrize(
     ("service", "reply", "cause"),
     [
@@ -111,6 +116,7 @@ def test_no_network(server, monkeypatch, variable):
         ("search", found(shapely.box(6, 47, 15, 55)), "over the limit"),
         ("interpreter", (429, b""), "HTTP 429"),
         ("interpreter", (200, b'{"elements": []}'), "no drivable roads"),
+        ("interpreter", (200, ROAD_ELSEWHERE), "no drivable roads"),
         ("interpreter", (200, b'{"elements": [], "remark": "runtime error: timed out"}'), "timed out"),
     ],
 )
