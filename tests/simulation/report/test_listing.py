@@ -101,6 +101,26 @@ def test_an_overridden_action_is_followed():
     assert "Receiving Level (level, sender)\n    self.heard[sender] = level.value\n" in listing
 
 
+square = lambda x: x * x  # noqa: E731
+
+
+class Terse(Protocol):
+    ON = State(initial=True)
+
+    @ON.whenever(Sample)
+    def sense(self, sample):
+        if sample.value < 0:
+            self.count_flops(0)
+        else:
+            self.power = square(sample.value)
+
+
+def test_a_lambda_and_a_branch_that_only_counts():
+    listing = gsnsim.show(Terse)
+    assert "Constants:       square = lambda x: x * x\n" in listing
+    assert listing.endswith("        pass\n    else:\n        self.power = square(sample.value)")
+
+
 def test_a_class_without_source_says_so():
     namespace = {"Protocol": Protocol, "State": State, "__name__": "typed"}
     exec("class P(Protocol):\n A = State(initial=True)\n @A.spontaneously\n def go(self): pass", namespace)

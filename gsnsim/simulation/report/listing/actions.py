@@ -77,7 +77,14 @@ def _arguments(function: Any) -> str:
 def _body(program: Program, function: Any, turn: Round | None = None) -> list[str]:
     source = program.source(function)
 
+    blocks = (getattr(node, part, None) for node in source.nodes for part in ("body", "orelse"))
+    emptied = [
+        block[0] for block in blocks if block and isinstance(block, list) and all(map(_only_counts, block))
+    ]
+
     def rewrite(statement: ast.stmt) -> list[str] | None:
+        if statement in emptied:
+            return ["pass"]
         match statement:
             case ast.Expr(ast.Call(ast.Attribute(ast.Name("self"), word)) as call) if word in KEYWORDS:
                 return [f"{word} {source.text(call).partition('(')[2][:-1]}"]

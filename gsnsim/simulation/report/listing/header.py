@@ -17,7 +17,7 @@ from gsnsim.engine.parameters import RESERVED, layers, parameter_model
 from gsnsim.engine.protocol import Protocol
 from gsnsim.engine.records import Layout
 from gsnsim.engine.states import State
-from gsnsim.simulation.report.listing.program import EXAMPLE_NETWORK, Program
+from gsnsim.simulation.report.listing.program import EXAMPLE_NETWORK, Program, is_lambda
 from gsnsim.simulation.report.listing.source import WIDTH, Declaration, Source
 
 MARGIN = 17
@@ -150,21 +150,20 @@ def _messages(program: Program) -> Iterator[str]:
 
 
 def _constants(program: Program) -> Iterator[str]:
-    """The plan's, and the numbers at the top of a file that the formulas use."""
+    """The plan's, and the numbers and lambdas at the top of a file that the formulas use."""
     if program.plan and program.plan.constants:
         network = f"a range of {EXAMPLE_NETWORK.range_m:g} m and steps of {EXAMPLE_NETWORK.interval_s:g} s"
         yield f"node.constants, for the default parameters, {network}: {_values(program.plan.constants)}"
     noted: dict[str, None] = {}
     plain: dict[str, dict[str, Any]] = {}
     for function in program.functions:
-        numbers = {
-            node.id: value
-            for node, value in program.mentions(function)
-            if isinstance(node, ast.Name) and isinstance(value, Number)
-        }
+        used = {node.id: value for node, value in program.mentions(function) if isinstance(node, ast.Name)}
+        numbers = {name: value for name, value in used.items() if isinstance(value, Number)}
         module = program.source(inspect.getmodule(function))
-        for one in module.declarations if numbers else ():
-            if one.name in numbers and one.note:
+        for one in module.declarations:
+            if is_lambda(used.get(one.name)):
+                noted[_entry(one)] = None
+            elif one.name in numbers and one.note:
                 noted[_entry(one._replace(value=_number(numbers.pop(one.name))))] = None
         if numbers:
             plain.setdefault(Path(function.__code__.co_filename).name, {}).update(numbers)

@@ -29,8 +29,9 @@ class Program:
         if issubclass(protocol, RoundProtocol):
             self.plan = configured(protocol, {}, EXAMPLE_NETWORK, None)._planned()  # type: ignore[attr-defined]
         self.rounds = [*self.plan.setup, *self.plan.rounds] if self.plan else []
+        built_in = vars(RoundProtocol).values()
         self.table = {
-            state: {event: action for event, action in actions.items() if self._is_own(action)}
+            state: {event: action for event, action in actions.items() if action not in built_in}
             for state, actions in protocol._table.items()
         }
         self.initialiser = protocol.__init__ if self._is_own(protocol.__init__) else None
@@ -57,7 +58,7 @@ class Program:
         named = (
             _function_in(member) for _, thing in self.mentions(function) for member in self._parts(thing)
         )
-        return [other for other in named if self._is_own(other)]
+        return [other for other in named if self._is_own(other) and not is_lambda(other)]
 
     def _parts(self, thing: Any) -> list[Any]:
         """A class of helpers, such as a filter, brings all its methods."""
@@ -114,6 +115,11 @@ class Program:
         installed = not {"site-packages", "dist-packages"}.isdisjoint(file.parts)
         standard = module.partition(".")[0] in sys.stdlib_module_names
         return module.startswith(packages) or not (installed or standard)
+
+
+def is_lambda(thing: Any) -> bool:
+    """One has no name to be a procedure under, so it is listed with the constants."""
+    return inspect.isfunction(thing) and thing.__name__ == "<lambda>"
 
 
 def _function_in(member: Any) -> Any:
