@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .early_warning.protocol import EarlyWarning as EarlyWarning
+    from .motion.correlogram.protocol import Correlogram as Correlogram
     from .motion.frozen_field.protocol import FrozenField as FrozenField
     from .motion.gradient_kalman.events import GradientKalmanEvents as GradientKalmanEvents
     from .motion.gradient_kalman.rounds import GradientKalman as GradientKalman
@@ -39,6 +40,7 @@ _HOMES = {
     "Boundary": "regions.boundary",
     "BoundaryCycle": "regions.boundary_cycle",
     "Consensus": "textbook.consensus",
+    "Correlogram": "motion.correlogram.protocol",
     "DvHop": "textbook.dv_hop",
     "EarlyWarning": "early_warning.protocol",
     "Flooding": "textbook.flooding",

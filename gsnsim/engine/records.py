@@ -73,6 +73,8 @@ def _initial(value: Any, place: str, floats: bool) -> np.ndarray:
         raise ProtocolError(
             f"{place} must start as a number, an array or a mapping of fields, not {value!r}."
         )
+    if array.dtype == np.float32:
+        return array
     if floats or array.dtype.kind == "f" or isinstance(value, list | tuple):
         return array.astype(float)
     return array if array.dtype == bool else array.astype(np.int64)
@@ -159,9 +161,9 @@ def uncompiled(value: Any) -> Any:
 
 @cache
 def holds_floats(dtype: np.dtype) -> bool:
-    """Whether every number in a record is a float."""
+    """Whether every number in a record is a float of 8 bytes."""
     names = dtype.base.names
-    return all(holds_floats(dtype.base[name]) for name in names) if names else dtype.base.kind == "f"
+    return all(holds_floats(dtype.base[name]) for name in names) if names else dtype.base == np.float64
 
 
 def record(fields: Fields) -> Any:

@@ -31,7 +31,7 @@ WORLDS = {
     "collinear": {"deployment.kind": "grid", "area.size_m": [1400, 10]},
     "sparse": {"radio.range_m": 330, "faults.crashed": 0.3},
 }
-OWN_KEYS = {"frozen-field": {"steps": 4}, "lag-correlation": {"steps": 40}}
+OWN_KEYS = {"frozen-field": {"steps": 4}, "lag-correlation": {"steps": 40}, "correlogram": {"steps": 12}}
 """What a protocol needs to come to an estimate, and no more."""
 
 
