@@ -29,8 +29,12 @@ class Tile:
     frame_min: float = 5.0
 
     @property
+    def wet_share(self) -> float:
+        return (self.rain >= WET_MM_H).mean()
+
+    @property
     def rainy(self) -> bool:
-        return np.isnan(self.rain).mean() <= MOST_MISSING and (self.rain >= WET_MM_H).mean() >= LEAST_WET
+        return np.isnan(self.rain).mean() <= MOST_MISSING and self.wet_share >= LEAST_WET
 
 
 def radar_tiles(name: str) -> Iterator[Tile]:
@@ -83,7 +87,7 @@ def correlations(rain: np.ndarray, lag: int) -> np.ndarray:
 
 def statistics(tile: Tile) -> dict[str, float]:
     wet = tile.rain[tile.rain >= WET_MM_H]
-    found = {"Wet share": wet.size / tile.rain.size, "Mean, mm/h": wet.mean(), "Skewness": stats.skew(wet)}
+    found = {"Wet share": tile.wet_share, "Mean, mm/h": wet.mean(), "Skewness": stats.skew(wet)}
     still = correlations(tile.rain, 0)
     north, east = tile.pixel_km * (np.indices(still.shape) - len(still) // 2)
     distance = np.hypot(north, east)
@@ -108,5 +112,5 @@ def statistics(tile: Tile) -> dict[str, float]:
     return found | {f"r after {m} min": np.interp(m, lags * tile.frame_min, peaks) for m in LAGS_MIN}
 
 
-def table(tiles: Iterator[Tile]) -> pd.DataFrame:
+def table(tiles: list[Tile]) -> pd.DataFrame:
     return pd.DataFrame(map(statistics, tiles))
