@@ -119,6 +119,8 @@ class Records:
         return len(self.__array)
 
     def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):  # NumPy and others probe for these
+            raise AttributeError(name)
         if name in ("shape", "size") and name not in (self.__array.dtype.names or ()):
             return getattr(self.__array, name)
         return self[name]

@@ -1,36 +1,37 @@
-"""Which of its own samples a node passes on, and what it publishes while it learns nothing."""
+"""Which of its own samples a node passes on, and what it publishes while it has no new data."""
 
 import math
 
 from gsnsim import kernel
 
-from .kalman import Numbers
+from .kalman import Numbers, Record
 
-LAST, REPEATS, WATCH = range(3)
+SENSOR = {"last": 0.0, "repeats": 0}
+"""What `trusted` keeps of a sensor."""
 STUCK = 2
-"""A sensor that has repeated a reading this often is stuck, or the field is flat. Neither shows motion."""
-AGEING = 1.03
-"""An estimate that nothing confirms grows this much more uncertain in a step."""
+"""After this many repeats of a reading the sensor is stuck or the field is flat. One repeat may be chance."""
+INFLATION = 1.03
+"""The growth in a step of the standard deviation of an estimate without new data. Empirical."""
+MAX_SD_MPS = 1e6
+"""Inflation stops here, far above any real speed, so that it never overflows."""
 
 
 @kernel
-def trusted(watch: Numbers, value: float) -> bool:
+def trusted(sensor: Record, value: float) -> bool:
     """Note a sample. False if it is missing or the sensor seems stuck."""
-    watch[REPEATS] = int(watch[REPEATS]) + 1 if value == watch[LAST] else 0
-    watch[LAST] = value
-    return bool(abs(value) < math.inf and watch[REPEATS] < STUCK)
+    sensor.repeats = sensor.repeats + 1 if value == sensor.last else 0
+    sensor.last = value
+    return bool(abs(value) < math.inf and sensor.repeats < STUCK)
 
 
 def dry_level(dry_value: float | None) -> float:
-    """The reading up to which nothing is there."""
+    """The reading up to which the field is dry."""
     return -math.inf if dry_value is None else dry_value
 
 
 @kernel
-def age(published: Numbers) -> int:
-    """Let the published estimate, if there is one, stand with more doubt."""
-    if not published[2] < 1e6:
-        return 0
-    published[2] *= AGEING
-    published[3] *= AGEING
-    return 2
+def inflate(published: Numbers) -> None:
+    """Keep the published estimate, if there is one, with larger standard deviations."""
+    if published[2] < MAX_SD_MPS:
+        published[2] *= INFLATION
+        published[3] *= INFLATION

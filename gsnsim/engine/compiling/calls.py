@@ -156,7 +156,7 @@ def call_kernel(function: Callable[..., Any], *arguments: Any) -> tuple[Any, int
     if METER.running:
         return METER.of_kernel(function, *map(uncompiled, arguments))
     result, flops = _run(
-        _apply, function, *(np.asarray(a)[()] if type(a) is Records else a for a in arguments)
+        _apply, function, *(a.__array__()[()] if type(a) is Records else a for a in arguments)
     )
     if flops <= UNKNOWN:
         raise ProtocolError(underived(function, flops))

@@ -1,4 +1,4 @@
-"""The thesis's Protocol 2 (§6.3 to §6.5)."""
+"""The thesis's Protocol 2 (§6.3 to §6.5) as kernels, for any network."""
 
 import math
 from typing import Annotated, Literal
@@ -8,209 +8,173 @@ from pydantic import Field
 
 from gsnsim import MOTION, NodeView, Plan, Round, RoundProtocol, kernel
 
-from ..kalman import (
-    AA,
-    BB,
-    SIZES,
-    VX,
-    VY,
-    XX,
-    XY,
-    YY,
-    Numbers,
-    load,
-    predict_four,
-    predict_two,
-    publish_motion,
-    store,
-    update,
-    updated,
-)
+from ..kalman import Record, filter_fields, load, predict_four, predict_two, publish_motion, store, update
 
-# A node's memory: these numbers, then the filter.
-KNOWN, ERROR, WET, LAST, LAST_STEP, CHANGE, UPDATED, FILTER = range(8)
-# A row of its neighbour table: the id, the column of M over the distance, and the constraints' error.
-# Where the column may have to be found again, the neighbour's offset follows.
-ID, MX, MY, THEIR_ERROR, DX, DY = range(6)
-
-FLAT = 1e-9
-"""Neighbours lie on one line if the normal matrix's determinant is under this share of its squared trace."""
-VAGUE = 1e8
+COLLINEAR = 1e-9
+"""Neighbours lie on one line if det(AᵀWA) is under this share of its squared trace: a numerical tolerance."""
+DIFFUSE_PRIOR = 1e8
 """The first velocity variance over the squared speed bound: so large that the start leaves no trace."""
 
 
 @kernel
-def announce(node: NodeView) -> tuple[int, int]:
+def announce(node: NodeView) -> bool:
     """Broadcast the position."""
-    node.outbox[0], node.outbox[1] = node.x_m, node.y_m
-    return 2, 0
+    node.outbox.x_m, node.outbox.y_m = node.x_m, node.y_m
+    return True
 
 
 @kernel
-def prepare(node: NodeView) -> tuple[int, int]:
-    """Note each neighbour heard. With two or more, compute M and broadcast the constraints' error."""
-    table, count = node.table, len(node.inbox)
-    node.memory[KNOWN] = count
+def prepare(node: NodeView) -> bool:
+    """Note each neighbour heard. With two or more, compute M and broadcast the constraints' variance."""
+    count = node.memory.neighbours = len(node.inbox)
     if count < 2:
-        return 0, 0
+        return False
     for row in range(count):
-        dx, dy = node.inbox[row, 0] - node.x_m, node.inbox[row, 1] - node.y_m
-        table[row, ID], table[row, THEIR_ERROR] = node.senders[row], math.inf
-        table[row, MX], table[row, MY] = dx, dy
-        if node.constants.refit:
-            table[row, DX], table[row, DY] = dx, dy
-    node.memory[ERROR], flops = solve_geometry(node, count)
-    node.outbox[0] = node.memory[ERROR]
-    return 1, flops + 2 * count
+        position, neighbour = node.inbox[row], node.table[row]
+        neighbour.id, neighbour.variance = node.senders[row], math.inf
+        neighbour.mx, neighbour.my = position.x_m - node.x_m, position.y_m - node.y_m
+        if len(neighbour.offset):
+            neighbour.offset[0], neighbour.offset[1] = neighbour.mx, neighbour.my
+    node.outbox.variance = node.memory.variance = solve_geometry(node.table, count, node.constants)
+    return True
 
 
 @kernel
-def solve_geometry(node: NodeView, count: int) -> tuple[float, int]:
-    """Turn the offsets in the columns MX and MY into M (Eq. 6.6), and give the error of Eq. 6.12.
+def solve_geometry(table: Record, count: int, c: Record) -> float:
+    """Turn the offsets in `mx` and `my` into the columns of M over the distance, and give σ² of Eq. 6.12.
 
-    An offset of zero is left out. Neighbours on one line give no gradient, and an infinite error.
+    An offset of zero is left out. Neighbours on one line give no gradient, and an infinite variance.
     """
-    table, c = node.table, node.constants
+    # AᵀWA, with unit vectors as the rows of A, and the weights of Eq. 6.7
     xx = xy = yy = 0.0
-    flops = 7
     for row in range(count):
-        dx, dy = table[row, MX], table[row, MY]
+        dx, dy = table[row].mx, table[row].my
         square = dx * dx + dy * dy
-        flops += 3
         if square > 1e-12:
             scale = c.range_m / (square * math.sqrt(square)) if c.weighted else 1.0 / square
             wx, wy = scale * dx, scale * dy
             xx, xy, yy = xx + wx * dx, xy + wx * dy, yy + wy * dy
-            table[row, MX], table[row, MY] = wx, wy
-            flops += 11 if c.weighted else 9
+            table[row].mx, table[row].my = wx, wy
     determinant, trace = xx * yy - xy * xy, xx + yy
-    if determinant <= FLAT * trace * trace:
-        return math.inf, flops - 1
+    if determinant <= COLLINEAR * trace * trace:
+        return math.inf
+    # C = (AᵀWA)⁻¹ (Eq. 6.8)
     cxx, cxy, cyy = yy / determinant, -xy / determinant, xx / determinant
+    # M = C·AᵀW (Eq. 6.6)
     for row in range(count):
-        wx, wy = table[row, MX], table[row, MY]
-        table[row, MX], table[row, MY] = cxx * wx + cxy * wy, cxy * wx + cyy * wy
-    flops += 2 + 6 * count
-    if c.fixed_error > 0:
-        return c.fixed_error, flops
-    return c.error_scale * (cxx + cyy), flops + 2
+        wx, wy = table[row].mx, table[row].my
+        table[row].mx, table[row].my = cxx * wx + cxy * wy, cxy * wx + cyy * wy
+    # σ² = σ̂²·v²·(Cxx + Cyy) (Eqs. 6.9 and 6.12)
+    return float(c.fixed_variance if c.fixed_variance > 0 else c.variance_scale * (cxx + cyy))
 
 
 @kernel
-def row_of(table: Numbers, known: int, sender: int, row: int) -> int:
-    """The first row from `row` on whose id is not under `sender`, else the last one known."""
-    while table[row, ID] < sender and row < known - 1:
+def row_of(table: Record, count: int, sender: int, row: int) -> int:
+    """The first row from `row` on whose id is not under `sender`, else the last of the `count` rows."""
+    while table[row].id < sender and row < count - 1:
         row += 1
     return row
 
 
 @kernel
-def note_errors(node: NodeView) -> tuple[int, int]:
-    """Store the neighbours' errors."""
-    row, known = 0, int(node.memory[KNOWN])
-    for entry in range(len(node.inbox) if known > 1 else 0):
-        row = row_of(node.table, known, node.senders[entry], row)
-        if node.table[row, ID] == node.senders[entry]:
-            node.table[row, THEIR_ERROR] = node.inbox[entry, 0]
-            row = min(row + 1, known - 1)
-    return 0, 0
+def note_variances(node: NodeView) -> None:
+    """Store the variance of each neighbour's constraints."""
+    row, count = 0, node.memory.neighbours
+    for entry in range(len(node.inbox) if count > 1 else 0):
+        row = row_of(node.table, count, node.senders[entry], row)
+        if node.table[row].id == node.senders[entry]:
+            node.table[row].variance = node.inbox[entry].variance
+            row = min(row + 1, count - 1)
 
 
 @kernel
-def sense(node: NodeView) -> tuple[int, int]:
-    """Predict, take the change since the last sample, and broadcast the sample unless it is dry."""
-    memory, c, flops = node.memory, node.constants, 0
-    wet = node.value > c.dry_value
-    memory[CHANGE] = math.nan
-    if memory[KNOWN] > 1:
-        if c.four:
-            flops = predict_four(memory[FILTER:], c.interval_s, c.velocity_noise, c.acceleration_noise)
+def sense(node: NodeView) -> bool:
+    """Predict, take the temporal derivative, and broadcast the sample unless it is dry."""
+    memory, c = node.memory, node.constants
+    wet: bool = node.value > c.dry_value
+    memory.dz_dt = math.nan
+    if memory.neighbours > 1:
+        if len(memory.filter.a):
+            predict_four(memory.filter, c.interval_s, c.q_velocity, c.q_acceleration)
         else:
-            flops = predict_two(memory[FILTER:], c.velocity_noise)
-        if wet and memory[WET] and memory[LAST_STEP] == node.step - 1:
-            memory[CHANGE] = (node.value - memory[LAST]) / c.interval_s
-            flops += 2
-    memory[WET], memory[LAST], memory[LAST_STEP] = wet, node.value, node.step
-    node.outbox[0] = node.value
-    return int(wet), flops
+            predict_two(memory.filter, c.q_velocity)
+        if wet and memory.was_wet and memory.last_step == node.step - 1:
+            memory.dz_dt = (node.value - memory.last_z) / c.interval_s
+    memory.was_wet, memory.last_z, memory.last_step = wet, node.value, node.step
+    node.outbox.z = node.value
+    return wet
 
 
 @kernel
-def constrain(node: NodeView) -> tuple[int, int]:
+def constrain(node: NodeView) -> bool:
     """With a sample from every neighbour, update the filter with the own constraint and broadcast it."""
-    memory, table, change = node.memory, node.table, node.memory[CHANGE]
-    known, heard, flops = int(memory[KNOWN]), len(node.inbox), 0
-    if math.isnan(change):
-        return 0, 0
-    error, refit = memory[ERROR], node.constants.refit > 0
-    if refit:
-        heard, error, flops = keep_heard(node)
-    if heard < 2 or (heard < known and not refit):
-        return 0, flops
+    memory, table, dz_dt = node.memory, node.table, node.memory.dz_dt
+    if math.isnan(dz_dt):
+        return False
+    count, heard, variance, lossy = memory.neighbours, len(node.inbox), memory.variance, node.constants.lossy
+    if lossy:
+        heard, variance = keep_heard(node)
+    if heard < 2 or (heard < count and not lossy):
+        return False
+    # g = M·b, where b holds the directional derivatives (Eqs. 6.2 and 6.6)
     gx = gy = 0.0
     flat, entry = True, 0
-    for row in range(known):
-        if refit:
-            while entry < len(node.inbox) - 1 and node.senders[entry] < table[row, ID]:
+    for row in range(count):
+        if lossy:
+            while entry < len(node.inbox) - 1 and node.senders[entry] < table[row].id:
                 entry += 1
-            if node.senders[entry] != table[row, ID]:
+            if node.senders[entry] != table[row].id:
                 continue
-        rise = node.inbox[entry if refit else row, 0] - node.value
-        gx, gy, flat = gx + table[row, MX] * rise, gy + table[row, MY] * rise, flat and rise == 0
-    flops += 5 * heard
-    if flat:
-        return 0, flops
-    if error < math.inf:
-        flops += update(memory[FILTER:], node.constants.four > 0, gx, gy, change, error)
-        memory[UPDATED] = 1.0
-    elif memory[ERROR] < math.inf:  # the neighbours would trust this constraint
-        return 0, flops
-    node.outbox[0], node.outbox[1], node.outbox[2] = gx, gy, change
-    return 3, flops
+        dz = node.inbox[entry if lossy else row].z - node.value
+        gx, gy, flat = gx + table[row].mx * dz, gy + table[row].my * dz, flat and dz == 0
+    if flat:  # §6.3.4
+        return False
+    if variance < math.inf:
+        store(memory.filter, update(load(memory.filter), memory.filter, gx, gy, dz_dt, variance))
+        memory.updated = True
+    elif memory.variance < math.inf:  # the neighbours would trust this constraint
+        return False
+    node.outbox.gx, node.outbox.gy, node.outbox.dz_dt = gx, gy, dz_dt
+    return True
 
 
 @kernel
-def keep_heard(node: NodeView) -> tuple[int, float, int]:
+def keep_heard(node: NodeView) -> tuple[int, float]:
     """Where messages get lost, silence does not mean dry: find M again for the neighbours that were heard."""
-    table, known = node.table, int(node.memory[KNOWN])
+    table, count = node.table, node.memory.neighbours
     heard = entry = 0
-    for row in range(known):
-        while entry < len(node.senders) and node.senders[entry] < table[row, ID]:
+    for row in range(count):
+        while entry < len(node.senders) and node.senders[entry] < table[row].id:
             entry += 1
-        if entry < len(node.senders) and node.senders[entry] == table[row, ID]:
+        if entry < len(node.senders) and node.senders[entry] == table[row].id:
             heard += 1
         else:
-            table[row, DX], table[row, DY] = 0.0, 0.0
-    if heard == known or heard < 2:
-        return heard, node.memory[ERROR], 0
-    for row in range(known):
-        table[row, MX], table[row, MY] = table[row, DX], table[row, DY]
-    error, flops = solve_geometry(node, known)
-    return heard, error, flops
+            table[row].offset[0], table[row].offset[1] = 0.0, 0.0
+    if heard == count or heard < 2:
+        return heard, node.memory.variance
+    for row in range(count):
+        table[row].mx, table[row].my = table[row].offset[0], table[row].offset[1]
+    return heard, solve_geometry(table, count, node.constants)
 
 
 @kernel
-def combine(node: NodeView) -> tuple[int, int]:
+def combine(node: NodeView) -> None:
     """Update the filter with each neighbour's constraint, and publish it."""
-    memory, table, inbox, f = node.memory, node.table, node.inbox, node.memory[FILTER:]
-    row, known, flops, four = 0, int(memory[KNOWN]), 0, node.constants.four > 0
-    velocity = load(f)
-    for entry in range(len(inbox) if known > 1 else 0):
-        row = row_of(table, known, node.senders[entry], row)
-        error = table[row, THEIR_ERROR]
-        if table[row, ID] != node.senders[entry]:
+    memory, table, f = node.memory, node.table, node.memory.filter
+    row, count, velocity, updated = 0, memory.neighbours, load(f), memory.updated
+    for entry in range(len(node.inbox) if count > 1 else 0):
+        row = row_of(table, count, node.senders[entry], row)
+        constraint, variance = node.inbox[entry], table[row].variance
+        if table[row].id != node.senders[entry]:
             continue
-        if error < math.inf:
-            gx, gy, change = inbox[entry, 0], inbox[entry, 1], inbox[entry, 2]
-            velocity, cost = updated(velocity, f, four, gx, gy, change, error)
-            flops += cost
-        row = min(row + 1, known - 1)
+        if variance < math.inf:
+            velocity = update(velocity, f, constraint.gx, constraint.gy, constraint.dz_dt, variance)
+            updated = True
+        row = min(row + 1, count - 1)
     store(f, velocity)
-    if flops:
-        memory[UPDATED] = 1.0
-    if memory[UPDATED]:
-        flops += publish_motion(node.published, f[VX], f[VY], f[XX], f[XY], f[YY])
-    return 0, flops
+    memory.updated = updated
+    if updated:
+        publish_motion(node.published, f.vx, f.vy, f.pxx, f.pxy, f.pyy)
 
 
 Positive = Annotated[float, Field(gt=0)]
@@ -258,31 +222,50 @@ class GradientKalman(RoundProtocol):
             "Set-up: the matrices, then M and the error": ("35 + 88", [prepare, solve_geometry]),
             "Derivatives, each step": ("19", [sense, constrain]),
             "Predict, four states": ("42", [predict_four]),
-            "Update, four states": ("105", [updated]),
+            "Update, four states": ("105", [update]),
         }
         return {"source": "The thesis, §6.6", "neighbours": 5, "parameters": {"states": 4}, "parts": parts}
 
     def plan(self) -> Plan:
-        memory = np.zeros(FILTER + SIZES[self.states])
-        memory[[FILTER + XX, FILTER + YY]] = VAGUE * self.speed_bound_mps**2
-        if self.states == 4:
-            memory[[FILTER + AA, FILTER + BB]] = self.acceleration_sd_mps2**2
         dry = {"auto": self.network.dry_value, "off": None}.get(str(self.dry_value), self.dry_value)
+        prior = DIFFUSE_PRIOR * self.speed_bound_mps**2, self.acceleration_sd_mps2**2
         return Plan(
-            memory=memory,
-            table_width=DX if self.network.reliable else DY + 1,
+            memory={
+                "neighbours": 0,
+                "variance": 0.0,  # of the node's own constraints
+                "last_z": 0.0,
+                "last_step": 0,
+                "was_wet": False,
+                "updated": False,
+                "dz_dt": 0.0,
+                "filter": filter_fields(self.states, *prior),
+            },
+            table={
+                "id": 0,
+                "mx": 0.0,
+                "my": 0.0,
+                "variance": 0.0,
+                "offset": np.zeros(0 if self.network.reliable else 2),  # to find M again after a loss
+            },
             constants={
                 "range_m": self.network.range_m,
                 "interval_s": self.network.interval_s,
-                "four": self.states == 4,
                 "weighted": self.distance_weights,
-                "refit": not self.network.reliable,
-                "fixed_error": 0.0 if self.fixed_error == "off" else self.fixed_error,
-                "error_scale": self.variance_factor * self.speed_bound_mps**2,
+                "lossy": not self.network.reliable,
+                "fixed_variance": 0.0 if self.fixed_error == "off" else self.fixed_error,
+                "variance_scale": self.variance_factor * self.speed_bound_mps**2,
                 "dry_value": -math.inf if dry is None else float(dry),
-                "velocity_noise": self.velocity_noise_mps**2,
-                "acceleration_noise": self.acceleration_noise_mps2**2,
+                "q_velocity": self.velocity_noise_mps**2,
+                "q_acceleration": self.acceleration_noise_mps2**2,
             },
-            setup=[Round(announce, "Position", 2), Round(prepare, "Error", 1), Round(note_errors)],
-            rounds=[Round(sense, "Sample", 1), Round(constrain, "Constraint", 3), Round(combine)],
+            setup=[
+                Round(announce, "Position", fields=("x_m", "y_m")),
+                Round(prepare, "Error", fields=("variance",)),
+                Round(note_variances),
+            ],
+            rounds=[
+                Round(sense, "Sample", fields=("z",)),
+                Round(constrain, "Constraint", fields=("gx", "gy", "dz_dt")),
+                Round(combine),
+            ],
         )

@@ -1,122 +1,141 @@
-"""From links' delays and slips to a velocity. Lengths are in radio ranges and times in steps.
+"""Least-squares velocity from the time lags measured on a node's links.
 
-Over an offset d the delay is s·d, and the slip is dᵀBd plus a constant from noise. The slowness s fixes
-only v·s = 1. A frozen pattern does not slip along its own motion, so B gives the direction.
-Each function gives its flops last.
+Over an offset d the lag is s·d, and the decorrelation is dᵀBd plus a constant from noise. The slowness s
+gives only the apparent velocity s / |s|². A frozen pattern does not decorrelate along its own motion, so B
+gives the true direction.
+
+Lengths are in radio ranges and times in steps. An empirical constant has no derivation: it was tuned on
+other seeds than those of docs/accuracy.md.
 """
 
-from typing import Any
+import numpy as np
 
 from gsnsim import kernel
 
-from ..kalman import Numbers, publish_motion
+from ..kalman import Numbers, Record, publish_motion
 from ..linear import invert_root, solve
 
 TERMS = 4
-"""The slip is fitted to dx² + dy², dx² − dy², 2·dx·dy and 1."""
-# The belief, which can be averaged: the normal equations of the delays, then those of the slips.
-XX, XY, YY, XT, YT, TT, WEIGHT, LINKS, SLIPS, RIGHT = range(10)
-NORMAL = RIGHT + TERMS
-BELIEF = NORMAL + TERMS * (TERMS + 1) // 2
-# The rest of a fit: the slowness, the expected squared miss of a delay, the mean velocity, and room to work.
-SX, SY, MISS, MEAN_X, MEAN_Y, VECTOR = range(BELIEF, BELIEF + 6)
-MATRIX = VECTOR + TERMS
-FIT = MATRIX + TERMS * TERMS
+"""The decorrelation is regressed on dx² + dy², dx² − dy², 2·dx·dy and 1."""
+SUMS = {
+    # The normal equations of the lags t, with Σw and the number of links.
+    **dict.fromkeys(("xx", "xy", "yy", "xt", "yt", "tt", "weight", "links"), 0.0),
+    # Those of the decorrelations: the sum of squares, the right side, and the matrix's upper triangle.
+    "squares": 0.0,
+    "right": np.zeros(TERMS),
+    "normal": np.zeros(TERMS * (TERMS + 1) // 2),
+}
+"""The part of a fit that is linear in the links, so that neighbours can average it."""
+FIT = {
+    "sums": SUMS,
+    **dict.fromkeys(("sx", "sy", "residual_variance", "mean_vx", "mean_vy"), 0.0),
+    "vector": np.zeros(TERMS),  # workspace
+    "matrix": np.zeros((TERMS, TERMS)),
+}
 
 OUTLIER = 2.0
-"""A delay whose squared miss is this many times the expected one gets half its weight."""
-ONE_LINE, STILL = 1e-4, 1e-8
+"""A lag whose squared residual is this many times its variance gets half its weight. Empirical."""
+COLLINEAR = 1e-4
+"""Links lie on one line if det Σddᵀ is under this share of its squared trace: a strip of 100 by 1."""
+MIN_SQUARED_SLOWNESS = 1e-8
+"""Under this the field would cross 10,000 ranges in a step, so the lags show no motion."""
 RIDGE, NOISE_RIDGE = 0.01, 1.03
-"""Where links are too few to tell, the pattern is taken as round and the sensors as free of noise."""
-LEAST_MISS, SLIP_DOUBT, LEAST_SLIP_DOUBT = 0.01, 0.2, 6e-4
-# From the misses to the published covariance, in units of the squared speed.
-DELAY_SHARE, LEAST_VARIANCE, SLIDE_SHARE, SLIDE_VARIANCE = 0.1, 4e-4, 0.1, 0.04
+"""Shrink B towards isotropy and the noise's constant towards 0, where links are too few. Empirical."""
+SHORT_LINK = 0.05
+"""A decorrelation's variance is taken to grow as the link's squared length plus this. Empirical."""
+MIN_LAG_VARIANCE = 0.01
+"""The floor of the lags' residual variance, relative to a typical squared lag. Empirical."""
+B_VARIANCE, MIN_B_VARIANCE = 0.2, 6e-4
+"""The variance of B's entries: a share of their residuals' variance, and a floor times |s|⁴. Empirical."""
+LAG_SHARE, MIN_VARIANCE, SKEW_SHARE, SKEW_VARIANCE = 0.1, 4e-4, 0.1, 0.04
+"""From residuals to the published covariance, relative to the squared speed. Empirical."""
 
 
 @kernel
-def add_link(f: Numbers, dx: float, dy: float, delay: float, slip: float, weight: float) -> int:
-    """Add one link's delay and slip to the belief."""
-    xx, xy, yy, flops = dx * dx, dx * dy, dy * dy, 58
-    if f[MISS] > 0:
-        miss = f[SX] * dx + f[SY] * dy - delay
-        weight /= 1 + miss * miss / (OUTLIER * f[MISS])
-        flops += 9
-    late = weight * delay
-    f[XX] += weight * xx
-    f[XY] += weight * xy
-    f[YY] += weight * yy
-    f[XT] += late * dx
-    f[YT] += late * dy
-    f[TT] += late * delay
-    f[WEIGHT] += weight
-    f[LINKS] += 1
-    terms, entry = f[VECTOR:MATRIX], NORMAL
+def add_link(f: Record, dx: float, dy: float, lag: float, decorrelation: float, weight: float) -> None:
+    """Add one link to the normal equations."""
+    xx, xy, yy, sums = dx * dx, dx * dy, dy * dy, f.sums
+    if f.residual_variance > 0:  # Cauchy's weight
+        residual = f.sx * dx + f.sy * dy - lag
+        weight /= 1 + residual * residual / (OUTLIER * f.residual_variance)
+    weighted_lag = weight * lag
+    sums.xx += weight * xx
+    sums.xy += weight * xy
+    sums.yy += weight * yy
+    sums.xt += weighted_lag * dx
+    sums.yt += weighted_lag * dy
+    sums.tt += weighted_lag * lag
+    sums.weight += weight
+    sums.links += 1
+    terms, entry = f.vector, 0
     terms[0], terms[1], terms[2], terms[3] = xx + yy, xx - yy, 2 * xy, 1.0
-    weight /= terms[0] + 0.05  # a long link's slip is the less certain
-    f[SLIPS] += weight * slip * slip
+    weight /= terms[0] + SHORT_LINK
+    sums.squares += weight * decorrelation * decorrelation
     for i in range(TERMS):
         term = weight * terms[i]
-        f[RIGHT + i] += term * slip
+        sums.right[i] += term * decorrelation
         for j in range(i, TERMS):
-            f[entry] += term * terms[j]
+            sums.normal[entry] += term * terms[j]
             entry += 1
-    return flops
 
 
 @kernel
-def find_slide(f: Any, square: float) -> tuple[float, float, int]:
-    """The velocity's part across the slowness, as a share of its part along it, and that share's variance."""
-    matrix, terms, entry = f[MATRIX:FIT].reshape(TERMS, TERMS), f[VECTOR:MATRIX], NORMAL
+def find_skew(f: Record, squared_slowness: float) -> tuple[float, float]:
+    """The tangent of the angle from the apparent velocity to the true one, and its variance."""
+    matrix, b, sums, entry = f.matrix, f.vector, f.sums, 0
     for i in range(TERMS):
-        terms[i] = f[RIGHT + i]
+        b[i] = sums.right[i]
         for j in range(i, TERMS):
-            matrix[i, j] = f[entry]
+            matrix[i, j] = sums.normal[entry]
             entry += 1
     ridge = RIDGE * matrix[0, 0]
     matrix[1, 1] += ridge
     matrix[2, 2] += ridge
     matrix[3, 3] *= NOISE_RIDGE
-    definite, flops = invert_root(matrix, TERMS)
-    if not definite:
-        return 0.0, 100.0, flops + 4
-    flops += solve(matrix, terms, TERMS)
-    left = f[SLIPS]
+    if not invert_root(matrix, TERMS)[0]:
+        return 0.0, 100.0
+    solve(matrix, b, TERMS)
+    residual_squares = sums.squares
     for i in range(TERMS):
-        left -= terms[i] * f[RIGHT + i]
-    cos, sin = (f[SX] * f[SX] - f[SY] * f[SY]) / square, 2 * f[SX] * f[SY] / square
-    across, mixed = max(terms[0] - terms[1] * cos - terms[2] * sin, 0.0), terms[2] * cos - terms[1] * sin
-    doubt = SLIP_DOUBT * abs(left) / f[NORMAL] + LEAST_SLIP_DOUBT * square * square
-    seen = across * across
-    slide = -mixed * across / (seen + doubt)
-    variance = SLIDE_SHARE * doubt / (seen + 1e-3 * doubt) + SLIDE_VARIANCE * slide * slide
-    return slide, variance, flops + 42
+        residual_squares -= b[i] * sums.right[i]
+    # B in axes along and across s, from the cosine and sine of twice the direction of s
+    cos, sin = (f.sx * f.sx - f.sy * f.sy) / squared_slowness, 2 * f.sx * f.sy / squared_slowness
+    across, mixed = max(b[0] - b[1] * cos - b[2] * sin, 0.0), b[2] * cos - b[1] * sin
+    b_variance = B_VARIANCE * abs(residual_squares) / sums.normal[0]
+    b_variance += MIN_B_VARIANCE * squared_slowness * squared_slowness
+    # −mixed / across, shrunk towards 0 where B is poorly known
+    signal = across * across
+    skew = -mixed * across / (signal + b_variance)
+    return skew, SKEW_SHARE * b_variance / (signal + 1e-3 * b_variance) + SKEW_VARIANCE * skew * skew
 
 
 @kernel
-def settle(
-    f: Numbers, speed_mps: float, keep: float, isotropic: bool, published: Numbers
-) -> tuple[bool, int]:
-    """Solve the belief and publish the velocity. False if the links lie on one line or show no delay."""
-    determinant, trace = f[XX] * f[YY] - f[XY] * f[XY], f[XX] + f[YY]
-    if not determinant > ONE_LINE * trace * trace:
-        return False, 6
-    sx, sy = (f[YY] * f[XT] - f[XY] * f[YT]) / determinant, (f[XX] * f[YT] - f[XY] * f[XT]) / determinant
-    square, misses = sx * sx + sy * sy, abs(f[TT] - sx * f[XT] - sy * f[YT])
-    f[SX], f[SY], f[MISS] = sx, sy, (misses + LEAST_MISS * square * trace) / f[WEIGHT]
-    if not square > STILL:
-        return False, 25
-    slide, sideways, flops = find_slide(f, square)
+def estimate(f: Record, speed_mps: float, forgetting: float, isotropic: bool, published: Numbers) -> bool:
+    """Solve for the velocity and publish it. False if the links lie on one line or show no lag."""
+    sums = f.sums
+    determinant, trace = sums.xx * sums.yy - sums.xy * sums.xy, sums.xx + sums.yy
+    if not determinant > COLLINEAR * trace * trace:
+        return False
+    # s = (Σw·ddᵀ)⁻¹ Σw·d·t
+    sx = f.sx = (sums.yy * sums.xt - sums.xy * sums.yt) / determinant
+    sy = f.sy = (sums.xx * sums.yt - sums.xy * sums.xt) / determinant
+    square, residual_squares = sx * sx + sy * sy, abs(sums.tt - sx * sums.xt - sy * sums.yt)
+    f.residual_variance = (residual_squares + MIN_LAG_VARIANCE * square * trace) / sums.weight
+    if not square > MIN_SQUARED_SLOWNESS:
+        return False
+    skew, across = find_skew(f, square)
+    # The apparent velocity u = s / |s|², and the true one
     ux, uy = speed_mps * sx / square, speed_mps * sy / square
-    vx, vy = ux, uy
-    if not isotropic:
-        vx, vy = ux - slide * uy, uy + slide * ux
-        flops += 4
-    along = (DELAY_SHARE * misses * trace / (determinant * square) + LEAST_VARIANCE) * (1 + 2 / f[LINKS])
-    sideways += along
-    # An estimate that has moved away from its own mean trails the truth by about as much.
-    if f[MEAN_X] == 0 and f[MEAN_Y] == 0:
-        f[MEAN_X], f[MEAN_Y] = vx, vy
-    dx, dy = keep * (vx - f[MEAN_X]), keep * (vy - f[MEAN_Y])
-    f[MEAN_X], f[MEAN_Y], moved = vx - dx, vy - dy, (dx * dx + dy * dy) / 2
-    xx, yy = along * vx * vx + sideways * uy * uy + moved, along * vy * vy + sideways * ux * ux + moved
-    return True, flops + 65 + publish_motion(published, vx, vy, xx, along * vx * vy - sideways * ux * uy, yy)
+    vx, vy = (ux, uy) if isotropic else (ux - skew * uy, uy + skew * ux)
+    # Relative variances along v and across u
+    along = LAG_SHARE * residual_squares * trace / (determinant * square) + MIN_VARIANCE
+    along *= 1 + 2 / sums.links
+    across += along
+    # An estimate that has moved away from its own running mean trails the truth by about as much.
+    if f.mean_vx == 0 and f.mean_vy == 0:
+        f.mean_vx, f.mean_vy = vx, vy
+    dx, dy = forgetting * (vx - f.mean_vx), forgetting * (vy - f.mean_vy)
+    f.mean_vx, f.mean_vy, drift = vx - dx, vy - dy, (dx * dx + dy * dy) / 2
+    xx, yy = along * vx * vx + across * uy * uy + drift, along * vy * vy + across * ux * ux + drift
+    publish_motion(published, vx, vy, xx, along * vx * vy - across * ux * uy, yy)
+    return True

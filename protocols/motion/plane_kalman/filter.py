@@ -1,117 +1,135 @@
-"""A Kalman filter in information form, with fading memory, for constraints whose gradient is noisy too.
+"""A Kalman filter in information form, with a forgetting factor, for constraints with noisy gradients.
 
-Velocities are in metres a step. Each function gives its flops last.
+Velocities are in metres a step. An empirical constant has no derivation: it was tuned on other seeds than
+those of docs/accuracy.md.
 """
 
 from gsnsim import kernel
 
-from ..kalman import Numbers, publish_motion
-from ..sensing import age
-from .fit import CHANGE, GX, GY, NCC, NXX, NXY, NYY
+from ..kalman import Numbers, Record, publish_motion
+from ..sensing import inflate
 
-# The belief, which can be averaged: weighted sums of the constraints' products, of the part that noise of
-# variance 1 adds to those (F), and of the squared drift.
-XX, XY, YY, XC, YC, CC, FXX, FXY, FYY, FCC, SCATTER, BELIEF = range(12)
-# The rest of a filter: the velocity, the noise's variance, fading sums of the surprises and of their
-# squares, and how much faster than usual the belief fades.
-VX, VY, NOISE, UX, UY, SQUARES, HASTE, FILTER = range(BELIEF, BELIEF + 8)
+SUMS = (
+    *("xx", "xy", "yy"),  # the information matrix Y = Σw·ggᵀ
+    *("xt", "yt", "tt"),  # b = Σw·g·gt, and Σw·gt²
+    *("cxx", "cxy", "cyy", "ctt"),  # N = Σw·C: what sensor noise of variance 1 adds to those
+    "drift",  # Σ uᵀPu, see `adapt_forgetting`
+)
+"""The part of a filter that is linear in the constraints, so that neighbours can average it."""
+FILTER = {
+    "sums": SUMS,
+    **dict.fromkeys(("vx", "vy", "noise_variance"), 0.0),
+    **dict.fromkeys(("ux", "uy", "innovation_squares", "extra_forgetting"), 0.0),  # of `adapt_forgetting`
+}
 
 OUTLIER = 3.0
-"""A constraint whose squared miss is this many times the expected one gets half its weight."""
-ONE_DIRECTION = 1e-6
-"""The information's determinant is under this share of its squared trace if one direction is unseen."""
-MOST_NOISE = 0.6
-"""No more than this share of the information is put down to noise, so that what is left stays definite."""
+"""A constraint whose squared residual is this many times its variance gets half its weight. Empirical."""
+SINGULAR = 1e-6
+"""One direction is unobserved if det Y is under this share of its squared trace: a condition of 10⁶."""
+MAX_NOISE_SHARE = 0.6
+"""At most this share of Y is put down to noise. Below 1, so that the rest stays definite; else empirical."""
 REVIEW_STEPS = 4
-"""The noise and the uncertainty change slowly, so they are worked out only this often."""
-RECENT = 0.93
-"""How a surprise fades in the drift."""
-FIRST = 0.2
-"""The step from rest to the first estimate is no real surprise. This share stands for its doubt."""
-QUICKENING = 0.14 * (1 - RECENT)
-"""If all recent surprises point one way, the belief fades by 0.14 a step more."""
+"""The noise variance and the published covariance change slowly. To save flops they are found this often."""
+INNOVATION_FORGETTING = 0.93
+"""The forgetting factor of the innovations' sum: about 14 steps. Empirical."""
+FIRST_INNOVATION = 0.2
+"""The weight of the first innovation, which is the step from rest and no change of the motion. Empirical."""
+FORGETTING_GAIN = 0.14 * (1 - INNOVATION_FORGETTING)
+"""If all recent innovations point one way, the forgetting factor falls by 0.14. Empirical."""
 
-# From the drift, the noise, the way covered in a step and the field's likeness to stripes to the
-# published covariance. These were chosen so that the 95% region holds on noisy fields.
-SCATTER_SHARE, MODEL_ERROR, NOISE_ERROR, STRIDE_ERROR, STRIPE_ERROR = 0.045, 0.009, 0.28, 0.003, 1e-4
+# The published covariance's terms: for the drift, and relative errors for the model, the noise, the way
+# covered in a step and Y's condition. These were chosen so that the 95% region holds on noisy fields.
+DRIFT_SHARE, MODEL_ERROR, NOISE_ERROR, STRIDE_ERROR, APERTURE_ERROR = 0.045, 0.009, 0.28, 0.003, 1e-4
 
 
 @kernel
-def add_constraint(f: Numbers, c: Numbers) -> tuple[float, int]:
-    """Add a constraint to the belief, and give the weight that it got."""
-    gx, gy, change, spread, flops = c[GX], c[GY], c[CHANGE], c[NXX] + c[NYY], 25
-    if f[NOISE] > 0:
-        vx, vy = f[VX], f[VY]
-        miss = gx * vx + gy * vy + change
-        variance = vx * (c[NXX] * vx + 2 * c[NXY] * vy) + c[NYY] * vy * vy + c[NCC]
-        spread *= 1 + miss * miss / (OUTLIER * f[NOISE] * variance)
-        flops += 19
-    weight = 1 / spread
+def add_constraint(f: Record, c: Record) -> float:
+    """The measurement update. Gives the weight w that the constraint got."""
+    gx, gy, gt, sums = c.gx, c.gy, c.gt, f.sums
+    # 1/w = tr C · (1 + r² / (OUTLIER·σ²·s)): Cauchy's weight, for the residual r = g·v + gt of variance σ²·s
+    inverse_weight = c.cxx + c.cyy
+    if f.noise_variance > 0:
+        vx, vy = f.vx, f.vy
+        residual = gx * vx + gy * vy + gt
+        s = vx * (c.cxx * vx + 2 * c.cxy * vy) + c.cyy * vy * vy + c.ctt
+        inverse_weight *= 1 + residual * residual / (OUTLIER * f.noise_variance * s)
+    weight = 1 / inverse_weight
     wx, wy = weight * gx, weight * gy
-    f[XX] += wx * gx
-    f[XY] += wx * gy
-    f[YY] += wy * gy
-    f[XC] += wx * change
-    f[YC] += wy * change
-    f[CC] += weight * change * change
-    for i in range(4):
-        f[FXX + i] += weight * c[NXX + i]
-    return weight, flops
+    # Y = Y + w·ggᵀ
+    sums.xx += wx * gx
+    sums.xy += wx * gy
+    sums.yy += wy * gy
+    # b = b + w·g·gt
+    sums.xt += wx * gt
+    sums.yt += wy * gt
+    sums.tt += weight * gt * gt
+    # N = N + w·C
+    sums.cxx += weight * c.cxx
+    sums.cxy += weight * c.cxy
+    sums.cyy += weight * c.cyy
+    sums.ctt += weight * c.ctt
+    return float(weight)
 
 
 @kernel
-def settle(f: Numbers, step: int, range_m: float, interval_s: float, published: Numbers) -> int:
-    """Solve the belief for the velocity, and publish it if both directions have been seen."""
-    determinant, trace = f[XX] * f[YY] - f[XY] * f[XY], f[XX] + f[YY]
-    if not determinant > ONE_DIRECTION * trace * trace:
-        return 6 + age(published)
-    # Noise in the gradients adds to their products, which would make the motion seem slow.
-    most = determinant / (f[XX] * f[FYY] + f[YY] * f[FXX] - 2 * f[XY] * f[FXY])
-    noise = min(f[NOISE], MOST_NOISE * most)
-    xx, xy, yy = f[XX] - noise * f[FXX], f[XY] - noise * f[FXY], f[YY] - noise * f[FYY]
+def estimate(f: Record, step: int, range_m: float, interval_s: float, published: Numbers) -> None:
+    """Solve for the velocity, and publish it if both directions have been observed."""
+    sums = f.sums
+    determinant, trace = sums.xx * sums.yy - sums.xy * sums.xy, sums.xx + sums.yy
+    if not determinant > SINGULAR * trace * trace:
+        inflate(published)
+        return
+    # Y′ = Y − σ²·N: noise in the gradients adds to Y, and would bias the speed towards 0
+    noise_bound = determinant / (sums.xx * sums.cyy + sums.yy * sums.cxx - 2 * sums.xy * sums.cxy)
+    noise = min(f.noise_variance, MAX_NOISE_SHARE * noise_bound)
+    xx, xy, yy = sums.xx - noise * sums.cxx, sums.xy - noise * sums.cxy, sums.yy - noise * sums.cyy
+    # P = Y′⁻¹
     determinant = xx * yy - xy * xy
     pxx, pxy, pyy = yy / determinant, -xy / determinant, xx / determinant
-    ex, ey = -f[XC] - xx * f[VX] - xy * f[VY], -f[YC] - xy * f[VX] - yy * f[VY]
+    # The innovation in information form, e = −b − Y′v
+    ex, ey = -sums.xt - xx * f.vx - xy * f.vy, -sums.yt - xy * f.vx - yy * f.vy
+    # v = v + Pe
     dx, dy = pxx * ex + pxy * ey, pxy * ex + pyy * ey
-    f[VX] += dx
-    f[VY] += dy
-    flops = 42 + note_surprise(f, ex, ey, dx, dy, pxx, pxy, pyy)
-    vx, vy = f[VX] / interval_s, f[VY] / interval_s
-    if step % REVIEW_STEPS and f[NOISE] > 0 and published[2] > 0:
-        published[0], published[1] = vx, vy
-        return flops + 2
-    noisy, square = min(f[NOISE] / most, 1.0), f[VX] * f[VX] + f[VY] * f[VY]
-    error = MODEL_ERROR + NOISE_ERROR * noisy**3 + STRIDE_ERROR * square / range_m / range_m
-    error += STRIPE_ERROR * trace * (pxx + pyy)
-    scale = (SCATTER_SHARE * f[SCATTER] + error * error * square * trace) / interval_s / interval_s
-    flops += 27 + find_noise(f)
-    return flops + publish_motion(published, vx, vy, scale * pxx, scale * pxy, scale * pyy)
+    f.vx += dx
+    f.vy += dy
+    adapt_forgetting(f, ex, ey, dx, dy, pxx, pxy, pyy)
+    vx_mps, vy_mps = f.vx / interval_s, f.vy / interval_s
+    if step % REVIEW_STEPS and f.noise_variance > 0 and published[2] > 0:
+        published[0], published[1] = vx_mps, vy_mps
+        return
+    # The published covariance is P, scaled by the drift and a relative error.
+    noise_share, squared_speed = min(f.noise_variance / noise_bound, 1.0), f.vx * f.vx + f.vy * f.vy
+    error = MODEL_ERROR + NOISE_ERROR * noise_share**3 + STRIDE_ERROR * squared_speed / range_m / range_m
+    error += APERTURE_ERROR * trace * (pxx + pyy)
+    scale = (DRIFT_SHARE * sums.drift + error * error * squared_speed * trace) / interval_s / interval_s
+    estimate_noise(f)
+    publish_motion(published, vx_mps, vy_mps, scale * pxx, scale * pxy, scale * pyy)
 
 
 @kernel
-def note_surprise(
-    f: Numbers, ex: float, ey: float, dx: float, dy: float, pxx: float, pxy: float, pyy: float
-) -> int:
-    """Add a surprise e, which moved the velocity by d = P·e, to the drift. A steady drift shortens memory."""
-    flops = 18
-    if f[SQUARES] == 0:
-        ex, ey, dx, dy = FIRST * ex, FIRST * ey, FIRST * dx, FIRST * dy
-        flops += 4
-    ux, uy = RECENT * f[UX] + ex, RECENT * f[UY] + ey
+def adapt_forgetting(
+    f: Record, ex: float, ey: float, dx: float, dy: float, pxx: float, pxy: float, pyy: float
+) -> None:
+    """Forget faster while the innovations e, each of which moved the velocity by d = Pe, point one way."""
+    if f.innovation_squares == 0:
+        ex, ey = FIRST_INNOVATION * ex, FIRST_INNOVATION * ey
+        dx, dy = FIRST_INNOVATION * dx, FIRST_INNOVATION * dy
+    # u = λu + e
+    ux, uy = INNOVATION_FORGETTING * f.ux + ex, INNOVATION_FORGETTING * f.uy + ey
+    # q = λq + eᵀPe
+    squares = INNOVATION_FORGETTING * f.innovation_squares + ex * dx + ey * dy
+    # uᵀPu is about q / 2 if the innovations are white, and q / (1 − λ) if they are all alike.
     drift = ux * (pxx * ux + 2 * pxy * uy) + pyy * uy * uy
-    f[UX], f[UY], f[SQUARES] = ux, uy, RECENT * f[SQUARES] + ex * dx + ey * dy
-    f[SCATTER] += drift
-    if not f[SQUARES] > 0:
-        return flops
-    f[HASTE] = min(QUICKENING * drift / f[SQUARES], 0.5)
-    return flops + 2
+    f.ux, f.uy, f.innovation_squares = ux, uy, squares
+    f.sums.drift += drift
+    if squares > 0:
+        f.extra_forgetting = min(FORGETTING_GAIN * drift / squares, 0.5)
 
 
 @kernel
-def find_noise(f: Numbers) -> int:
-    """The noise variance that explains by how much the constraints miss the velocity."""
-    vx, vy = f[VX], f[VY]
+def estimate_noise(f: Record) -> None:
+    """The sensors' noise variance σ² that explains the residuals: Σw·r² over Σw·s."""
+    vx, vy, sums = f.vx, f.vy, f.sums
     xx, xy, yy = vx * vx, 2 * vx * vy, vy * vy
-    misses = f[XX] * xx + f[XY] * xy + f[YY] * yy + 2 * (f[XC] * vx + f[YC] * vy) + f[CC]
-    f[NOISE] = max(misses, 0.0) / (f[FXX] * xx + f[FXY] * xy + f[FYY] * yy + f[FCC])
-    return 22
+    squares = sums.xx * xx + sums.xy * xy + sums.yy * yy + 2 * (sums.xt * vx + sums.yt * vy) + sums.tt
+    f.noise_variance = max(squares, 0.0) / (sums.cxx * xx + sums.cxy * xy + sums.cyy * yy + sums.ctt)

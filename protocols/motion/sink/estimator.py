@@ -1,6 +1,6 @@
 """What the sink computes: `plane-kalman`'s filter on all constraints, and a rotation about their centre.
 
-The kernels are called uncompiled. Each function gives its flops last.
+Each function gives its flops last.
 """
 
 import math
@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsnsim import MOTION, NodeId
+from gsnsim import MOTION, NodeId, as_array, call_kernel, record
 
-from ..kalman import Numbers, publish_motion
-from ..plane_kalman.filter import BELIEF, CC, FILTER, HASTE, VX, VY, XC, XX, YC, YY, add_constraint, settle
-from ..plane_kalman.fit import CHANGE, CONSTRAINT, GX, GY, SITE, fit_plane
-from ..sensing import age
+from ..kalman import Record, publish_motion
+from ..plane_kalman.filter import FILTER, SUMS, add_constraint, estimate
+from ..plane_kalman.fit import CONSTRAINT, SAMPLE, SITE, fit_plane
+from ..sensing import inflate
 
 Point = tuple[float, float, float]
 """A sample's x, y and value."""
@@ -24,9 +24,11 @@ Placed = tuple[float, float, Sequence[float]]
 """A constraint's x, y and numbers."""
 
 CENTRING = 0.1
-"""How fast the centre follows the constraints' mean place."""
-LEAST_ARM = 1 / 3
-"""Constraints within about this many radio ranges of the centre are not taken to show a rotation."""
+"""The gain of the running mean of the constraints' places, which is the centre: ten steps. Empirical."""
+MIN_ARM = 1 / 3
+"""A ridge on the rotation: constraints within this many ranges of the centre do not show it. Empirical."""
+_SAMPLES = np.dtype([(name, float) for name in SAMPLE], align=True)
+_CONSTRAINT = np.dtype([(name, float) for name in CONSTRAINT], align=True)
 
 
 class Motion(NamedTuple):
@@ -41,11 +43,11 @@ class Motion(NamedTuple):
     def at(self, x_m: float, y_m: float) -> tuple[dict[str, float], int]:
         """What a node at this place publishes."""
         vx, vy, sx, sy, correlation = self.at_centre
-        dx, dy, spin, doubt = x_m - self.x_m, y_m - self.y_m, self.spin_per_s, self.spin_variance
+        dx, dy, spin, variance = x_m - self.x_m, y_m - self.y_m, self.spin_per_s, self.spin_variance
         xx, xy, yy = (
-            sx * sx + doubt * dy * dy,
-            correlation * sx * sy - doubt * dx * dy,
-            sy * sy + doubt * dx * dx,
+            sx * sx + variance * dy * dy,
+            correlation * sx * sy - variance * dx * dy,
+            sy * sy + variance * dx * dx,
         )
         published = np.empty(len(MOTION))
         flops = 19 + publish_motion(published, vx - spin * dy, vy + spin * dx, xx, xy, yy)
@@ -53,11 +55,11 @@ class Motion(NamedTuple):
 
 
 def fit_site(
-    site: Numbers, step: int, own: Point, others: Sequence[Point], moving: bool
+    site: Record, step: int, own: Point, others: Sequence[Point], moving: bool
 ) -> tuple[Placed | None, int]:
     """One node's constraint, if its neighbourhood gives one."""
-    fitted, flops = fit_plane(site, step, *own, np.array(others).reshape(-1, 3), moving)
-    return ((*own[:2], tuple(site[:CONSTRAINT].tolist())) if fitted else None), flops
+    fitted, flops = call_kernel(fit_plane, site, step, *own, np.array(others, _SAMPLES), moving)
+    return ((*own[:2], tuple(as_array(site.constraint).tolist())) if fitted else None), flops
 
 
 def neighbourhoods(samples: Mapping[NodeId, Point], range_m: float) -> tuple[dict[NodeId, list[Point]], int]:
@@ -85,14 +87,15 @@ def _around(cells: Mapping[tuple[int, int], list[NodeId]], column: int, row: int
 
 
 class Estimator:
-    """The sink's memory. Its belief holds the constraints with the present rotation taken off."""
+    """The sink's memory. Its filter holds the constraints with the present rotation taken off."""
 
-    def __init__(self, range_m: float, interval_s: float, moving: bool, keep: float) -> None:
-        self._range_m, self._interval_s, self._moving, self._keep = range_m, interval_s, moving, keep
-        self._sites: dict[NodeId, Numbers] = {}
-        self._filter, self._published = np.zeros(FILTER), np.full(len(MOTION), math.nan)
+    def __init__(self, range_m: float, interval_s: float, moving: bool, forgetting_factor: float) -> None:
+        self._range_m, self._interval_s, self._moving = range_m, interval_s, moving
+        self._forgetting_factor = forgetting_factor
+        self._sites: dict[NodeId, Record] = {}
+        self._filter, self._published = record(FILTER), np.full(len(MOTION), math.nan)
         self._centre: tuple[float, float] | None = None
-        # The rotation in radians a step, and the weighted sums of its lever q times gx, gy, the change and q.
+        # The rotation in radians a step, and the weighted sums of its lever q times gx, gy, gt and q.
         self._spin, self._levers = 0.0, np.zeros(4)
         self._spin_per_s, self._spin_variance, self._updates = 0.0, 0.0, 0
 
@@ -109,7 +112,7 @@ class Estimator:
         constraints = []
         for node, others in near.items():
             if node not in self._sites:
-                self._sites[node] = np.zeros(SITE)
+                self._sites[node] = record(SITE)
             constraint, fitting = fit_site(self._sites[node], step, samples[node], others, self._moving)
             constraints += [constraint] if constraint else []
             flops += fitting
@@ -117,25 +120,25 @@ class Estimator:
 
     def update(self, constraints: Sequence[Placed]) -> int:
         """Take in one step's constraints, then solve for the velocity and for the rotation in turn."""
-        f, flops = self._filter, 1 + BELIEF + 4
-        keep = self._keep - f[HASTE]
-        f[:BELIEF] *= keep
-        self._levers *= keep
+        f, flops = self._filter, 1 + len(SUMS) + 4
+        factor, sums = self._forgetting_factor - f.extra_forgetting, as_array(f.sums)
+        sums *= factor
+        self._levers *= factor
         if not constraints:
-            return flops + age(self._published)
+            return flops + call_kernel(inflate, self._published)[1]
         (x0, y0), centring = self._follow(constraints)
-        qx = qy = qc = qq = 0.0
-        for x, y, numbers in constraints:
-            c = np.array(numbers)
-            lever = c[GY] * (x - x0) - c[GX] * (y - y0)
-            c[CHANGE] += self._spin * lever
-            weight, adding = add_constraint(f, c)
+        qx = qy = qt = qq = 0.0
+        for x, y, (gx, gy, gt, *covariance) in constraints:
+            lever = gy * (x - x0) - gx * (y - y0)
+            unturned = gt + self._spin * lever
+            constraint = np.array([(gx, gy, unturned, *covariance)], _CONSTRAINT)[0]
+            weight, adding = call_kernel(add_constraint, f, constraint)
             q = weight * lever
-            qx, qy, qc, qq = qx + q * c[GX], qy + q * c[GY], qc + q * c[CHANGE], qq + q * lever
+            qx, qy, qt, qq = qx + q * gx, qy + q * gy, qt + q * unturned, qq + q * lever
             flops += 16 + adding
-        self._levers += np.array([qx, qy, qc, qq])
+        self._levers += np.array([qx, qy, qt, qq])
         self._updates += 1
-        flops += settle(f, self._updates, self._range_m, self._interval_s, self._published)
+        flops += call_kernel(estimate, f, self._updates, self._range_m, self._interval_s, self._published)[1]
         return flops + centring + 4 + (0 if math.isnan(self._published[0]) else self._turn())
 
     def _follow(self, constraints: Sequence[Placed]) -> tuple[tuple[float, float], int]:
@@ -146,16 +149,16 @@ class Estimator:
         return self._centre, 2 * len(constraints) + 8
 
     def _turn(self) -> int:
-        """Fit the rotation to what the velocity leaves, and take the change off the belief."""
-        f, (qx, qy, qc, qq) = self._filter, self._levers.tolist()
-        trace, arm = f[XX] + f[YY], self._range_m * LEAST_ARM
+        """Fit the rotation to what the velocity leaves, and take the change off the filter's sums."""
+        f, (qx, qy, qt, qq) = self._filter, self._levers.tolist()
+        trace, arm = f.sums.xx + f.sums.yy, self._range_m * MIN_ARM
         prior = trace * arm * arm
         if not qq + prior > 0:
             return 5
-        change = -(qx * f[VX] + qy * f[VY] + qc + prior * self._spin) / (qq + prior)
-        f[XC] += change * qx
-        f[YC] += change * qy
-        f[CC] += change * (2 * qc + change * qq)
+        change = -(qx * f.vx + qy * f.vy + qt + prior * self._spin) / (qq + prior)
+        f.sums.xt += change * qx
+        f.sums.yt += change * qy
+        f.sums.tt += change * (2 * qt + change * qq)
         self._levers[2] += change * qq
         self._spin += change
         self._spin_per_s = self._spin / self._interval_s

@@ -4,13 +4,12 @@ import math
 from collections import defaultdict
 from typing import Annotated, Any, Literal
 
-import numpy as np
 from pydantic import Field
 
-from gsnsim import MOTION, Message, NodeId, Protocol, Restriction, Sample, State, Timer
+from gsnsim import MOTION, Message, NodeId, Protocol, Restriction, Sample, State, Timer, record
 
 from ..plane_kalman.fit import SITE
-from ..sensing import WATCH, dry_level, trusted
+from ..sensing import SENSOR, dry_level, trusted
 from .estimator import Estimator, Motion, Placed, Point, fit_site
 
 
@@ -78,7 +77,7 @@ class Sink(Protocol):
     @ORPHAN.spontaneously
     def start(self) -> None:
         self.step = self.answered = self.attached_at = self.parent = -1
-        self.watch, self.site = np.zeros(WATCH), np.zeros(SITE)
+        self.sensor, self.site = record(SENSOR), record(SITE)
         self.point: Point | None = None
         self.readings: dict[int, list[Point]] = defaultdict(list)
         self.waiting: Report | None = None
@@ -88,9 +87,11 @@ class Sink(Protocol):
         self.listening_s, self.overdue_s = interval_s / 4, interval_s / 20
         self.count_flops(2)
         if self.role == "sink":
-            keep = 1 - 1 / self.memory_steps
+            forgetting_factor = 1 - 1 / self.memory_steps
             self.count_flops(2)
-            self.estimator = Estimator(self.network.range_m, interval_s, self.network.moving, keep)
+            self.estimator = Estimator(
+                self.network.range_m, interval_s, self.network.moving, forgetting_factor
+            )
             self.collected: dict[int, dict[NodeId, Any]] = defaultdict(dict)
             self.lateness, self.done = 0, -1
             self.become(self.ROOT)
@@ -100,7 +101,7 @@ class Sink(Protocol):
     @ROOT.whenever(Sample)
     def sense(self, sample: Sample) -> None:
         self.step, self.point = sample.step, None
-        if trusted(self.watch, sample.value) and sample.value > dry_level(self.network.dry_value):
+        if trusted(self.sensor, sample.value) and sample.value > dry_level(self.network.dry_value):
             self.point = (*self.position, sample.value)
             if self.collect == "constraints":
                 self.broadcast(Reading(sample.step, self.point))

@@ -13,27 +13,27 @@ KIND = "lag-correlation"
 @pytest.mark.parametrize("delay", [-4.3, 0.25, 2.5])
 def test_a_delay_is_found_between_the_steps(delay):
     own, theirs = np.full((2, 11), np.nan)
-    products, squares, likeness = np.zeros((3, 21))
+    products, squares, half_rho = np.zeros((3, 21))
     for step in range(400):
         lag_links.push(own, np.sin(0.4 * step))
         lag_links.push(theirs, np.sin(0.4 * (step - delay)))
         lag_links.correlate(own, theirs, products, squares, 1.0)
-    best, _ = lag_links.find_peak(products, squares, likeness, 10)
-    found, slip, _, _ = lag_links.measure_peak(likeness, best, 10)
-    assert (found, slip) == pytest.approx((delay, 0), abs=0.02)
+    best = lag_links.find_peak(products, squares, half_rho, 10)
+    found, decorrelation, _ = lag_links.measure_peak(half_rho, best, 10)
+    assert (found, decorrelation) == pytest.approx((delay, 0), abs=0.02)
 
 
-def test_the_slips_correct_the_direction_of_a_drawn_out_pattern():
+def test_the_decorrelations_correct_the_direction_of_a_drawn_out_pattern():
     shape, velocity = np.array([[3.0, 1.0], [1.0, 1.0]]), np.array([0.1, 0.3])
     shape /= velocity @ shape @ velocity
     slowness = shape @ velocity
-    f = np.zeros(lag_motion.FIT)
+    f = gsnsim.record(lag_motion.FIT)
     for offset in np.random.default_rng(0).uniform(-1, 1, (50, 2)):
         delay = offset @ slowness
         lag_motion.add_link(f, *offset, delay, offset @ shape @ offset - delay**2, 1.0)
     full, classic = np.zeros((2, 5))
-    lag_motion.settle(f, 1.0, 0.9, False, full)
-    lag_motion.settle(f, 1.0, 0.9, True, classic)
+    lag_motion.estimate(f, 1.0, 0.9, False, full)
+    lag_motion.estimate(f, 1.0, 0.9, True, classic)
     assert full[:2] == pytest.approx(velocity, abs=0.015)
     assert classic[:2] == pytest.approx(slowness / (slowness @ slowness))
 
@@ -66,8 +66,8 @@ def test_a_solar_plant_agrees_with_where_the_pattern_is_a_minute_later(data):
     )
     changes = np.nan_to_num(values[3:] - values[:-3])
     changes /= changes.std(0) + 1e-9
-    likeness = (changes[:-6].T @ changes[6:]).ravel()
-    shift = np.median((places[None] - places[:, None]).reshape(-1, 2)[np.argsort(likeness)[-200:]], 0)
+    half_rho = (changes[:-6].T @ changes[6:]).ravel()
+    shift = np.median((places[None] - places[:, None]).reshape(-1, 2)[np.argsort(half_rho)[-200:]], 0)
     assert np.hypot(*(result.summary["velocity_mps"] - shift / 60)) < 0.15 * np.hypot(*shift / 60)
 
 

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from motion_scenes import HARSH, VELOCITY, estimates, run, share_inside, stripes, waves
@@ -12,11 +14,12 @@ KIND = "plane-kalman"
 
 def constraint(before, now):
     """What a moving node makes of two rounds of rows x, y, value, with its weight taken off."""
-    site = np.zeros(plane_fit.SITE)
+    site = gsnsim.record(plane_fit.SITE)
     for step, rows in enumerate((before, now)):
-        fitted, _ = plane_fit.fit_plane(site, step, *rows[0], rows[1:], True)
+        others = np.rec.fromarrays(rows[1:].T, names=plane_fit.SAMPLE)
+        fitted = plane_fit.fit_plane(site, step, *rows[0], others, True)
     assert fitted
-    return site[:3] / (site[plane_fit.NXX] + site[plane_fit.NYY])
+    return gsnsim.as_array(site.constraint)[:3] / (site.constraint.cxx + site.constraint.cyy)
 
 
 def test_the_plane_is_the_least_squares_one():
@@ -37,11 +40,11 @@ def test_noise_in_the_gradients_does_not_slow_the_estimate():
     rng = np.random.default_rng(2)
     gradients = rng.normal(size=(4000, 2))
     noisy = np.column_stack([gradients, -gradients @ VELOCITY]) + rng.normal(0, 0.5, (4000, 3))
-    f, published = np.zeros(plane_filter.FILTER), np.full(5, np.nan)
-    for row in noisy:
-        plane_filter.add_constraint(f, np.append(row, [1, 0, 1, 1]))
+    f, published = gsnsim.record(plane_filter.FILTER), np.full(5, np.nan)
+    for gx, gy, gt in noisy:
+        plane_filter.add_constraint(f, SimpleNamespace(gx=gx, gy=gy, gt=gt, cxx=1, cxy=0, cyy=1, ctt=1))
     for step in range(20):
-        plane_filter.settle(f, step, 500.0, 1.0, published)
+        plane_filter.estimate(f, step, 500.0, 1.0, published)
     assert np.linalg.lstsq(noisy[:, :2], -noisy[:, 2])[0] == pytest.approx(
         np.multiply(VELOCITY, 0.8), abs=0.06
     )
