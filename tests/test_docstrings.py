@@ -21,9 +21,7 @@ METHODS = {
     for name, method in inspect.getmembers(kind, inspect.isroutine)
     if not name.startswith("_") and (getattr(method, "__module__", None) or "").startswith("gsnsim")
 }
-# The kernel API, whose docstrings have no section Parameters.
-EXEMPT = ("as_array", "call_kernel", "kernel", "record", "Plan.rounds_at")
-CALLABLES = {name: thing for name, thing in (FUNCTIONS | METHODS).items() if name not in EXEMPT}
+CALLABLES = FUNCTIONS | METHODS
 WITH_EXAMPLES = [name for name, function in FUNCTIONS.items() if ">>>" in function.__doc__]
 
 

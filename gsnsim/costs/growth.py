@@ -95,11 +95,14 @@ def _measure_all(
 
 
 def _trial(scenario: Scenario) -> tuple[Scenario, Measurement]:
-    """Flops are counted if the nodes report none, unless the user has decided."""
+    """Flops are counted if the nodes report none or not all, unless the user has decided."""
     keys = scenario.run
     scenario = with_keys(scenario, steps=keys.steps or MANY_STEPS)
     run = measure(scenario)
-    if run.by_step["flops"].any() or "count_flops" in keys.model_fields_set or keys.engine == "compiled":
+    decided = "count_flops" in keys.model_fields_set or keys.engine == "compiled"
+    if run.uncounted and decided:
+        raise ProtocolError(f"The flops are unknown: {run.uncounted}. Leave count_flops and engine unset.")
+    if decided or (run.by_step["flops"].any() and not run.uncounted):
         return scenario, run
     scenario = with_keys(scenario, count_flops=True)
     try:

@@ -29,6 +29,8 @@ class Measurement:
     max_degree: int
     costs: dict[str, float]
     by_step: dict[str, Ints]
+    uncounted: str | None = None
+    """If the flops are incomplete, why."""
 
     def steady_from(self, step: int) -> bool:
         """Whether every step from this one on costs about the same."""
@@ -72,7 +74,8 @@ def measure(scenario: Scenario) -> Measurement:
         for who, over_nodes in (("", np.sum), (BUSIEST, np.max))
         for name in COSTS
     }
-    return Measurement(run.nodes, float(degree.mean()), int(degree.max()), costs, run.ledger.by_step())
+    network = run.nodes, float(degree.mean()), int(degree.max())
+    return Measurement(*network, costs, run.ledger.by_step(), run.ledger.uncounted)
 
 
 def _items(ledger: Ledger) -> Iterator[tuple[tuple[str, str], Ints, Ints]]:

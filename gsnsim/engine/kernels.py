@@ -38,7 +38,18 @@ Kernel = Callable[[NodeView], bool | int | tuple[int, int] | None]
 
 
 def kernel(function: F) -> F:
-    """Mark a plain function that engines may compile with Numba, as they do the kernels that it calls."""
+    """Mark a plain function that engines may compile with Numba, as they do the kernels that it calls.
+
+    Parameters
+    ----------
+    function : callable
+        It may use loops, `math`, NumPy as Numba supports it, and other kernels.
+
+    Returns
+    -------
+    callable
+        The same function, which Python can still call.
+    """
     vars(function)["is_kernel"] = True
     return function
 

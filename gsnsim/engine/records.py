@@ -77,6 +77,8 @@ def _initial(value: Any, place: str, floats: bool) -> np.ndarray:
         return array
     if floats or array.dtype.kind == "f" or isinstance(value, list | tuple):
         return array.astype(float)
+    if array.dtype == bool and array.ndim:
+        raise ProtocolError(f"{place} is an array of booleans, which a record cannot hold. Use integers.")
     return array if array.dtype == bool else array.astype(np.int64)
 
 
@@ -171,14 +173,40 @@ def holds_floats(dtype: np.dtype) -> bool:
 def record(fields: Fields) -> Any:
     """A new record, for an event protocol to keep and to pass to `call_kernel`.
 
-    `fields` maps names to initial values, as `Plan.memory` does.
+    Parameters
+    ----------
+    fields : mapping or sequence of str
+        Names with their initial values, as in `Plan.memory`.
+
+    Returns
+    -------
+    record
+        Its fields are attributes.
     """
     layout = named_layout(fields, "The record")
     return Records(layout.view(layout.rows(1)).reshape(()))
 
 
 def as_array(record: Any) -> Floats:
-    """The numbers of a `record` of floats as a flat array that shares its memory, in or outside a kernel."""
+    """View a record as a flat array, in or outside a kernel.
+
+    Parameters
+    ----------
+    record : record
+        One that holds floats alone.
+
+    Returns
+    -------
+    ndarray
+        Its numbers in the order of its fields. A change to them changes the record.
+
+    Examples
+    --------
+    >>> sums = gsnsim.record({"xx": 1.0, "right": [2, 3]})
+    >>> gsnsim.as_array(sums)[:] *= 0.5
+    >>> sums.right.tolist()
+    [1.0, 1.5]
+    """
     whole = np.asarray(record)
     if whole.ndim or not is_record(whole) or not holds_floats(whole.dtype):
         raise TypeError("as_array takes one record that holds floats alone")

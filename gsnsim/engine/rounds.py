@@ -95,7 +95,20 @@ class Plan:
         return np.array([tuple(constants.values())], [(name, float) for name in constants])
 
     def rounds_at(self, step: int, *, settled: bool) -> tuple[Round, ...]:
-        """The rounds of one step, on a network that does or does not stay as it is."""
+        """The rounds of one step.
+
+        Parameters
+        ----------
+        step : int
+            Counted from 0.
+        settled : bool
+            Whether the network stays as it is, so that `setup` runs only once.
+
+        Returns
+        -------
+        tuple of Round
+            In the order in which they run.
+        """
         return (*(() if settled and step else self.setup), *self.rounds)
 
 

@@ -96,6 +96,14 @@ def test_a_cost_that_cannot_be_derived_is_unknown(engine):
     assert run(protocol(opaque), count_flops=True).summary["flops"] == 60 * (3 + 2)
 
 
+def test_complexity_measures_what_cannot_be_derived():
+    sizes = {"nodes": [16, 32], "degrees": [5, 7]}
+    networks = gsnsim.complexity(protocol(opaque), {"steps": 6}, **sizes).networks
+    assert networks.flops.tolist() == (2 * networks.nodes).tolist()
+    with pytest.raises(ProtocolError, match="flops are unknown"):
+        gsnsim.complexity(protocol(opaque), {"steps": 6, "count_flops": False}, **sizes)
+
+
 @kernel
 def declare(node):
     node.published[0] = indirect(node.value)

@@ -115,6 +115,7 @@ def test_slips_in_kernels_are_named(way):
         (lambda: Plan(rounds=[Round(idle, fields=["a"])]), "needs sends"),
         (lambda: Plan(rounds=[Round(idle)], table=["a"], table_width=1), "not both"),
         (lambda: Plan(rounds=[Round(idle)], memory={"a b": 0}), "identifier"),
+        (lambda: Plan(rounds=[Round(idle)], memory={"a": np.zeros(2, bool)}), "array of booleans"),
         (lambda: Plan(rounds=[Round(idle)], memory={"a": {"b": None}}), "memory.a.b must start as a number"),
         (lambda: Plan(rounds=[Round(idle)], memory={"a": [{"b": 0}, {"c": 0}]}), "same fields"),
     ],

@@ -147,9 +147,19 @@ def call_compiled(function: Kernel, view: NodeView, size: int, ledger: Ledger) -
 
 
 def call_kernel(function: Callable[..., Any], *arguments: Any) -> tuple[Any, int]:
-    """Run a `@kernel` function from an action, compiled, and give its result and its flops.
+    """Run a kernel from an action, compiled.
 
-    `arguments` are numbers, arrays and what `record` made. Pass the flops on to `self.count_flops`.
+    Parameters
+    ----------
+    function : callable
+        A function marked with `@kernel`.
+    *arguments
+        Its arguments: numbers, arrays, and what `record` made.
+
+    Returns
+    -------
+    result, flops
+        What it returned, and the count to pass to `self.count_flops`.
     """
     if not getattr(function, "is_kernel", False):
         raise ProtocolError(f"call_kernel takes a function marked with @kernel, not {function!r}")

@@ -1,4 +1,4 @@
-"""Each motion protocol's declared flops are those that it does, at every node."""
+"""Each motion protocol's derived or declared flops are those that it does, at every node."""
 
 import numpy as np
 import pytest
@@ -42,7 +42,8 @@ def publishes_motion(name):
 def counted(protocol, world, **parameters):
     changes = {"protocol": {"kind": protocol, **parameters}, **OWN_KEYS.get(protocol, {}), **WORLDS[world]}
     run = Simulation(read_draft(BASE, changes).checked()).run()
-    assert run.engine.declared_flops.tolist() == run.ledger.flops_by_node.tolist()
+    compiled = Simulation(read_draft(BASE, changes | {"count_flops": False}).checked()).run()
+    assert compiled.ledger.flops_by_node.tolist() == run.ledger.flops_by_node.tolist()
     return run
 
 
