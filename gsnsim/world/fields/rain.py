@@ -47,7 +47,7 @@ class Rain(Field):
     and decay add no motion of their own.
     """
 
-    name, unit, dry_value, begin_s = "rain_rate", "mm/h", 0.0, -math.inf
+    name, unit, dry_value, begin_s = "rain", "mm/h", 0.0, -math.inf
 
     def __init__(
         self, motion: Motion, spectrum: Spectrum, rng: np.random.Generator, *,
