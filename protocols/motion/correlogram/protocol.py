@@ -17,13 +17,13 @@ MAX_LINKS = 16
 """The most neighbours whose series a node follows. It bounds a node's memory and flops."""
 PRESENCE_STEPS, MIN_PRESENCE = 10.0, 0.3
 """A series is used while it had this share of about its last ten samples. Silence is never taken as dry."""
-RENEWAL = 0.08
+RENEWAL = 0.06
 """The share of the pooled sums that a node replaces by its own at each step. By trial."""
-MOMENTUM = 0.92
+MOMENTUM = 0.95
 """The share of its last change that the consensus repeats, which triples its reach. By trial."""
 WARM_UP = 3.0
 """The first fits are far from the answer, so at the n-th the renewal is at least this / (n + this)."""
-SMOOTHING, SECOND_MEAN = 0.25, 1.5
+SMOOTHING, SECOND_MEAN = 0.4, 1.5
 """The time constants of the smoothing and of the second mean, over `filter_steps`. By trial."""
 
 
@@ -129,7 +129,7 @@ def _sum_links(node: NodeView) -> None:
 
 @kernel
 def _average(sums: Floats, change: Floats, inbox: Record, fits: int) -> None:
-    """A step of second-order consensus: move to the neighbourhood's mean, and repeat part of the last move."""
+    """Second-order consensus: move to the neighbourhood's mean, and repeat part of the last move."""
     momentum = MOMENTUM * (1.0 - _renewal(fits))
     for i in range(len(sums)):
         total = sums[i]
@@ -157,7 +157,7 @@ class Correlogram(RoundProtocol):
     """The time constant with which the correlations are forgotten."""
     max_lag_steps: Annotated[int, Field(ge=2, le=1000)] = 36
     """The longest lag. It should exceed the steps that the field needs to cross a link."""
-    filter_steps: Annotated[float, Field(ge=2, le=1e6)] = 8.0
+    filter_steps: Annotated[float, Field(ge=2, le=1e6)] = 5.0
     """The time constant of the running mean that is taken out of each series."""
 
     restrictions = (Restriction.FIXED_NODES,)

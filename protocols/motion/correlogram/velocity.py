@@ -25,7 +25,7 @@ SHRINKAGE = 0.1
 """The share of b_un's variance that shrinks the slant. By trial."""
 FRONT_SD = 0.4
 """The deviation of an unseen slant: within 95%, the motion is up to 45° off the front's normal."""
-VARIANCE_FACTOR = 1.0
+VARIANCE_FACTOR = 1.5
 """Scales the inverse information, which counts one node's links alone. By simulation."""
 MODEL_SD = 0.03
 """The model's own error as a share of the speed, which more data do not remove. By simulation."""
