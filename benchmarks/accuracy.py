@@ -13,7 +13,8 @@ from scipy.interpolate import LinearNDInterpolator
 
 import gsnsim
 
-PROTOCOLS = sys.argv[1:] or ["gradient-kalman", "plane-kalman", "lag-correlation", "frozen-field", "sink"]
+NAMES = "gradient-kalman", "plane-kalman", "lag-correlation", "correlogram", "frozen-field", "sink"
+PROTOCOLS = sys.argv[1:] or NAMES
 SEEDS = range(1001, 1011)
 DATA = data_folder()
 
@@ -133,7 +134,7 @@ def simulated():
     found = {}
 
     def error_and_cost(case, protocol):
-        if protocol == "lag-correlation" and case.startswith("cars"):
+        if protocol in ("lag-correlation", "correlogram") and case.startswith("cars"):
             return "fixed nodes only"
         row = found[case, protocol] = measure(protocol, CASES[case][0])
         samples = 100 * CASES[case][0].get("deployment.nodes", 400)

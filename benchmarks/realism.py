@@ -16,7 +16,7 @@ from support import links
 import gsnsim
 from gsnsim.base.jit import thread_count
 
-SEEDS = {"gradient-kalman": 3, "plane-kalman": 3, "lag-correlation": 3, "frozen-field": 1}
+SEEDS = {"gradient-kalman": 3, "plane-kalman": 3, "lag-correlation": 3, "frozen-field": 1, "correlogram": 1}
 """Simulated runs of each event: fewer for the dearest protocol. None has a seed that the fit saw."""
 
 

@@ -171,3 +171,11 @@ def test_a_module_beside_the_protocol_counts_too(tmp_path):
         "        self.publish(a=counted_helper.squash(sample.value), b=counted_helper.Mean().of([1, 2, 3]))\n"
     )
     assert run(f"{tmp_path}/mine.py:Mine").nodes["flops"].tolist() == [2 * (2 + 4)] * 3
+
+
+def test_a_conversion_to_float64_goes_on_counting():
+    with Counted.tally() as tally:
+        x = np.float64(Counted(3))
+        square, zeros = x * x, np.zeros(2, np.float64)
+        assert isinstance(zeros.view(np.ndarray)[0], np.float64)
+    assert (square, tally.flops, zeros.dtype) == (9, 1, np.float64)

@@ -29,6 +29,8 @@ class StandIn:
             value = StandIn(value, self._lift)
         elif self._original is math and callable(value):
             value = _math_function(value, self._lift)
+        elif value is np.float64:
+            value = _counting_float64(self._lift)
         elif callable(value) and not isinstance(value, type):
             value = StandIn(value, self._lift)
         vars(self)[name] = value = self._lift(value)
@@ -55,6 +57,20 @@ def stand_in(value: Any, lift: Lift) -> Any:
         return None
     home = str(getattr(value, "__module__", "")).partition(".")[0]
     return StandIn(value, lift) if isinstance(value, np.ufunc) or home == "numpy" else None
+
+
+@cache
+def _counting_float64(lift: Lift) -> type:
+    """Still a dtype and a class to test against, but what it converts goes on counting."""
+
+    class Alike(type):
+        def __instancecheck__(cls, value: Any) -> bool:
+            return isinstance(value, np.float64)
+
+        def __call__(cls, *arguments: Any) -> Any:
+            return lift(np.float64(*arguments))
+
+    return Alike("float64", (np.float64,), {})
 
 
 def _as_operand(value: Any) -> Any:

@@ -37,7 +37,7 @@ HALF_LAGS, LAGS_A_WIDTH = 8, 4.0
 MIN_SPREAD = 0.05
 """A sample correlation's deviation goes as 1 − ρ² (Fisher). This is added for the model's error. By trial."""
 PRIOR = 2e-4
-"""The weight, relative to the data's, of a round pattern with a small nugget. It only decides ties."""
+"""The weight, relative to the data's, of a prior for a round pattern with a small nugget. By trial."""
 DAMPING = 0.01
 """Marquardt's share of the diagonal."""
 MAX_LOSS, MAX_NUGGET = 100.0, 2.0

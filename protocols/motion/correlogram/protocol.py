@@ -173,7 +173,7 @@ class Correlogram(RoundProtocol):
         network, series = self.network, series_fields(self.max_lag_steps)
         products = np.zeros(2 * self.max_lag_steps + 1, np.float32)
         link = {"id": -1, "age": 0, "dx": 0.0, "dy": 0.0, "series": series, "products": products}
-        sums = {"lags": fit.LAG_SUMS, "shape": fit.SHAPE_SUMS}
+        sums: dict[str, Record] = {"lags": fit.LAG_SUMS, "shape": fit.SHAPE_SUMS}
         sent = {name: as_array(record(fields)).astype(np.float32) for name, fields in sums.items()}
         first = {"x_m": 0.0, "y_m": 0.0, "anomaly": np.float32(0), "sums": sent["lags"]}
         return Plan(

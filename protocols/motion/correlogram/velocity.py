@@ -29,6 +29,8 @@ VARIANCE_FACTOR = 1.5
 """Scales the inverse information, which counts one node's links alone. By simulation."""
 MODEL_SD = 0.03
 """The model's own error as a share of the speed, which more data do not remove. By simulation."""
+LAG_SD = 0.25
+"""The same in steps, for a lag between samples rests on the peak's assumed shape. By simulation."""
 
 
 @kernel
@@ -62,9 +64,10 @@ def publish(
     decay_variance = DECAY_FACTOR * DECAY_FACTOR * b_variance / (stretch * stretch)
     unseen = b_variance + STRAIGHT * STRAIGHT * FRONT_SD * FRONT_SD
     slant_variance = unseen / (b_nn * b_nn + unseen / (FRONT_SD * FRONT_SD))
+    floor = MODEL_SD * MODEL_SD + LAG_SD * LAG_SD / square
     # An error of the speed lies along v, and one of the direction along n.
-    on_v = noise * along / square + min(decay_variance, FRONT_SD * FRONT_SD) + MODEL_SD * MODEL_SD
-    on_n = speed * speed * (noise * across / square + slant_variance + MODEL_SD * MODEL_SD)
+    on_v = noise * along / square + min(decay_variance, FRONT_SD * FRONT_SD) + floor
+    on_n = speed * speed * (noise * across / square + slant_variance + floor)
     xx, yy = on_v * vx * vx + on_n * uy * uy, on_v * vy * vy + on_n * ux * ux
     publish_motion(published, vx, vy, xx, on_v * vx * vy - on_n * ux * uy, yy)
     return True
