@@ -35,7 +35,7 @@ class Layout:
 
     def view(self, rows: Floats) -> Any:
         """Stored rows as a kernel sees them."""
-        return rows if self.dtype is None else rows.reshape(-1).view(self.dtype)
+        return rows if self.dtype is None else np.ndarray(len(rows), self.dtype, rows)
 
 
 def is_named(value: Any) -> bool:

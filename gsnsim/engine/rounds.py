@@ -146,7 +146,7 @@ class RoundProtocol(Protocol):
 
     @INIT.spontaneously
     def _start(self) -> None:
-        self._memory = self._planned()._memory.view(self._plan._memory.rows(1))[0]
+        self._memory = self._planned()._memory.view(self._plan._memory.rows(1))
         self._outputs = np.full(len(self.publishes), np.nan)
         self._links: Any = None
         self._mail: dict[tuple[int, int], list[tuple[NodeId, Any]]] = {}
@@ -192,10 +192,11 @@ class RoundProtocol(Protocol):
         for row, (_, numbers) in enumerate(heard):
             inbox[row, : len(numbers)] = numbers
         senders = np.array([sender for sender, _ in heard], np.int64)
+        # Constants, memory and outbox go as arrays of one row, which Numba takes faster than a record.
         view = NodeView(
             self.id, step, time_s, *self._place, value, self._plan.record,
             self._memory, self._links, self._outputs,
-            before._message.view(inbox), senders, turn._message.view(outbox)[0],
+            before._message.view(inbox), senders, turn._message.view(outbox),
         )  # fmt: skip
         sent, flops = self._engine.call_kernel(turn.kernel, view, turn.size)
         check_sent(turn.kernel, sent, turn.size)

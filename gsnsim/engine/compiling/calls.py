@@ -119,8 +119,9 @@ def _call(
     memory: Any, table: Any, published: Floats, inbox: Any, senders: Ints, outbox: Any, size: int,
 ) -> tuple[int, int]:  # fmt: skip
     view = NodeView(
-        id, step, time_s, x_m, y_m, value, constants[0], memory, table, published, inbox, senders, outbox
-    )
+        id, step, time_s, x_m, y_m, value, constants[0],
+        memory[0], table, published, inbox, senders, outbox[0],
+    )  # fmt: skip
     if DERIVED:  # noqa: F821
         result, flops = KERNEL(view)  # noqa: F821
         return outcome(result, flops, size)

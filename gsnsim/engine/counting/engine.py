@@ -70,6 +70,7 @@ class CountingEngine(EventEngine):
         self.declared_flops[node] += flops
 
     def call_kernel(self, function: Kernel, view: NodeView, size: int) -> tuple[int, int]:
+        view = view._replace(memory=view.memory[0], outbox=view.outbox[0])
         view = NodeView(*map(uncompiled, view))._replace(constants=_Constants(view.constants))
         return outcome(*METER.of_kernel(function, view), size)
 
