@@ -1,0 +1,1 @@
+"""Full correlation analysis on arrays. `model.py` defines the model, and `analysis.py` is the way in."""
