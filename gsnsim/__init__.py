@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from gsnsim.engine.truth import Truth
     from gsnsim.formats.rasters import read_raster
     from gsnsim.formats.roads import read_roads
+    from gsnsim.oracles.correlogram.api import fit_motion
     from gsnsim.oracles.dust.api import dust_detect, dust_track, dust_train
     from gsnsim.oracles.flow.api import (
         flow,
@@ -55,6 +56,7 @@ _HOMES = {
     "engine.truth": ("Truth",),
     "formats.rasters": ("read_raster",),
     "formats.roads": ("read_roads",),
+    "oracles.correlogram.api": ("fit_motion",),
     "oracles.dust.api": ("dust_detect", "dust_track", "dust_train"),
     "oracles.flow.api": (
         "flow",
@@ -102,6 +104,7 @@ __all__ = [
     "dust_track",
     "dust_train",
     "estimate",
+    "fit_motion",
     "flow",
     "in_between",
     "kernel",

@@ -2,7 +2,7 @@
 
 import inspect
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from gsnsim.simulation.report.listing import listing
 from gsnsim.simulation.result import Result
 from gsnsim.simulation.scenario.deployments import DEPLOYMENTS
 from gsnsim.simulation.scenario.fields import FIELDS
-from gsnsim.simulation.scenario.files import Draft, bundled, read_draft
+from gsnsim.simulation.scenario.files import bundled, read_draft
 from gsnsim.simulation.scenario.protocols import find_protocol, listed
 from gsnsim.terminal.progress import progress_bar
 
@@ -59,22 +59,22 @@ def run(
     >>> result.summary["messages_sent"], result.summary["mean_degree"]
     (60, 19.0)
     """
-    return run_draft(read_draft(scenario, overrides), out=out, overwrite=overwrite, progress=progress)
-
-
-def run_draft(draft: Draft, *, out: PathLike | None, overwrite: bool, progress: bool) -> Result:
-    """Check everything first, then run and save."""
+    draft = read_draft(scenario, overrides)
     if out is not None:
         check_vacant(out, overwrite=overwrite, folder=True)
     checked = draft.checked()
     with progress_bar("Running", progress) as advance:
-        simulation = Simulation(checked)
-        if checked.output.geojson and not simulation.world.area.projection:
-            raise InputError(NO_PLACE)
-        result = Result(Record.of(simulation.run(advance)), simulation)
+        result = finished(Simulation(checked), advance)
         if out is not None:
             result.save(out, overwrite=overwrite)
     return result
+
+
+def finished(simulation: Simulation, advance: Callable[[int, int], None]) -> Result:
+    """Run every step, unless the output that is asked for cannot be made."""
+    if simulation.scenario.output.geojson and not simulation.world.area.projection:
+        raise InputError(NO_PLACE)
+    return Result(Record.of(simulation.run(advance)), simulation)
 
 
 def show(protocol: str | type[Protocol]) -> str:

@@ -58,10 +58,13 @@ def list_command(as_json: Json = False) -> None:
 
 def print_summary(summary: dict[str, Any], out: Path | None, as_json: bool) -> None:
     """A run's summary."""
-    from gsnsim.simulation.report.wording import headline, summary_rows
+    from gsnsim.simulation.report.wording import headline, motion_tables, summary_rows
 
     print_result(summary, headline(summary), summary_rows(summary), as_json)
     if not as_json:
+        for title, rows in motion_tables(summary).items():
+            print(title)
+            print_rows(rows)
         print(
             f"Report: {out / 'report.html'}" if out else "Add --out DIR for the result files and the report."
         )

@@ -25,7 +25,7 @@ from gsnsim.engine.truth import Truth
 from gsnsim.simulation.history import History
 from gsnsim.simulation.scenario.restrictions import check_restrictions, is_reliable, runs_compiled
 from gsnsim.simulation.scenario.schema import Scenario
-from gsnsim.simulation.scenario.worlds import build_world, filled_in
+from gsnsim.simulation.scenario.worlds import World, build_world, filled_in
 from gsnsim.simulation.scores import SCORES, TruthWindow, motion_scores
 from gsnsim.world.sensors import Positioning
 from gsnsim.world.wipers import build_sensors
@@ -45,9 +45,9 @@ class Simulation:
     published: dict[str, Floats]
     truth: Floats
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, world: World | None = None) -> None:
         compiled = runs_compiled(scenario)
-        self.world = world = build_world(scenario)
+        self.world = world = world or build_world(scenario)
         self.scenario = filled_in(scenario, world)
         self.nodes, seed = world.deployment.nodes, scenario.run.seed
         self.radio, self.ledger = Radio(scenario.radio, seed), Ledger(self.nodes, world.steps)

@@ -1,6 +1,5 @@
 """A finished run in figures: the summary, and the tables by step and by node."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,10 +10,12 @@ from gsnsim.base.json_values import as_json
 from gsnsim.base.names import hint
 from gsnsim.engine.ledger import MEASURES, RECEIVED, SENT
 from gsnsim.engine.tracing import MOST_ROWS
+from gsnsim.simulation.estimate.assessment import Assessment
 from gsnsim.simulation.loop import NEVER, Simulation
-from gsnsim.simulation.scenario.logs import LogSettings
+from gsnsim.simulation.scenario.logs import Replay
 from gsnsim.simulation.scenario.trace import TraceSettings, trace_span_s
 from gsnsim.simulation.scores import SCORES
+from gsnsim.simulation.velocity import median_velocity, velocity_sd
 
 FORMAT_VERSION = 1
 FEW_STEPS = 5
@@ -25,6 +26,7 @@ def summarise(run: Simulation) -> dict[str, Any]:
     """What `summary.json` holds."""
     ledger, stage, energy = run.ledger, run.stage, run.energy_by_node()
     by_node, live = _known(run, ledger.by_node()), int(run.alive_by_step[-1])
+    motion, motion_notes = _motion(run)
     summary = {
         "format_version": FORMAT_VERSION,
         "gsnsim_version": __version__,
@@ -36,7 +38,7 @@ def summarise(run: Simulation) -> dict[str, Any]:
         "interval_s": run.world.interval_s,
         "alive": live,
         "mean_degree": stage.links.live_degree(stage.alive).sum() / live if live else None,
-        **(_motion(run) if is_motion(run) else {}),
+        **motion,
         **_map_scores(run),
         **run.protocol_scores(),
         **{name: values.sum() for name, values in by_node.items()},
@@ -49,7 +51,7 @@ def summarise(run: Simulation) -> dict[str, Any]:
             name: dict(zip(MEASURES, account.by_step.sum(1), strict=True))
             for name, account in ledger.used().items()
         },
-        "notes": [*run.world.notes, *_network_notes(run), *_trace_notes(run), *_flop_notes(run)],
+        "notes": [*run.world.notes, *motion_notes, *_network_notes(run), *_trace_notes(run), *_flop_notes(run)],
     }
     return as_json(summary)  # type: ignore[no-any-return]
 
@@ -107,23 +109,21 @@ def is_motion(run: Simulation) -> bool:
     return "vx_mps" in run.published and "vy_mps" in run.published
 
 
-def _motion(run: Simulation) -> dict[str, Any]:
-    history = run.history
-    replayed = isinstance(run.scenario.deployment, LogSettings)
-    rows = np.array(history.steps) >= (run.world.steps // 2 if replayed else run.world.steps - 1)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # no estimate is a result
-        velocity, truth = (
-            [np.nanmedian(np.nanmedian(history.columns[name][rows], 0)) for name in names]
-            for names in (("vx_mps", "vy_mps"), ("true_vx_mps", "true_vy_mps"))
-        )
+def _motion(run: Simulation) -> tuple[dict[str, Any], list[str]]:
+    """The summary's keys on motion, and its notes."""
+    if not is_motion(run):
+        return {}, []
+    history, last = run.history, slice(-1, None)
     scores = dict(zip(SCORES, run.scores[-1], strict=True))
-    if replayed:
-        scores["coverage"] = np.isfinite(history.columns["vx_mps"][rows]).any(0).mean()
-    return {
-        "velocity_mps": velocity if np.isfinite(velocity).all() else None,
-        "true_velocity_mps": truth if np.isfinite(truth).all() else None,
-        **scores,
+    if isinstance(run.world.field, Replay):
+        assessment = Assessment.of(run, run.world.field)
+        return {"true_velocity_mps": None, **scores, **assessment.as_keys()}, list(assessment.notes())
+    vectors = {
+        "velocity_mps": median_velocity(history, last),
+        "velocity_sd_mps": velocity_sd(history, last),
+        "true_velocity_mps": median_velocity(history, last, "true_"),
     }
+    return {name: one if np.isfinite(one).all() else None for name, one in vectors.items()} | scores, []
 
 
 def _lifetime_s(run: Simulation, most_j: float) -> float | None:

@@ -13,15 +13,16 @@ from gsnsim.terminal.printing import quiet
 @with_table_flags
 def command(
     log: Annotated[Path, typer.Argument(help="A long or wide table: CSV, gzipped CSV, xlsx or NetCDF.")],
-    range_m: Annotated[float, typer.Option(help="The radio range to simulate.")],
+    range_m: Annotated[float | None, typer.Option(help="The radio range to simulate; chosen from the log.")] = None,
     positions: Annotated[
         Path | None, typer.Option(help="The sensors' places, if the log lacks them.")
     ] = None,
-    protocol: Annotated[str, typer.Option(help="A listed name, or my_file.py:MyProtocol.")] = "frozen-field",
+    protocol: Annotated[str | None, typer.Option(help="A listed name, or my_file.py:MyProtocol; correlogram, or frozen-field if sensors move.")] = None,
     interval_s: Annotated[float | None, typer.Option(help="Thin the log to this time step.")] = None,
     start: Annotated[str | None, typer.Option(help="The first time to use.")] = None,
     end: Annotated[str | None, typer.Option(help="The last time to use.")] = None,
     rain: Annotated[bool | None, typer.Option(help="Whether zero means dry; found from the log.")] = None,
+    compare: Annotated[bool, typer.Option("--compare", help="Also run the other motion protocols.")] = False,
     settings: Set = None,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -42,6 +43,7 @@ def command(
             start=start,
             end=end,
             rain=rain,
+            compare=compare,
             overrides=parse_settings(settings or []),
             out=out,
             overwrite=overwrite,

@@ -1,5 +1,6 @@
 """A run's summary in words, for the terminal and the report."""
 
+import math
 from typing import Any
 
 from gsnsim.report.wording import number, velocity
@@ -23,6 +24,12 @@ def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     rows = []
     if "coverage" in summary:
         rows.append(("Estimated motion", velocity(summary["velocity_mps"])))
+        if summary.get("velocity_sd_mps"):
+            rows.append(("Uncertainty (1 sd)", "{:.2f} east, {:.2f} north m/s".format(*summary["velocity_sd_mps"])))
+        if "trust" in summary:
+            rows.append(("Trust", f"{summary['trust']}: {summary['trust_reason']}"))
+        if (summary.get("central_fit") or {}).get("trust", "none") != "none":
+            rows.append(("Centralised fit", velocity(summary["central_fit"]["velocity_mps"])))
         if summary["true_velocity_mps"]:
             rows += [
                 ("True motion", velocity(summary["true_velocity_mps"])),
@@ -52,3 +59,28 @@ def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     if summary["lifetime_s"]:
         rows.append(("First empty battery after", number(summary["lifetime_s"] / 3600, " h")))
     return rows
+
+
+def motion_tables(summary: dict[str, Any]) -> dict[str, list[list[str]]]:
+    """By its title, the table of a log's events and that of the compared protocols, each with its header."""
+    tables, verdict = {}, ["Motion", "± m/s", "Trust"]
+    if len(events := summary.get("events", [])) > 1:
+        rows = [[event["start"], event["end"], *_verdict(event)] for event in events]
+        tables["Events"] = [["From", "To", *verdict], *rows]
+    if compared := summary.get("comparison"):
+        central = [["centralised fit", "", "", *_verdict(fit)] for fit in [summary["central_fit"]] if fit]
+        rows = [
+            [short_name(one["protocol"]), number(one["bytes_sent"]), number(one["flops"]), *_verdict(one)]
+            for one in compared
+        ]
+        tables["Protocols side by side"] = [["Method", "Bytes sent", "Flops", *verdict], *central, *rows]
+    return tables
+
+
+def _verdict(figures: dict[str, Any]) -> list[str]:
+    sd, trust = figures["velocity_sd_mps"], figures["trust"]
+    return [
+        velocity(figures["velocity_mps"]).partition(" (")[0],
+        number(sd and math.hypot(*sd)),
+        trust if trust == "good" else f"{trust}: {figures['trust_reason']}",
+    ]

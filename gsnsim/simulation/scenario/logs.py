@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date, datetime
+from functools import cached_property
 from itertools import chain, repeat
 from typing import Annotated, Any, Literal
 
@@ -13,6 +14,8 @@ from gsnsim.base.arrays import Floats
 from gsnsim.base.settings import InputPath
 from gsnsim.formats.logs.read import SensorLog
 from gsnsim.formats.tables import TableOptions
+from gsnsim.oracles.correlogram.methods.analysis import Analysis, analyse
+from gsnsim.simulation.estimate.events import find_events
 from gsnsim.world.deployment import Deployment
 from gsnsim.world.fields.field import Field
 
@@ -53,12 +56,29 @@ class Replay(Field):
 
     stepwise = True
 
-    def __init__(self, log: SensorLog) -> None:
-        self._log, self.name, self.unit, self.start = log, log.name, log.unit, log.start
+    def __init__(self, log: SensorLog, xy: Floats, steps: int) -> None:
+        """`xy` is the log's own in the run's metres, and `steps` how many of its steps are replayed."""
+        self.log, self.xy, self.moving = log, xy, xy.ndim == 3
+        self.name, self.unit, self.start = log.name, log.unit, log.start
         self.dry_value = 0.0 if log.rain else None
+        self.events = find_events(log.values[:steps], log.interval_s, rain=log.rain)
+
+    @cached_property
+    def fits(self) -> list[Analysis]:
+        """The centralised fit of each event. Moving sensors have none."""
+        log = self.log
+        parts = [] if self.moving else [log.values[event.start : event.stop] for event in self.events]
+        return [analyse(values, self.xy, log.interval_s, rain=log.rain) for values in parts]
+
+    def time_of(self, step: int) -> str:
+        """In UTC, or in seconds from the first step if the log has no dates."""
+        seconds = step * self.log.interval_s
+        if self.start is None:
+            return f"{seconds:.10g} s"
+        return str((self.start + np.timedelta64(round(seconds * 1e6), "us")).astype("datetime64[s]"))
 
     def values(self, xy: Floats, time_s: float) -> Floats:
-        return np.array(self._log.values[round(time_s / self._log.interval_s)], float)
+        return np.array(self.log.values[round(time_s / self.log.interval_s)], float)
 
     def velocity(self, xy: Floats, time_s: float) -> Floats:
         return np.broadcast_to(np.array([np.nan, np.nan]), xy.shape)

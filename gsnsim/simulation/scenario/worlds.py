@@ -109,10 +109,10 @@ def _replayed(scenario: Scenario, settings: LogSettings) -> World:
     area, xy = lay_out(log.xy, log.lonlat, scenario.area, lambda: None)
     deployment = Fixed(xy, labels=log.labels) if xy.ndim == 2 else Carried(xy, log.labels)
     gaps = bool(np.isnan(log.values).any() or np.isnan(xy).any())
-    notes = tuple(log.notes)
-    if (days := steps * log.interval_s / 86_400) > LONG_LOG_DAYS:
+    notes, replay = tuple(log.notes), Replay(log, xy, steps)
+    if (days := steps * log.interval_s / 86_400) > LONG_LOG_DAYS and replay.events == [range(steps)]:
         notes += (
             f"The estimated motion is one median over the last {days / 2:,.0f} days. "
             "For that of one event, pass --start and --end.",
         )
-    return World(area, deployment, Replay(log), steps, log.interval_s, gaps, notes)
+    return World(area, deployment, replay, steps, log.interval_s, gaps, notes)

@@ -17,6 +17,8 @@ SAME_PLACE = 0.02
 MOST_PAIRS = 1500
 MOST_VALUES = 3_000_000
 """The sample of pairs is no larger than this, nor are pairs × steps. Judgements of time and memory."""
+WETNESS_POWER = 0.25
+"""A wetter sensor weighs more, by this power of its anomalies' size. Simulated rain favours 1, and real links 0."""
 MAX_LAG = 30
 """In steps, and at most a third of the series."""
 
@@ -74,7 +76,7 @@ class Correlogram:
         # The root of the number of samples that carry the series' variance.
         weight = np.where(size > 0, 1 / np.sqrt((series**4).sum(1) + 1e-30), 0)
         if rain and len(size):
-            weight *= np.minimum(size / np.quantile(size, 0.9), 1) ** WP
+            weight *= np.minimum(size / np.quantile(size, 0.9), 1) ** WETNESS_POWER
         spectra = rfft(series, length := next_fast_len(2 * steps, real=True))
         circular = irfft(spectra[pairs[:, 0]].conj() * spectra[pairs[:, 1]], length)
         reach = min(MAX_LAG, steps // 3)
@@ -101,4 +103,3 @@ class Correlogram:
             period = (np.arange(steps - abs(lag)) + abs(lag) // 2) * periods // steps
             parts[:, :, column] = (period == np.arange(periods)[:, None]).astype(np.float32) @ products.T
         return parts
-WP=1

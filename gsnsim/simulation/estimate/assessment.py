@@ -1,0 +1,78 @@
+"""What the summary of a replayed log says of the motion: each event's velocity, uncertainty and trust."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gsnsim.oracles.correlogram.methods.trust import Verdict, own_verdict, verdict_on
+from gsnsim.simulation.estimate.choices import step_advice
+from gsnsim.simulation.estimate.moving import verdict_on_moving
+from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.scenario.logs import Replay
+from gsnsim.simulation.velocity import late_rows, median_velocity, velocity_sd
+
+RANKS = "good", "rough", "none"
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """A verdict for each of the log's events."""
+
+    run: Simulation
+    replay: Replay
+    verdicts: list[Verdict]
+
+    @classmethod
+    def of(cls, run: Simulation, replay: Replay) -> "Assessment":
+        verdicts, log = [], replay.log
+        for index, event in enumerate(replay.events):
+            rows, steps = late_rows(run.history, event), slice(event.start, event.stop)
+            velocity = median_velocity(run.history, rows)
+            if replay.moving:
+                data = log.values[steps], replay.xy[steps], log.interval_s
+                sd = velocity_sd(run.history, rows)
+                verdicts.append(verdict_on_moving(velocity, sd, *data, rain=log.rain))
+            else:
+                verdicts.append(verdict_on(velocity, replay.fits[index]))
+        return cls(run, replay, verdicts)
+
+    @property
+    def best(self) -> int:
+        """The event with the most trust, and of those the one with the least relative uncertainty."""
+
+        def doubt(index: int) -> tuple[int, bool, float]:
+            velocity, sd, trust, _ = self.verdicts[index]
+            relative = np.hypot(*sd) / (np.hypot(*velocity) + 1e-300)
+            return RANKS.index(trust), bool(np.isnan(velocity).any()), np.nan_to_num(relative, nan=np.inf)
+
+        return min(range(len(self.verdicts)), key=doubt)
+
+    def as_keys(self) -> dict[str, Any]:
+        """The best event's figures, and the list of all."""
+        best = self.best
+        late = self.run.history.columns["vx_mps"][late_rows(self.run.history, self.replay.events[best])]
+        events = [
+            {**self._times(event), **self._figures(index)} for index, event in enumerate(self.replay.events)
+        ]
+        return {**self._figures(best), "coverage": np.isfinite(late).any(0).mean(), "events": events}
+
+    def notes(self) -> Iterator[str]:
+        """Which event the headline is of, and what would mend a step that does not suit it."""
+        best, events = self.best, self.replay.events
+        if len(events[best]) < self.run.world.steps:
+            start, end = (self.replay.time_of(step) for step in (events[best][0], events[best][-1]))
+            which = f"{len(events):,} events. The estimated motion is that of the surest" if len(events) > 1 else ""
+            yield f"The log has {which or 'one event'}, from {start} to {end}."
+        if not self.replay.moving and self.verdicts[best].trust != "good":
+            yield from step_advice(self.run.scenario, self.replay.fits[best], self.run.world.interval_s)
+
+    def _figures(self, index: int) -> dict[str, Any]:
+        central = None if self.replay.moving else own_verdict(self.replay.fits[index]).as_keys()
+        return {**self.verdicts[index].as_keys(), "central_fit": central}
+
+    def _times(self, event: range) -> dict[str, Any]:
+        first, last = event[0], event[-1]
+        times = {"start": self.replay.time_of(first), "end": self.replay.time_of(last)}
+        return {**times, "first_step": first, "last_step": last}
