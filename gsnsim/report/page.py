@@ -38,13 +38,14 @@ def code(text: str) -> Html:
     return Html(f"<pre>{escape(text)}</pre>")
 
 
-def table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> Html:
-    """With a header, columns after the first are aligned as numbers."""
+def table(rows: Iterable[Sequence[object]], header: Sequence[str] = (), *, numbers: bool = True) -> Html:
+    """With a header, columns after the first are aligned as numbers, unless they are not `numbers`."""
     head = "".join(f"<th>{escape(cell)}</th>" for cell in header)
     body = "\n".join(
         "<tr>" + "".join(f"<td>{escape(str(cell))}</td>" for cell in row) + "</tr>" for row in rows
     )
-    opening = f'<table class="figures">\n<tr>{head}</tr>' if header else "<table>"
+    style = ' class="figures"' if numbers else ""
+    opening = f"<table{style}>\n<tr>{head}</tr>" if header else "<table>"
     return Html(f'<div class="wide">{opening}\n{body}\n</table></div>')
 
 

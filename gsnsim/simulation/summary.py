@@ -51,7 +51,13 @@ def summarise(run: Simulation) -> dict[str, Any]:
             name: dict(zip(MEASURES, account.by_step.sum(1), strict=True))
             for name, account in ledger.used().items()
         },
-        "notes": [*run.world.notes, *motion_notes, *_network_notes(run), *_trace_notes(run), *_flop_notes(run)],
+        "notes": [
+            *run.world.notes,
+            *motion_notes,
+            *_network_notes(run),
+            *_trace_notes(run),
+            *_flop_notes(run),
+        ],
     }
     return as_json(summary)  # type: ignore[no-any-return]
 

@@ -14,7 +14,11 @@ from gsnsim.base.files import atomic
 from gsnsim.studies.folder import StudyFolder
 from gsnsim.studies.outline import FORMAT_VERSION, Outline, Run
 
-VECTORS = {"velocity_mps": ("vx_mps", "vy_mps"), "true_velocity_mps": ("true_vx_mps", "true_vy_mps")}
+VECTORS = {
+    "velocity_mps": ("vx_mps", "vy_mps"),
+    "velocity_sd_mps": ("vx_sd_mps", "vy_sd_mps"),
+    "true_velocity_mps": ("true_vx_mps", "true_vy_mps"),
+}
 
 
 def write_runs(folder: StudyFolder, outline: Outline, target: Path) -> None:
@@ -87,7 +91,11 @@ def _row(run: Run, outline: Outline, outcome: dict[str, Any]) -> dict[str, Any]:
     identity = _identity(run, outline)
     if "error" in outcome:
         return identity | {"status": "failed", "error": " ".join(outcome["error"].split())}
-    summary = {name: value for name, value in outcome["summary"].items() if name != "messages_by_type"}
+    summary = {
+        name: value
+        for name, value in outcome["summary"].items()
+        if name not in ("messages_by_type", "central_fit")
+    }
     results = {"engine": summary["engine"], **dict(_numbers(summary))}
     return _joined(identity | {"status": "ok"}, results, outline)
 
@@ -98,5 +106,5 @@ def _numbers(summary: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
             yield from zip(VECTORS[name], value or (None, None), strict=True)
         elif isinstance(value, Mapping):
             yield from _numbers(value, f"{prefix}{name}.")
-        elif value is None or isinstance(value, int | float):
+        elif value is None or isinstance(value, int | float) or name == "trust":
             yield prefix + name, value

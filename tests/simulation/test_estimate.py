@@ -77,7 +77,7 @@ def test_every_table_option_is_a_flag():
 def test_cloud_shadows_at_melpitz(cli, data):
     files = data / "logs/melpitz_irradiance.csv", "--positions", data / "logs/melpitz_positions.csv"
     summary = cli("estimate", *files, "--range-m", 200, "--interval-s", 4, "--json").json
-    assert summary["protocol"] == "frozen-field"
+    assert summary["protocol"] == "correlogram"
     assert abs(complex(*summary["velocity_mps"]) - (-0.3 + 19.7j)) < 2
 
 

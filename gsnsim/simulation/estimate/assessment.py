@@ -16,6 +16,12 @@ from gsnsim.simulation.velocity import late_rows, median_velocity, velocity_sd
 RANKS = "good", "rough", "none"
 
 
+def leading_event(summary: dict[str, Any]) -> int:
+    """Which of a summary's events its top-level figures are of."""
+    keys = "velocity_mps", "trust"
+    return [[one[key] for key in keys] for one in summary["events"]].index([summary[key] for key in keys])
+
+
 @dataclass(frozen=True)
 class Assessment:
     """A verdict for each of the log's events."""
@@ -63,7 +69,11 @@ class Assessment:
         best, events = self.best, self.replay.events
         if len(events[best]) < self.run.world.steps:
             start, end = (self.replay.time_of(step) for step in (events[best][0], events[best][-1]))
-            which = f"{len(events):,} events. The estimated motion is that of the surest" if len(events) > 1 else ""
+            which = (
+                f"{len(events):,} events. The estimated motion is that of the surest"
+                if len(events) > 1
+                else ""
+            )
             yield f"The log has {which or 'one event'}, from {start} to {end}."
         if not self.replay.moving and self.verdicts[best].trust != "good":
             yield from step_advice(self.run.scenario, self.replay.fits[best], self.run.world.interval_s)

@@ -62,7 +62,10 @@ def choose_range(replay: Replay) -> tuple[float, str]:
     else:
         range_m = radius_for(replay.xy)
         needed_m = FEWEST_STEPS * _speed(replay) * replay.log.interval_s
-        if needed_m > range_m and (wider_m := min(needed_m, radius_for(replay.xy, MOST_NEIGHBOURS))) > range_m:
+        if (
+            needed_m > range_m
+            and (wider_m := min(needed_m, radius_for(replay.xy, MOST_NEIGHBOURS))) > range_m
+        ):
             range_m, why = wider_m, "wider than usual since the field is fast for this time step"
     if replay.xy.shape[-2] <= NEIGHBOURS:
         why = "which lets most sensors hear all others"
@@ -86,19 +89,19 @@ def choose_interval(replay: Replay, range_m: float) -> tuple[float, str] | None:
 
 def step_advice(scenario: Scenario, fit: Analysis, interval_s: float) -> Iterator[str]:
     """The flags that mend a range or a step with which the nodes cannot measure the lags."""
-    crossing_s = scenario.radio.range_m / fit.crest_speed
     if own_verdict(fit).trust == "none":
         return
-    if crossing_s > MOST_STEPS * interval_s:
+    stride_m = fit.crest_speed * interval_s
+    crossing = scenario.radio.range_m / stride_m
+    if crossing > MOST_STEPS:
         yield (
-            f"The field needs {crossing_s / interval_s:,.0f} steps to cross the radio's range, more than nodes"
-            f" remember. Pass --interval-s {interval_s * round(crossing_s / interval_s / BEST_STEPS):g},"
-            " or a smaller --range-m."
+            f"The field needs {crossing:,.0f} steps to cross the radio's range, more than nodes remember. "
+            f"Pass --interval-s {interval_s * round(crossing / BEST_STEPS):g}, or a smaller --range-m."
         )
-    elif crossing_s < FEWEST_STEPS / 2 * interval_s:
+    elif crossing < FEWEST_STEPS / 2:
         yield (
-            f"The field crosses the radio's range in {crossing_s / interval_s:.2g} steps, too few to measure."
-            f" Pass --range-m {_rounded_up(FEWEST_STEPS * interval_s * fit.crest_speed):g}, or sample more often."
+            f"The field crosses the radio's range in {crossing:.2g} steps, too few to measure. "
+            f"Pass --range-m {_rounded_up(FEWEST_STEPS * stride_m):g}, or sample more often."
         )
 
 

@@ -13,11 +13,18 @@ from gsnsim.terminal.printing import quiet
 @with_table_flags
 def command(
     log: Annotated[Path, typer.Argument(help="A long or wide table: CSV, gzipped CSV, xlsx or NetCDF.")],
-    range_m: Annotated[float | None, typer.Option(help="The radio range to simulate; chosen from the log.")] = None,
+    range_m: Annotated[
+        float | None, typer.Option(help="The radio range to simulate; chosen from the log.")
+    ] = None,
     positions: Annotated[
         Path | None, typer.Option(help="The sensors' places, if the log lacks them.")
     ] = None,
-    protocol: Annotated[str | None, typer.Option(help="A listed name, or my_file.py:MyProtocol; correlogram, or frozen-field if sensors move.")] = None,
+    protocol: Annotated[
+        str | None,
+        typer.Option(
+            help="A listed name, or my_file.py:MyProtocol; correlogram, or frozen-field if sensors move."
+        ),
+    ] = None,
     interval_s: Annotated[float | None, typer.Option(help="Thin the log to this time step.")] = None,
     start: Annotated[str | None, typer.Option(help="The first time to use.")] = None,
     end: Annotated[str | None, typer.Option(help="The last time to use.")] = None,

@@ -5,6 +5,7 @@ from typing import Any
 
 from gsnsim.base.errors import InputError
 from gsnsim.engine.rounds import RoundProtocol
+from gsnsim.simulation.estimate.assessment import leading_event
 from gsnsim.simulation.loop import Simulation
 from gsnsim.simulation.scenario.files import Draft
 from gsnsim.simulation.scenario.protocols import listed
@@ -23,8 +24,7 @@ def comparison(
     """
     if "events" not in summary:
         raise InputError(f"--compare is for motion protocols, and {summary['protocol']} estimates no motion.")
-    event = [one["velocity_mps"] for one in summary["events"]].index(summary["velocity_mps"])
-    summaries = [summary]
+    event, summaries = leading_event(summary), [summary]
     for name in _motion_protocols():
         if name == summary["protocol"]:
             continue

@@ -10,7 +10,7 @@ from gsnsim.oracles.correlogram.methods.series import anomalies
 SPAN_STEPS = 15
 """A sensor counts as wet or active over so many steps around each sample, which bridges a bucket's tips."""
 WET_SHARE, ACTIVE_SHARE = 0.1, 0.25
-"""An event lasts while the share of wet sensors, or the size of the anomalies, is above this share of its peak."""
+"""An event lasts while the count of wet sensors, or the anomalies' size, is above this share of its peak."""
 GAP_STEPS, GAP_S = 45, 1800.0
 """A pause between two events lasts so many steps, and also so long or a fifth of the log."""
 SHORTEST_STEPS = 30

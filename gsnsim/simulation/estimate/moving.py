@@ -1,7 +1,8 @@
 """How far to trust a velocity from moving sensors, for which there is no centralised fit.
 
-A value that is carried along at the right velocity meets a like value at another sensor later. So the estimate must
-predict the later samples better than its rivals do: no motion, the reverse, and four that are half its speed off.
+A value that is carried along at the right velocity meets a like value at another sensor later. So the
+estimate must predict the later samples better than its rivals do: no motion, the reverse, and four that are
+half its speed off.
 """
 
 import numpy as np
@@ -48,7 +49,9 @@ def verdict_on_moving(
         return Verdict(velocity, sd, "rough" if spread <= ROUGH else "none", Flaw.PLACES.value)
     if len(values) < ENOUGH_STEPS:
         return Verdict(velocity, sd, "rough", Flaw.SHORT.value)
-    return Verdict(velocity, sd, "good", "the nodes agree, and their estimate foretells other sensors' samples")
+    return Verdict(
+        velocity, sd, "good", "the nodes agree, and their estimate foretells other sensors' samples"
+    )
 
 
 def _wins(shift_per_step: complex, values: Floats, xy: Floats) -> Floats:

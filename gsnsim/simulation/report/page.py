@@ -10,6 +10,7 @@ from gsnsim.engine.ledger import MEASURES
 from gsnsim.report.page import Html, code, heading, page, paragraph, picture, table
 from gsnsim.report.style import styled
 from gsnsim.report.wording import number
+from gsnsim.simulation.estimate.section import evidence
 from gsnsim.simulation.loop import Simulation
 from gsnsim.simulation.records import Record
 from gsnsim.simulation.report import charts as run_charts
@@ -17,7 +18,8 @@ from gsnsim.simulation.report.animation import on_open_street_map
 from gsnsim.simulation.report.map import run_map
 from gsnsim.simulation.report.rain_map import rain_panels
 from gsnsim.simulation.report.replay.page import replay
-from gsnsim.simulation.report.wording import headline, summary_rows
+from gsnsim.simulation.report.wording import headline, motion_tables, summary_rows
+from gsnsim.simulation.scenario.logs import Replay
 from gsnsim.simulation.scores import SCORES
 
 OSM_CREDIT = (
@@ -52,10 +54,15 @@ def _figures(record: Record) -> Iterator[Html]:
     yield paragraph(headline(record.summary))
     yield table(summary_rows(record.summary))
     yield from map(paragraph, record.summary["notes"])
+    for title, (header, *rows) in motion_tables(record.summary).items():
+        yield heading(title)
+        yield table(rows, header, numbers=False)
 
 
 def _overview(run: Simulation, record: Record) -> Iterator[Html]:
     yield from _figures(record)
+    if isinstance(run.world.field, Replay):
+        yield from evidence(run.world.field, record)
     yield heading("Map")
     credit = f" {OSM_CREDIT}" if on_open_street_map(run) else ""
     thinning = " Where nodes crowd, one of them shows its arrows." if "coverage" in record.summary else ""
@@ -79,8 +86,9 @@ def _motion(record: Record) -> Iterator[Html]:
             "No node reached an estimate: the field was dry or flat, or nodes had too few neighbours."
         )
         return
-    estimates = run_charts.estimates_over_time(record.dataset, record.summary["interval_s"])
-    yield picture(estimates, "The nodes' estimates over time.")
+    if not ("trust" in record.summary and record.summary["velocity_mps"]):  # else the evidence has them
+        estimates = run_charts.estimates_over_time(record.dataset, record.summary["interval_s"])
+        yield picture(estimates, "The nodes' estimates over time.")
     scores = [name for name in reversed(SCORES) if record.steps[name].notna().any()]
     caption = "Means over the nodes with two or more neighbours. No estimate counts as a relative error of 1."
     unknown = "The true motion is unknown, so there are no errors to show."

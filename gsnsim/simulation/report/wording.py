@@ -25,7 +25,9 @@ def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     if "coverage" in summary:
         rows.append(("Estimated motion", velocity(summary["velocity_mps"])))
         if summary.get("velocity_sd_mps"):
-            rows.append(("Uncertainty (1 sd)", "{:.2f} east, {:.2f} north m/s".format(*summary["velocity_sd_mps"])))
+            rows.append(
+                ("Uncertainty (1 sd)", "{:.2f} east, {:.2f} north m/s".format(*summary["velocity_sd_mps"]))
+            )
         if "trust" in summary:
             rows.append(("Trust", f"{summary['trust']}: {summary['trust_reason']}"))
         if (summary.get("central_fit") or {}).get("trust", "none") != "none":

@@ -23,7 +23,7 @@ NEARLY_ALL = 0.97
 """Where the model explains this share of the lags, one test is enough: few sensors cannot pass that of
 places, nor a very smooth field that of time."""
 COLLINEAR = 0.1
-"""Pairs whose offsets spread across by less than this share of their spread along lie on a line. A judgement."""
+"""Sensors lie on a line if their offsets spread across it by less than this share. A judgement."""
 MODEL_ERROR = 0.03
 """Of each component, relative to the speed: what is left on simulated waves that the jackknife cannot see."""
 
@@ -127,7 +127,7 @@ def _attempt(values: Floats, xy: Floats, interval_s: float, radius: float, rain:
         return Analysis(Flaw.DRY if mostly_dry else flaw, velocity=pattern.velocity * unit)
 
     straight = pattern.resolved < 0.5
-    wave = straight and not rain and oscillates(values)
+    wave = straight and not rain and oscillates(values, xy / radius @ pattern.slowness)
 
     def velocity_of(parameters: Floats) -> Floats:
         pattern = Pattern.of(parameters)

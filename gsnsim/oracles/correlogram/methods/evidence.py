@@ -16,7 +16,7 @@ DISTRICTS, PERIODS = 16, 8
 def over_shifted_series(data: Correlogram, model: Floats) -> float:
     """How well the lopsided part of the correlogram, which motion causes, matches the model's.
 
-    It is in standard deviations of the match of series that are shifted in time at random. By Bartlett's formula
+    It is in standard deviations of the match of series shifted in time at random. By Bartlett's formula
     that variance follows from the spectra, so none needs to be drawn.
     """
     template = (model - model[:, ::-1]) * data.weights[:, None].astype(np.float32)
@@ -29,7 +29,7 @@ def over_shifted_series(data: Correlogram, model: Floats) -> float:
 def over_shuffled_places(data: Correlogram, slowness: Floats) -> tuple[float, float]:
     """The share of the pairs' leads and lags that their places explain, and the chance of as much by luck.
 
-    A pair's correlation rises from lag 0 to its peak, and the share is how much of that rise the model's lag gains.
+    The share is how much of the correlations' rise from lag 0 to their peaks is gained at the model's lags.
     It is like the R² of a plane through the sensors' arrival times, and is tested as that would be.
     """
     values, reach = data.values.astype(float), data.lags[-1]

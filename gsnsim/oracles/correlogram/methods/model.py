@@ -1,8 +1,8 @@
 """Briggs's full correlation analysis: one Gaussian over offset and lag, fitted to all pairs at once.
 
-Two sensors an offset d apart correlate at the lag τ by exp(−k − dᵀBd − c (τ − s·d)²). The slowness s gives the
-lag of the peak, B how the peak falls with distance, c its width, and k the sensors' own noise. The parameters are
-(sx, sy, Bxx, Bxy, Byy, log c, k).
+Two sensors an offset d apart correlate at the lag τ by exp(−k − dᵀBd − c (τ − s·d)²). The slowness s gives
+the lag of the peak, B how the peak falls with distance, c its width, and k the sensors' own noise. The
+parameters are (sx, sy, Bxx, Bxy, Byy, log c, k).
 """
 
 from dataclasses import dataclass

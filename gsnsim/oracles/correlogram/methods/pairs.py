@@ -11,14 +11,14 @@ from gsnsim.base.seeds import stream
 from gsnsim.oracles.correlogram.methods.series import anomalies
 
 NEIGHBOURS, SHARE = 5, 0.75
-"""The usual radius gives this share of the places so many neighbours, as a random network of degree 7 has."""
+"""The usual radius gives this share of the places so many neighbours: a mean degree of about 7."""
 SAME_PLACE = 0.02
 """Sensors closer than this share of the network's mean spacing count as one place. A judgement."""
 MOST_PAIRS = 1500
 MOST_VALUES = 3_000_000
 """The sample of pairs is no larger than this, nor are pairs × steps. Judgements of time and memory."""
 WETNESS_POWER = 0.25
-"""A wetter sensor weighs more, by this power of its anomalies' size. Simulated rain favours 1, and real links 0."""
+"""A wetter sensor weighs more, by this power of its anomalies. Simulated rain favours 1, real links 0."""
 MAX_LAG = 30
 """In steps, and at most a third of the series."""
 
@@ -93,7 +93,7 @@ class Correlogram:
         return self.circular[:, self.lags]
 
     def by_period(self, periods: int) -> Floats:
-        """(periods, pairs, lags), which sum to `values`. A product belongs to the time midway between its two."""
+        """(periods, pairs, lags), which sum to `values`. A product belongs to the time midway."""
         first, second = self.series[self.pairs[:, 0]], self.series[self.pairs[:, 1]]
         steps = first.shape[1]
         parts = np.empty((periods, len(first), len(self.lags)), np.float32)

@@ -1,6 +1,7 @@
 """Sensors' series, made comparable whatever their offsets, gains and gaps."""
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
 
 from gsnsim.base.arrays import Floats
@@ -12,8 +13,8 @@ COMPRESSION = 0.6
 
 This and the time constants were chosen on simulated rain and on the real recordings together.
 """
-TROUGH = -0.4
-"""The first minimum of an oscillation's autocorrelation is below this, within a fifth of the series. A judgement."""
+SWING = 0.3
+"""A rise or fall counts from this share of the series' range. A judgement."""
 
 
 def bridged(values: Floats) -> Floats:
@@ -46,16 +47,26 @@ def _low_pass(series: Floats, steps: float) -> Floats:
     return np.asarray(lfilter([1 / steps], [1, 1 / steps - 1], series, axis=0))
 
 
-def oscillates(values: Floats) -> bool:
-    """Whether the series swing to and fro about their trends, as under a wave and unlike under a front."""
-    series, steps = bridged(values), len(values)
-    series -= series.mean(0)
-    time = np.arange(steps) - (steps - 1) / 2
-    series -= np.outer(time, time @ series / (time @ time))
-    power = np.abs(np.fft.rfft(series, 2 * steps, axis=0)) ** 2
-    covariance = np.fft.irfft(power, axis=0)[: steps // 5 + 1, series.any(0)]
-    if not covariance.size:
-        return False
-    correlation = np.median(covariance / covariance[0], axis=1)
-    troughs = correlation[:-1][np.diff(correlation) > 0]
-    return bool(len(troughs) and troughs[0] < TROUGH)
+def oscillates(values: Floats, delays: Floats) -> bool:
+    """Whether the sensors' mean series, with their delays in steps taken out, swings three times or more.
+
+    A front rises or falls once, and a band does each once. A wave goes on.
+    """
+    series, steps = bridged(values), np.arange(len(values))
+    lively = np.flatnonzero(np.ptp(series, axis=0) > 0)
+    series = (series[:, lively] - series[:, lively].mean(0)) / series[:, lively].std(0)
+    delays = delays[lively] - np.median(delays[lively])
+    beam = np.mean(
+        [np.interp(steps + delay, steps, one) for one, delay in zip(series.T, delays, strict=True)], 0
+    )
+    beam = uniform_filter1d(beam, 3, mode="nearest")
+    least, low, high, swings = SWING * np.ptp(beam), beam[0], beam[0], [0]
+    for value in beam:
+        low, high = min(low, value), max(high, value)
+        if swings[-1] != 1 and value - low > least:
+            swings, high = [*swings, 1], value
+        elif swings[-1] != -1 and high - value > least:
+            swings, low = [*swings, -1], value
+        if len(swings) > 3:
+            return True
+    return False

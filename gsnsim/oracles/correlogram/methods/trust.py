@@ -10,7 +10,10 @@ from gsnsim.oracles.correlogram.methods.analysis import Analysis, Flaw
 Trust = Literal["good", "rough", "none"]
 
 GOOD_SPREAD, GOOD_DISTANCE = 0.22, 0.2
-"""Relative to the speed: the fit's largest error, and an estimate's largest distance from it, that are good."""
+"""Relative to the speed: the largest good error of the fit, and distance of an estimate from it.
+
+They lie just above what simulated rain gives where the estimate is right. The real recordings were in view.
+"""
 ROUGH = 0.5
 """Past this, for either, there is no trust."""
 UNKNOWN = np.full(2, np.nan)
@@ -55,7 +58,7 @@ def verdict_on(velocity: Floats, fit: Analysis) -> Verdict:
         speeds = np.hypot(*velocity), np.hypot(*fit.velocity)
         return Verdict(velocity, np.full(2, np.max(speeds)), "none", own.reason)
     miss, speed = velocity - fit.velocity, np.hypot(*fit.velocity)
-    sd = np.hypot(own.sd, miss)
+    sd = np.hypot(own.sd, miss / 2)  # so the 95% region reaches beyond the fit
     distance = (abs(miss @ fit.velocity) / speed if fit.flaw is Flaw.FRONT else np.hypot(*miss)) / speed
     apart = f"the nodes' estimate is {distance:.0%} off the centralised fit of the same data"
     if own.trust == "none":
