@@ -23,7 +23,7 @@ def showers(xy, steps, velocity, seed=0):
 
 
 def straight(xy, steps, velocity, profile, interval_s=60.0, seed=0):
-    """Straight crests square to the velocity, with `profile` over steps, on sensors with offsets and noise."""
+    """Straight crests square to the velocity, with `profile` over steps, under offsets and noise."""
     rng, velocity = np.random.default_rng([seed, 4]), np.array(velocity)
     delay = (xy - xy.mean(0)) @ velocity / (velocity @ velocity) / interval_s
     signal = profile(np.arange(steps)[:, None] - steps / 2 - delay)

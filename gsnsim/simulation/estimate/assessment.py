@@ -75,7 +75,7 @@ class Assessment:
                 else ""
             )
             yield f"The log has {which or 'one event'}, from {start} to {end}."
-        if not self.replay.moving and self.verdicts[best].trust != "good":
+        if not self.replay.moving:
             yield from step_advice(self.run.scenario, self.replay.fits[best], self.run.world.interval_s)
 
     def _figures(self, index: int) -> dict[str, Any]:

@@ -93,7 +93,7 @@ def step_advice(scenario: Scenario, fit: Analysis, interval_s: float) -> Iterato
         return
     stride_m = fit.crest_speed * interval_s
     crossing = scenario.radio.range_m / stride_m
-    if crossing > MOST_STEPS:
+    if crossing > 2 * MOST_STEPS:  # up to here the shorter links still serve
         yield (
             f"The field needs {crossing:,.0f} steps to cross the radio's range, more than nodes remember. "
             f"Pass --interval-s {interval_s * round(crossing / BEST_STEPS):g}, or a smaller --range-m."

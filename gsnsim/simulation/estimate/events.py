@@ -34,7 +34,7 @@ def find_events(values: Floats, interval_s: float, *, rain: bool) -> list[range]
     if not spells or (len(spells) == 1 and 3 * len(spells[0]) > steps):
         spells = [range(steps)]
     piece = max(PIECE_STEPS, PIECE_S / interval_s)
-    events = []
+    events: list[range] = []
     for spell in spells:
         edges = np.linspace(spell.start, spell.stop, max(int(len(spell) / piece), 1) + 1).astype(int)
         events += map(range, edges[:-1], edges[1:])

@@ -18,7 +18,7 @@ FEWEST_WET = 5
 CROSSING_STEPS = 3, 1.25 * MAX_LAG
 """The lags show a field that needs about so many steps to cross the radius."""
 LEAST_Z, MOST_CHANCE = 5.0, 1e-3
-"""What the two tests against chance ask. In 500 shuffled logs, real and simulated, none passed both."""
+"""What the two tests against chance ask. Set above what shuffled logs, real and simulated, gave."""
 NEARLY_ALL = 0.97
 """Where the model explains this share of the lags, one test is enough: few sensors cannot pass that of
 places, nor a very smooth field that of time."""

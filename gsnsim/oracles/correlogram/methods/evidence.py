@@ -1,6 +1,6 @@
 """How well the data support a fit: tests against chance, and the jackknife."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.fft import irfft, rfft
@@ -63,7 +63,7 @@ def jackknife(
     information, scores = problem.information(), problem.scores(data.values - problem.model)
     whole = newton_step(information.sum(0), scores.sum(0))  # not zero where a bound holds a parameter
 
-    def covariance(steps: list[Floats]) -> Floats:
+    def covariance(steps: Sequence[Floats]) -> Floats:
         values = np.array([statistic(feasible(parameters + step)) for step in steps])
         return np.cov(values.T, bias=True) * (len(steps) - 1)
 

@@ -143,4 +143,4 @@ class Pattern:
         drift = self.skew * self.roundness / (self.roundness**2 + STRAIGHT**2)
         east, north = self.crest_velocity
         slowing = 1 + DECAY_GAIN * max(self.decay - self.skew * drift, 0)
-        return np.array([east + drift * north, north - drift * east]) / slowing
+        return np.array([(east + drift * north) / slowing, (north - drift * east) / slowing])
