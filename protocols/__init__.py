@@ -3,8 +3,12 @@
 Each class loads on first use: `from gsnsim.protocols import Gabriel`.
 """
 
+import re
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from .former_modules import FormerModules
 
 if TYPE_CHECKING:
     from .early_warning.protocol import EarlyWarning as EarlyWarning
@@ -16,7 +20,10 @@ if TYPE_CHECKING:
     from .motion.plane_kalman.protocol import PlaneKalman as PlaneKalman
     from .motion.sink.protocol import Sink as Sink
     from .regions.boundary import Boundary as Boundary
+    from .regions.boundary import Surveyed as Surveyed
     from .regions.boundary_cycle import BoundaryCycle as BoundaryCycle
+    from .regions.boundary_cycle import Traced as Traced
+    from .regions.labels import Labelled as Labelled
     from .regions.labels import Regions as Regions
     from .regions.peaks_and_pits import PeaksAndPits as PeaksAndPits
     from .regions.topological_changes import TopologicalChanges as TopologicalChanges
@@ -26,6 +33,7 @@ if TYPE_CHECKING:
     from .textbook.dv_hop import DvHop as DvHop
     from .textbook.flooding import Flooding as Flooding
     from .textbook.gabriel import Gabriel as Gabriel
+    from .textbook.gabriel import Planarised as Planarised
     from .textbook.gossip import Gossip as Gossip
     from .textbook.gpsr import Gpsr as Gpsr
     from .textbook.leader_election import LeaderElection as LeaderElection
@@ -62,14 +70,27 @@ _HOMES = {
     "WiperCalibration": "wipers.calibration",
     "WiperRain": "wipers.rain",
 }
+_EVENTS = {
+    "Labelled": "regions.labels",
+    "Planarised": "textbook.gabriel",
+    "Surveyed": "regions.boundary",
+    "Traced": "regions.boundary_cycle",
+}
+"""What a protocol raises in the one that runs on it."""
+_FORMER = {
+    f"{__name__}.{home}": f"{__name__}.{'_'.join(re.findall('[A-Z][a-z]*', name)).lower()}"
+    for name, home in _HOMES.items()
+}
+"""Each protocol's module, with its name before there were folders. Studies' digests hold the latter."""
+sys.meta_path.append(FormerModules({former: present for present, former in _FORMER.items()}))
 
 if not TYPE_CHECKING:
-    __all__ = list(_HOMES)
+    __all__ = [*_HOMES, *_EVENTS]
 
     def __dir__() -> list[str]:
         return __all__
 
     def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
+        if name not in __all__:
             raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+        return getattr(import_module(f".{(_HOMES | _EVENTS)[name]}", __name__), name)

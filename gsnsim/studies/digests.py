@@ -3,7 +3,6 @@
 import ast
 import hashlib
 import pickle
-import re
 import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -167,11 +166,14 @@ def _content(value: Any, seen: set[int]) -> str:
 
 
 def _lasting_name(thing: Any) -> str:
-    """Stored digests hold these names, so a bundled protocol's does not depend on the folder it lies in."""
-    module, name = thing.__module__, thing.__qualname__
-    if module.startswith("gsnsim.protocols.") and isinstance(thing, type):
-        module = "gsnsim.protocols." + "_".join(re.findall("[A-Z][a-z]*", name)).lower()
-    return f"{module}.{name}"
+    """Stored digests hold these names, so they leave out the folders that bundled protocols lie in."""
+    module = thing.__module__
+    if module.startswith("gsnsim.protocols."):
+        former = sys.modules["gsnsim.protocols"]._FORMER
+        module = former.get(module, f"gsnsim.protocols.{module.rpartition('.')[2]}")
+    elif module == "gsnsim.engine.counting.numbers":
+        module = "gsnsim.engine.counting_numbers"
+    return f"{module}.{thing.__qualname__}"
 
 
 def _parts(thing: Any) -> list[Any]:
