@@ -91,10 +91,10 @@ class WiperCalibration(Protocol):
         log_ratio = math.log1p(self.speed_factor_s_per_m * speed_mps)
         log_rain, errors, flops = self.law.invert(math.log(sample.value), log_ratio)
         square = self.law.exponent**2
-        doubt, noise = errors[0] @ errors[0] / square, self.variance / square
+        law_variance, noise = errors[0] @ errors[0] / square, self.variance / square
         rain = math.exp(min(log_rain - noise / 2, 100.0))
-        spread = rain * math.sqrt(doubt + noise)
-        self.publish(rain_mm_h=rain, rain_sd_mm_h=spread, law_sd=math.sqrt(doubt), speed_mps=speed_mps)
+        spread = rain * math.sqrt(law_variance + noise)
+        self.publish(rain_mm_h=rain, rain_sd_mm_h=spread, law_sd=math.sqrt(law_variance), speed_mps=speed_mps)
         self.own = CarRain(*self.place, log_rain, errors.astype(np.float32))
         self.broadcast(self.own)
         self.count_flops(flops + 2 * self.error_size + 12)
@@ -112,14 +112,14 @@ class WiperCalibration(Protocol):
             return
         own, source = self.own, self._pooled([rain for rain in heard if isinstance(rain, GaugeRain)] or heard)
         gap, mismatch = source.log_rain - own.log_rain, self.contrast * source.remoteness
-        surprise, noise = self.law.exponent * gap, self.variance + source.noise + mismatch
+        innovation, noise = self.law.exponent * gap, self.variance + source.noise + mismatch
         apart = own.errors[0] - source.errors[0]
         expected = apart @ apart + noise
         # Both errors are taken at the best guess of the rain. At the noisy readings, exponents would drift.
         shift = gap * (own.errors[0] @ apart + self.variance + mismatch / 2) / expected
         apart = apart + shift * own.errors[1] + (gap - shift) * source.errors[1]
-        self._learn_contrast(surprise, expected, mismatch)
-        self.count_flops(9 * self.error_size + 10 + self.law.learn(surprise, apart, noise))
+        self._learn_contrast(innovation, expected, mismatch)
+        self.count_flops(9 * self.error_size + 10 + self.law.learn(innovation, apart, noise))
 
     def _speed_mps(self, step: int) -> float:
         """From the last place. It is unknown after a step that the node missed."""
@@ -146,9 +146,9 @@ class WiperCalibration(Protocol):
         square = total * total
         return Source(log_rain / total, errors / total, noise / square, remoteness / square)
 
-    def _learn_contrast(self, surprise: float, expected: float, mismatch: float) -> None:
-        """What noise and the laws' errors leave of a surprise comes from rain that differs by place."""
-        excess, leverage = min(surprise**2 / expected, 16.0) - 1, mismatch / expected
+    def _learn_contrast(self, innovation: float, expected: float, mismatch: float) -> None:
+        """What noise and the laws' errors leave of an innovation comes from rain that differs by place."""
+        excess, leverage = min(innovation**2 / expected, 16.0) - 1, mismatch / expected
         self.contrast_weight = MEMORY * self.contrast_weight + leverage * leverage + 0.04
         self.contrast *= math.exp(min(excess * leverage / self.contrast_weight, 1.0))
         self.count_flops(12)

@@ -19,7 +19,7 @@ OWN_SD = (0.02, 0.05)
 """How much cars differ in b and c."""
 LEAST_EXPONENT = 0.2
 OUTLIER = 9.0
-"""A surprise of over three standard deviations moves the law no more than one of three."""
+"""An innovation of over three standard deviations moves the law no more than one of three."""
 
 
 class Law:
@@ -43,16 +43,16 @@ class Law:
         log_rain = (log_reading - a - c * log_ratio) / self.exponent
         return log_rain, np.array([in_a + log_rain * in_b + log_ratio * in_c, in_b]), 4 + 4 * len(in_a)
 
-    def learn(self, surprise: float, apart: Floats, noise: float) -> int:
-        """Take in that a source found `surprise` more rain, in log reading, and give the flops.
+    def learn(self, innovation: float, apart: Floats, noise: float) -> int:
+        """Update the law and give the flops. `innovation` is the excess of a source, in log reading.
 
         `apart` is this law's error less the source's, so what the two share cannot move the law.
         """
         unshared = float(apart @ apart)
         variance = unshared + noise
-        variance = max(variance, abs(surprise) * math.sqrt(variance / OUTLIER))
+        variance = max(variance, abs(innovation) * math.sqrt(variance / OUTLIER))
         gain = self.errors @ apart / variance
-        self.coefficients = self.coefficients - gain * surprise
+        self.coefficients = self.coefficients - gain * innovation
         mixed = apart + self._fresh(math.sqrt(variance - unshared))
         self.errors = self.errors - gain[:, None] * mixed
         return 15 * len(apart) + 13

@@ -88,18 +88,18 @@ def _fit(meetings: Meetings, nodes: int, gain_sd: float, variance: float) -> tup
     wanted = (logs - meetings.log_ratios)[0] - (logs - meetings.log_ratios)[1]  # of the law at START
     solution, contrast = np.zeros(len(scale)), 0.1
     for turn in range(5):
-        surprise, b = wanted - design @ solution, max(START[1] + solution[1] * scale[1], LEAST_EXPONENT)
+        residual, b = wanted - design @ solution, max(START[1] + solution[1] * scale[1], LEAST_EXPONENT)
         for _ in range(5 * bool(turn)):
             slope = meetings.remoteness / (noise + contrast * meetings.remoteness) ** 2
-            contrast = max(slope @ (surprise**2 - noise) / max(slope @ meetings.remoteness, 1e-12), 0.0)
+            contrast = max(slope @ (residual**2 - noise) / max(slope @ meetings.remoteness, 1e-12), 0.0)
         total = noise + contrast * meetings.remoteness
         # As in the cars, the exponent is judged at the best guess of the rain between car and gauge.
-        # Only the contrast that is beyond doubt counts there: in even rain, a little too much would mislead.
-        doubt = 3 * math.sqrt(2 / max(np.sum((meetings.remoteness / total) ** 2 / meetings.crowd), 1e-12))
+        # Only the significant contrast counts there: in even rain, a little too much would mislead.
+        margin = 3 * math.sqrt(2 / max(np.sum((meetings.remoteness / total) ** 2 / meetings.crowd), 1e-12))
         between = (
-            logs[1] + bool(turn) * surprise / b * max(contrast - doubt, 0) * meetings.remoteness / 2 / total
+            logs[1] + bool(turn) * residual / b * max(contrast - margin, 0) * meetings.remoteness / 2 / total
         )
-        weights = 1 / (meetings.crowd * np.maximum(total, np.abs(surprise) * np.sqrt(total) / 3))
+        weights = 1 / (meetings.crowd * np.maximum(total, np.abs(residual) * np.sqrt(total) / 3))
         weighted = _design(meetings, between, scale).T @ sparse.diags_array(weights)
         system = weighted @ design + sparse.eye_array(len(scale))
         jacobi = sparse.diags_array(1 / np.maximum(system.diagonal(), 1))
