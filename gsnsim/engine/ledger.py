@@ -49,11 +49,15 @@ class Ledger:
         total = sum(
             (a.by_node for a in self.accounts.values()), np.zeros((len(MEASURES), self.nodes), np.int64)
         )
-        return {**dict(zip(MEASURES, total, strict=True)), "flops": self.flops_by_node}
+        return {**dict(zip(MEASURES, total, strict=True)), "flops": self._if_counted(self.flops_by_node)}
 
     def by_step(self) -> dict[str, Ints]:
         """Each measure over all types, and flops, for each step."""
         total = sum(
             (a.by_step for a in self.accounts.values()), np.zeros((len(MEASURES), self.steps), np.int64)
         )
-        return {**dict(zip(MEASURES, total, strict=True)), "flops": self.flops_by_step}
+        return {**dict(zip(MEASURES, total, strict=True)), "flops": self._if_counted(self.flops_by_step)}
+
+    def _if_counted(self, flops: Ints) -> Ints:
+        """Unknown flops are left out of the energy whole, and not in part."""
+        return np.zeros_like(flops) if self.uncounted else flops

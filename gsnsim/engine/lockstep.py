@@ -16,7 +16,7 @@ from gsnsim.engine.kernels import NodeView
 from gsnsim.engine.ledger import RECEIVED, SENT, Ledger
 from gsnsim.engine.messages import HEADER_BYTES, NUMBER_BYTES
 from gsnsim.engine.radio.model import Radio
-from gsnsim.engine.rounds import Round, RoundProtocol
+from gsnsim.engine.rounds import UNSENT, Round, RoundProtocol
 from gsnsim.engine.stage import Engine, Stage
 
 KERNEL: Any
@@ -94,7 +94,7 @@ def _sweep(
             if not 0 < length <= size:
                 return 0, 0, 0, 0, 0, 0, length
             for column in range(length, size):
-                outbox[column] = np.nan
+                outbox[column] = UNSENT
             out_lengths[node] = length
             sent_account[SENT, node] += 1
             sent_account[SENT + 1, node] += HEADER_BYTES + NUMBER_BYTES * length

@@ -17,6 +17,9 @@ from gsnsim.engine.protocol import Protocol
 from gsnsim.engine.records import Fields, Layout, is_named, named_layout
 from gsnsim.engine.states import State
 
+UNSENT = np.array([0x7FF8_0000_7FC0_0000], np.uint64).view(float)[0]
+"""What a short message ends in: NaN, also when it is read as two `np.float32`."""
+
 
 @dataclass(frozen=True)
 class Round:
@@ -27,16 +30,17 @@ class Round:
     """The message's type in the ledger."""
     size: int = 0
     """The most numbers in the message. It follows from `fields`, if they are given."""
-    fields: Fields | None = field(default=None, compare=False)
+    fields: Fields | None = field(default=None, compare=False, kw_only=True)
     """The message's floats by name, with what `node.outbox` holds at first."""
 
     def __post_init__(self) -> None:
         if is_named(self.size):
             raise ProtocolError(f"The round that sends '{self.sends}' takes its names as fields=...")
         if self.fields is not None:
-            if self.size:
+            size = len(self._message.initial)
+            if self.size not in (0, size):  # `dataclasses.replace` passes both
                 raise ProtocolError(f"The round that sends '{self.sends}' takes size or fields, not both.")
-            object.__setattr__(self, "size", len(self._message.initial))
+            object.__setattr__(self, "size", size)
 
     @cached_property
     def _message(self) -> Layout:
@@ -188,7 +192,7 @@ class RoundProtocol(Protocol):
         # With clocks apart, a moving node can hear more senders than its table has rows.
         heard = sorted(self._mail.pop((step, index - 1), ()), key=lambda entry: entry[0])[: len(self._links)]
         before = self._rounds[index - 1]  # for the first round the last, which sends nothing
-        inbox, outbox = np.full((len(heard), before.size), np.nan), turn._message.initial[None].copy()
+        inbox, outbox = np.full((len(heard), before.size), UNSENT), turn._message.initial[None].copy()
         for row, (_, numbers) in enumerate(heard):
             inbox[row, : len(numbers)] = numbers
         senders = np.array([sender for sender, _ in heard], np.int64)

@@ -124,7 +124,7 @@ class WiperCalibration(Protocol):
     def _speed_mps(self, step: int) -> float:
         """From the last place. It is unknown after a step that the node missed."""
         before, self.place, follows, self.step = self.place, self.position, step == self.step + 1, step
-        self.count_flops(7 * follows)
+        self.count_flops(7 if follows else 0)
         return math.dist(before, self.place) / self.network.interval_s if follows else math.nan
 
     def _pooled(self, heard: list[GaugeRain | CarRain]) -> Source:

@@ -89,7 +89,7 @@ def _fit(meetings: Meetings, nodes: int, gain_sd: float, variance: float) -> tup
     solution, contrast = np.zeros(len(scale)), 0.1
     for turn in range(5):
         residual, b = wanted - design @ solution, max(START[1] + solution[1] * scale[1], LEAST_EXPONENT)
-        for _ in range(5 * bool(turn)):
+        for _ in range(5 if turn else 0):
             slope = meetings.remoteness / (noise + contrast * meetings.remoteness) ** 2
             contrast = max(slope @ (residual**2 - noise) / max(slope @ meetings.remoteness, 1e-12), 0.0)
         total = noise + contrast * meetings.remoteness

@@ -96,6 +96,14 @@ def test_a_cost_that_cannot_be_derived_is_unknown(engine):
     assert run(protocol(opaque), count_flops=True).summary["flops"] == 60 * (3 + 2)
 
 
+def test_unknown_flops_are_left_out_of_the_energy_whole():
+    class Partly(protocol(opaque)):
+        def plan(self):
+            return Plan(rounds=[Round(declare), Round(opaque)])
+
+    assert run(Partly).summary["energy_j"] == run(Partly, energy={"cpu_ma": 0}).summary["energy_j"]
+
+
 def test_complexity_measures_what_cannot_be_derived():
     sizes = {"nodes": [16, 32], "degrees": [5, 7]}
     networks = gsnsim.complexity(protocol(opaque), {"steps": 6}, **sizes).networks

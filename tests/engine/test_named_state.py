@@ -1,5 +1,7 @@
 """Memory, table and messages as named fields, on each way of running a kernel."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scenes import run
@@ -91,10 +93,41 @@ def misspelt(node):
     node.memory.totl = 1.0
 
 
+@kernel
+def misread(node):
+    node.published[0] = node.memory.totl
+
+
 @ways
 def test_true_sends_the_whole_message(way):
     result = run(protocol(rounds=[Round(odd_ones, "Pair", fields=("a", "b")), Round(idle)]), **way)
     assert result.nodes.bytes_sent.tolist() == [0, 3 * 33] * 30
+
+
+@kernel
+def first_only(node):
+    return 1
+
+
+@kernel
+def count_unsent(node):
+    node.published[0] = node.published[1] = 0
+    for message in node.inbox:
+        node.published[0] += np.isnan(message.low)
+        node.published[1] += np.isnan(message.high)
+
+
+@ways
+def test_a_short_message_ends_in_nan_in_single_precision_too(way):
+    fields = {"first": 0.0, "low": np.float32(1), "high": np.float32(1)}
+    nodes = run(
+        protocol(rounds=[Round(first_only, "Short", fields=fields), Round(count_unsent)]), **way
+    ).nodes
+    assert nodes.a.tolist() == nodes.b.tolist() == nodes.neighbours.tolist()
+
+
+def test_a_round_can_get_another_kernel():
+    assert replace(Round(idle, "Pair", fields=("a", "b")), kernel=odd_ones).size == 2
 
 
 @ways
@@ -103,12 +136,14 @@ def test_slips_in_kernels_are_named(way):
         run(protocol(rounds=[Round(forgetful, "One", fields=["a"]), Round(idle)]), **way)
     with pytest.raises(ProtocolError, match="totl"):
         run(protocol(memory={"total": 0.0}, rounds=[Round(misspelt)]), **way)
+    with pytest.raises(ProtocolError, match=r"no field 'totl'\. Did you mean 'total'"):
+        run(protocol(memory={"total": 0.0}, rounds=[Round(misread)]), **way)
 
 
 @pytest.mark.parametrize(
     ("make", "words"),
     [
-        (lambda: Round(idle, "A", 2, fields=["a", "b"]), "size or fields, not both"),
+        (lambda: Round(idle, "A", 3, fields=["a", "b"]), "size or fields, not both"),
         (lambda: Round(idle, "A", ["a", "b"]), "as fields="),
         (lambda: Round(idle, "A", fields="ab"), "takes a mapping"),
         (lambda: Round(idle, "A", fields=["a", "a"]), "twice"),

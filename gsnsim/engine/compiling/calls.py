@@ -3,6 +3,7 @@
 import dis
 import hashlib
 import sys
+import traceback
 from collections.abc import Callable
 from functools import cache
 from itertools import pairwise
@@ -16,6 +17,7 @@ from numba.core.errors import NumbaError
 
 from gsnsim.base.arrays import Floats, Ints
 from gsnsim.base.errors import ProtocolError
+from gsnsim.base.names import hint
 from gsnsim.engine.compiling.lowering import UNKNOWN
 from gsnsim.engine.compiling.overloads import NO_ANSWER, outcome
 from gsnsim.engine.compiling.passes import counting, options, register
@@ -92,6 +94,13 @@ def compiled_around(loop: Any, function: Any, **constants: int | bytes) -> Calla
 
 def refusal(function: Any, error: Exception) -> ProtocolError | None:
     """The error for the user if `error` is Numba's refusal to compile `function`."""
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    if isinstance(error, KeyError) and isinstance(record := frame.f_locals.get("self"), numba.types.Record):
+        name = error.args[0]  # Numba has no error of its own for reading a field that is not there
+        return ProtocolError(
+            f"The kernel {function.__name__} cannot be compiled: "
+            f"there is no field '{name}'. {hint(name, record.fields)}"
+        )
     if not isinstance(error, NumbaError):
         return None
     return ProtocolError(

@@ -101,7 +101,8 @@ def _costs(record: Record) -> Iterator[Html]:
     if by_type:
         header = ["Message", *(name.replace("_", " ").capitalize() for name in MEASURES)]
         yield table([[name, *(number(costs[key]) for key in MEASURES)] for name, costs in by_type], header)
-    columns = ["messages_sent", "messages_received", "flops", "energy_j"]
+    costs_by_step = record.steps[["messages_sent", "messages_received", "flops", "energy_j"]]
+    columns = list(costs_by_step.dropna(axis="columns", how="all"))
     yield picture(run_charts.over_time(record.steps, columns), "The whole network, at each step.")
     yield picture(
         run_charts.load(record.nodes), "The load on each node over the whole run, at its last place."

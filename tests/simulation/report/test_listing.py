@@ -154,6 +154,26 @@ class Rounds(RoundProtocol):
         )
 
 
+@kernel
+def some(node):
+    return 1 + node.id % 2
+
+
+@kernel
+def all_or_none(node):
+    return 2 if node.step else 0
+
+
+def test_a_length_is_not_listed_as_a_guard():
+    class Lengths(RoundProtocol):
+        def plan(self):
+            return Plan(rounds=[Round(some, "A", 2), Round(all_or_none, "B", 2), Round(listen)])
+
+    listing = gsnsim.show(Lengths)
+    assert "broadcast the first (1 + node.id % 2) of the numbers of A\n" in listing
+    assert "broadcast B if node.step\n" in listing
+
+
 def test_named_fields_and_kernels():
     assert gsnsim.show(Rounds).split("Initialisation:  all nodes in state INIT\n")[1] == (
         """\

@@ -134,6 +134,12 @@ def _sending(statement: ast.Return, turn: Round, source: Source) -> list[str] | 
             return [*calls, f"broadcast {turn.sends}", *end]
         case ast.Constant(int(count)):
             return [*calls, f"broadcast the first {count} of the numbers of {turn.sends}", *end]
+        case ast.IfExp(guard, ast.Constant(int(count)), ast.Constant(0)) if (
+            count is True or count == turn.size
+        ):
+            return [*calls, f"broadcast {turn.sends} if {source.text(guard)}", *end]
+        case ast.IfExp() | ast.BinOp(op=ast.Add() | ast.Sub() | ast.Mult()) if turn.sends:
+            return [*calls, f"broadcast the first ({source.text(sent)}) of the numbers of {turn.sends}", *end]
         case ast.Call(ast.Name("int" | "bool"), [guard]) | (ast.expr() as guard) if turn.sends:
             return [*calls, f"broadcast {turn.sends} if {source.text(guard)}", *end]
     return None

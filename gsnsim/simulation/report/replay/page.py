@@ -31,7 +31,7 @@ def replay(run: Simulation, record: Record) -> Html:
         "ids": animation.nodes,
         "all": run.nodes,
         "roles": {str(node): role for node, role in run.roles.items()},
-        "loads": {LABELS[name]: shown[name].to_numpy() for name in LOADS},
+        "loads": {LABELS[name]: shown[name].to_numpy() for name in LOADS if shown[name].notna().any()},
         "steps": animation.steps,
         "interval_s": run.world.interval_s,
         "bounds": animation.bounds,
