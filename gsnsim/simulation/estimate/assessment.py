@@ -46,12 +46,13 @@ class Assessment:
 
     @property
     def best(self) -> int:
-        """The event with the most trust, and of those the one with the least relative uncertainty."""
+        """The most trusted event, and of those the least uncertain; if none has any trust, the longest."""
 
         def doubt(index: int) -> tuple[int, bool, float]:
             velocity, sd, trust, _ = self.verdicts[index]
-            relative = np.hypot(*sd) / (np.hypot(*velocity) + 1e-300)
-            return RANKS.index(trust), bool(np.isnan(velocity).any()), np.nan_to_num(relative, nan=np.inf)
+            if trust == "none":
+                return RANKS.index(trust), bool(np.isnan(velocity).any()), -len(self.replay.events[index])
+            return RANKS.index(trust), False, np.hypot(*sd) / np.hypot(*velocity)
 
         return min(range(len(self.verdicts)), key=doubt)
 
@@ -69,12 +70,9 @@ class Assessment:
         best, events = self.best, self.replay.events
         if len(events[best]) < self.run.world.steps:
             start, end = (self.replay.time_of(step) for step in (events[best][0], events[best][-1]))
-            which = (
-                f"{len(events):,} events. The estimated motion is that of the surest"
-                if len(events) > 1
-                else ""
-            )
-            yield f"The log has {which or 'one event'}, from {start} to {end}."
+            which = "longest, as none has any trust" if self.verdicts[best].trust == "none" else "surest"
+            several = f"{len(events):,} events. The estimated motion is that of the {which}"
+            yield f"The log has {several if len(events) > 1 else 'one event'}, from {start} to {end}."
         if not self.replay.moving:
             yield from step_advice(self.run.scenario, self.replay.fits[best], self.run.world.interval_s)
 
