@@ -18,4 +18,4 @@ def velocity(vector: list[float] | None) -> str:
     east, north = vector
     heading = COMPASS[round(math.degrees(math.atan2(east, north)) / 22.5) % 16]
     towards = f" towards {heading}" if east or north else ""
-    return f"{math.hypot(east, north):.3g} m/s{towards} ({east:.2f} east, {north:.2f} north)"
+    return f"{number(math.hypot(east, north))} m/s{towards} ({east:.2f} east, {north:.2f} north)"

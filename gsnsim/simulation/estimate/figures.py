@@ -114,7 +114,7 @@ def velocity_over_time(dataset: xr.Dataset, summary: dict[str, Any]) -> Figure:
 
 def side_by_side(summary: dict[str, Any]) -> Figure:
     """Each protocol's velocity as an arrow, and the centralised fit with its 95% region."""
-    figure, (axes,) = panels(width=7, height=4)
+    figure, (axes,) = panels(height=3.6)
     methods = [(short_name(one["protocol"]), one["velocity_mps"]) for one in summary["comparison"]]
     for i, (name, velocity) in enumerate(methods):
         if velocity:
