@@ -1,7 +1,7 @@
-"""What a window of samples says about the parameters: the slope and curvature of its likelihood.
+"""The score and the information matrix of one window of samples, by restricted maximum likelihood.
 
 The likelihood is that of the differences from the window's last sample, with the variance profiled out.
-So it does not depend on the field's offset or scale. The cost is O(samples³).
+So it does not depend on the field's zero or unit. The cost is O(samples³).
 """
 
 import math
@@ -14,25 +14,24 @@ from gsnsim import kernel
 from ..linear import Floats, invert_root
 from .model import (
     DECAY,
+    DRIFT,
+    DRIFT_LAG,
     LENGTH,
     NOISE,
     OFFSET,
     PARAMETERS,
     SENSOR,
     STEP,
-    VALUE,
     VX,
     VY,
     Model,
     X,
     Y,
-    carry,
     variogram,
 )
 
-FEWEST = 5
-"""A window of fewer samples says nothing."""
-FEWEST_TO_JUDGE = 11
+FEWEST, FEWEST_FOR_OUTLIERS = 5, 11
+"""The fewest samples in a window that is used, and in one that is tested for outliers. Set by trial."""
 OUTLIER_SHARE = 0.7
 """A sample is an outlier if leaving it out removes this share of the sum of squares: 7.5 σ among 26."""
 
@@ -40,137 +39,144 @@ OUTLIER_SHARE = 0.7
 class Fit(NamedTuple):
     """A model fitted to the values z of a window."""
 
-    carried: Floats
+    moved: Floats
     root: Floats
-    """Rows that turn z into independent differences of equal variance."""
+    """The whitening matrix W, whose rows turn z into independent differences of equal variance."""
     precision: Floats
-    """The upper triangle of P, which is rootᵀ · root."""
+    """The upper triangle of P = WᵀW."""
     weights: Floats
     """Pz."""
     squares: float
-    """zᵀPz, or 0 if the window says nothing."""
+    """zᵀPz."""
 
 
 @kernel
-def fit_window(window: Floats, model: Model) -> tuple[Fit, int]:
-    """Fit the model to a table of samples."""
-    count = window.shape[1]
+def whitening(moved: Floats, model: Model) -> tuple[Floats, bool]:
+    """W for samples in the moving frame, and whether their covariance is positive definite."""
+    count = moved.shape[1]
     last = count - 1
-    carried, flops = carry(window, count, model)
-    root, precision, weights = np.empty((last, count)), np.zeros((count, count)), np.zeros(count)
-    definite, squares = False, 0.0
-    if count >= FEWEST:
-        definite, whitening = _whiten(carried, model, root)
-        flops += whitening
-    for k in range(last if definite else 0):
-        white = 0.0
-        for j in range(k + 1):
-            white += root[k, j] * (window[VALUE, j] - window[VALUE, last])
-            share = root[k, j]
-            for i in range(count):
-                precision[j, i] += share * root[k, i]
-        precision[last, last] += root[k, last] * root[k, last]
-        for i in range(count):
-            weights[i] += white * root[k, i]
-        squares += white * white
-        flops += (k + 1) * (3 + 2 * count) + 2 * count + 4
-    return Fit(carried, root, precision, weights, squares if 1e-200 < squares < 1e200 else 0.0), flops
-
-
-@kernel
-def _whiten(carried: Floats, model: Model, root: Floats) -> tuple[bool, int]:
-    last, count = root.shape
-    base = np.empty(count)
-    flops = variogram(carried, last, model, base)
+    root, base = np.empty((last, count)), np.empty(count)
+    variogram(moved, last, model, base)
     for i in range(last):
-        flops += variogram(carried, i, model, root[i]) + 2 * (last - i)
+        variogram(moved, i, model, root[i])
         for j in range(i, last):
             root[i, j] = base[i] + base[j] - root[i, j]
-    definite, inverting = invert_root(root, last)
+    definite = invert_root(root, last)[0]
     for i in range(last):
         total = 0.0
         for j in range(i + 1):
             total -= root[i, j]
         root[i, last] = total
-    return definite, flops + inverting + last * count // 2
+    return root, definite
 
 
 @kernel
-def outlier(fit: Fit) -> tuple[int, int]:
-    """The sample that the others contradict, or -1."""
+def innovations(root: Floats, values: Floats) -> tuple[Floats, float]:
+    """Wz, and its sum of squares."""
+    last = len(values) - 1
+    white, squares = np.empty(last), 0.0
+    for k in range(last):
+        total = 0.0
+        for j in range(k + 1):
+            total += root[k, j] * (values[j] - values[last])
+        white[k] = total
+        squares += total * total
+    return white, squares
+
+
+@kernel
+def fit_window(moved: Floats, root: Floats, white: Floats, squares: float) -> Fit:
+    """Complete a fit from the whitening matrix and the innovations."""
+    last, count = root.shape
+    precision, weights = np.zeros((count, count)), np.zeros(count)
+    for k in range(last):
+        for j in range(k + 1):
+            entry = root[k, j]
+            for i in range(count):
+                precision[j, i] += entry * root[k, i]
+        precision[last, last] += root[k, last] * root[k, last]
+        for i in range(count):
+            weights[i] += white[k] * root[k, i]
+    return Fit(moved, root, precision, weights, squares)
+
+
+@kernel
+def outlier(fit: Fit) -> int:
+    """The sample whose leave-one-out residual is too large, or -1."""
     count = len(fit.weights)
-    if count < FEWEST_TO_JUDGE:
-        return -1, 0
+    if count < FEWEST_FOR_OUTLIERS:
+        return -1
     worst, most = -1, OUTLIER_SHARE * fit.squares
     for i in range(count):
         removed = fit.weights[i] * fit.weights[i] / fit.precision[i, i]
         if removed > most:
             worst, most = i, removed
-    return worst, 1 + 2 * count
+    return worst
 
 
 @kernel
-def gradient(fit: Fit, model: Model) -> tuple[float, float, int]:
+def gradient(fit: Fit, model: Model) -> tuple[float, float]:
     """The kriged gradient of the field at the last sample. It leaves out the decay."""
     gx = gy = 0.0
     last = len(fit.weights) - 1
     for i in range(last):
-        dx, dy = fit.carried[X, i] - fit.carried[X, last], fit.carried[Y, i] - fit.carried[Y, last]
+        dx, dy = fit.moved[X, i] - fit.moved[X, last], fit.moved[Y, i] - fit.moved[Y, last]
         share = fit.weights[i] / math.sqrt(1.0 + dx * dx + dy * dy)
         gx, gy = gx + share * dx, gy + share * dy
-    return model.xx * gx + model.xy * gy, model.xy * gx + model.yy * gy, 12 * last + 6
+    return model.xx * gx + model.xy * gy, model.xy * gx + model.yy * gy
 
 
 @kernel
-def weigh(fit: Fit, model: Model, score: Floats, information: Floats) -> int:
-    """Fill in the log-likelihood's slope by each parameter, and the average information matrix.
+def score_and_information(fit: Fit, model: Model, score: Floats, information: Floats) -> None:
+    """Fill in the gradient of the log-likelihood by θ, and the average information matrix.
 
     That is the mean of the observed and the expected information, which needs no product of two matrices.
     """
     last, count = fit.root.shape
-    pulls, along, white = np.zeros((count, PARAMETERS)), np.zeros(PARAMETERS), np.zeros((last, PARAMETERS))
-    flops = _differentiate(fit, model, pulls, score)
+    working, white = np.zeros((count, PARAMETERS)), np.zeros((last, PARAMETERS))
+    quadratic = np.zeros(PARAMETERS)
+    _differentiate(fit, model, working, score)
     for i in range(count):
         for k in range(PARAMETERS):
-            along[k] += fit.weights[i] * pulls[i, k]
+            quadratic[k] += fit.weights[i] * working[i, k]
         for j in range(i if i < last else 0, last):
             for k in range(PARAMETERS):
-                white[j, k] += fit.root[j, i] * pulls[i, k]
-    half = 0.5 / fit.squares * last
+                white[j, k] += fit.root[j, i] * working[i, k]
+    half_precision = 0.5 / fit.squares * last
     for k in range(PARAMETERS):
-        score[k] -= half * along[k]
-        mean = along[k] / fit.squares
+        score[k] -= half_precision * quadratic[k]
+        mean = quadratic[k] / fit.squares
         for j in range(k + 1):
-            total = -mean * along[j]
+            total = -mean * quadratic[j]
             for i in range(last):
                 total += white[i, k] * white[i, j]
-            information[k, j] = information[j, k] = half * total
-    pairs = PARAMETERS * (PARAMETERS + 1) // 2
-    return int(flops + 2 + PARAMETERS * (2 * count + last * (count + 2) + 3) + pairs * (2 + 2 * last))
+            information[k, j] = information[j, k] = half_precision * total
 
 
 @kernel
-def _differentiate(fit: Fit, model: Model, pulls: Floats, traces: Floats) -> int:
-    """For the slope Γ′ of the variogram by each parameter, give Γ′Pz and half the trace of PΓ′."""
-    carried, count, slope = fit.carried, len(fit.weights), np.empty(PARAMETERS)
+def _differentiate(fit: Fit, model: Model, working: Floats, traces: Floats) -> None:
+    """For the derivative Γ′ of the variogram by each parameter: the working variate Γ′Pz, and tr(PΓ′) / 2."""
+    moved, count, slope = fit.moved, len(fit.weights), np.empty(PARAMETERS)
     for k in range(PARAMETERS):
         traces[k] = 0.0
     for j in range(count):
         for i in range(j + 1, count):
-            dx, dy = carried[X, i] - carried[X, j], carried[Y, i] - carried[Y, j]
-            dt = carried[STEP, i] - carried[STEP, j]
-            aged = model.decay * dt * dt
-            square = dx * dx + dy * dy + aged
+            dx, dy, dt = moved[X, i] - moved[X, j], moved[Y, i] - moved[Y, j], moved[STEP, i] - moved[STEP, j]
+            lag = dt * dt
+            decayed = model.decay * lag
+            square = dx * dx + dy * dy + decayed
             rise = 1.0 / math.sqrt(1.0 + square)
-            drift = -rise * dt
-            offset = 0.0 if carried[SENSOR, i] == carried[SENSOR, j] else model.offset
-            slope[VX] = drift * (model.xx * dx + model.xy * dy)
-            slope[VY] = drift * (model.xy * dx + model.yy * dy)
-            slope[LENGTH] = -rise * square - 2.0 * (model.noise + offset)
-            slope[NOISE], slope[DECAY], slope[OFFSET] = model.noise, 0.5 * rise * aged, offset
-            mine, theirs, shared = fit.weights[i], fit.weights[j], fit.precision[j, i]
+            by_shift = -rise * dt
+            offset, drift = model.offset, model.drift
+            if moved[SENSOR, i] == moved[SENSOR, j]:
+                offset, drift = 0.0, drift * lag / (DRIFT_LAG + lag)
+            slope[VX] = by_shift * (model.xx * dx + model.xy * dy)
+            slope[VY] = by_shift * (model.xy * dx + model.yy * dy)
+            slope[LENGTH] = -rise * square - 2.0 * (model.noise + offset + drift)
+            slope[NOISE], slope[DECAY] = model.noise, 0.5 * rise * decayed
+            slope[OFFSET], slope[DRIFT] = offset, drift
+            weight_i, weight_j, precision = fit.weights[i], fit.weights[j], fit.precision[j, i]
             for k in range(PARAMETERS):
-                pulls[i, k] += slope[k] * theirs
-                pulls[j, k] += slope[k] * mine
-                traces[k] += slope[k] * shared
-    return count * (count - 1) // 2 * (27 + 6 * PARAMETERS)
+                working[i, k] += slope[k] * weight_j
+                working[j, k] += slope[k] * weight_i
+                traces[k] += slope[k] * precision
