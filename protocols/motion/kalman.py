@@ -103,9 +103,8 @@ def update(velocity: Velocity, f: Record, gx: float, gy: float, dz_dt: float, r:
 
 
 @kernel
-def publish_motion(published: Numbers, vx: float, vy: float, xx: float, xy: float, yy: float) -> int:
-    """Fill the `MOTION` columns from a velocity and its covariance. Gives its flops."""
+def publish_motion(published: Numbers, vx: float, vy: float, xx: float, xy: float, yy: float) -> None:
+    """Fill the `MOTION` columns from a velocity and its covariance."""
     sx, sy = math.sqrt(max(xx, 1e-100)), math.sqrt(max(yy, 1e-100))
     published[0], published[1], published[2], published[3] = vx, vy, sx, sy
     published[4] = min(max(xy / (sx * sy), -1.0), 1.0)
-    return 4

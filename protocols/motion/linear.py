@@ -1,4 +1,4 @@
-"""Small symmetric positive definite matrices, for kernels. Each function returns its flops."""
+"""Small symmetric positive definite matrices, for kernels."""
 
 import math
 
@@ -11,18 +11,17 @@ Floats = NDArray[np.floating]
 
 
 @kernel
-def invert_root(matrix: Floats, n: int) -> tuple[bool, int]:
+def invert_root(matrix: Floats, n: int) -> bool:
     """Replace the leading n × n block by the lower triangle W whose WᵀW is its inverse.
 
     Only the block's upper triangle is read. Gives False if it is not positive definite.
     """
-    flops = 0
     for i in range(n):
         for j in range(i):
             matrix[i, j] = 0.0
     for k in range(n):
         if not matrix[k, k] > 0:
-            return False, flops
+            return False
         scale = 1.0 / math.sqrt(matrix[k, k])
         matrix[k, k] = 1.0
         for j in range(n):
@@ -34,13 +33,11 @@ def invert_root(matrix: Floats, n: int) -> tuple[bool, int]:
             for j in range(i, n):
                 matrix[i, j] -= share * matrix[k, j]
             matrix[k, i] = 0.0
-            flops += 2 * (k + 1 + n - i)
-        flops += 2 + n
-    return True, flops
+    return True
 
 
 @kernel
-def solve(root: Floats, vector: Floats, n: int) -> int:
+def solve(root: Floats, vector: Floats, n: int) -> None:
     """Multiply `vector` in place by the inverse whose root `invert_root` gave."""
     for i in range(n - 1, -1, -1):
         total = 0.0
@@ -52,13 +49,12 @@ def solve(root: Floats, vector: Floats, n: int) -> int:
         for i in range(j, n):
             total += root[i, j] * vector[i]
         vector[j] = total
-    return 2 * n * (n + 1)
 
 
 @kernel
-def inverse_entry(root: Floats, n: int, row: int, column: int) -> tuple[float, int]:
+def inverse_entry(root: Floats, n: int, row: int, column: int) -> float:
     """One entry of the inverse whose root `invert_root` gave."""
     total, first = 0.0, max(row, column)
     for i in range(first, n):
         total += root[i, row] * root[i, column]
-    return total, 2 * (n - first)
+    return total

@@ -154,7 +154,7 @@ def step_shape(sums: Record, weight: float, b: Record, max_lag: int, root: Float
             entry += 1
         target[i] = sums.vector[i] + DAMPING * root[i, i] * theta[i] + prior * usual[i]
         root[i, i] += DAMPING * root[i, i] + prior
-    if not invert_root(root, SHAPE_SIZE)[0]:
+    if not invert_root(root, SHAPE_SIZE):
         return False
     solve(root, target, SHAPE_SIZE)
     most = 0.3 + 0.6 * mean_loss

@@ -109,7 +109,7 @@ def scoring_step(belief: Any, pooled: Any) -> tuple[Floats, bool]:
             entry += 1
         root[i, i] += DAMPING
         target[i] = pooled.vector[i] + DAMPING * theta[i]
-    if not invert_root(root, PARAMETERS)[0]:
+    if not invert_root(root, PARAMETERS):
         return root, False
     solve(root, target, PARAMETERS)
     vx, vy, entry = theta[VX], theta[VY], 0

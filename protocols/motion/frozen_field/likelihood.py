@@ -61,7 +61,7 @@ def whitening(moved: Floats, model: Model) -> tuple[Floats, bool]:
         variogram(moved, i, model, root[i])
         for j in range(i, last):
             root[i, j] = base[i] + base[j] - root[i, j]
-    definite = invert_root(root, last)[0]
+    definite = invert_root(root, last)
     for i in range(last):
         total = 0.0
         for j in range(i + 1):

@@ -26,8 +26,8 @@ Simulated fronts do not need it. It was set with the barometers' record of the T
 def publish(belief: Any, root: Floats, unit_mps: float, published: Floats) -> None:
     """Publish the velocity and its covariance, given the root of the covariance of θ."""
     vx, vy = belief.theta[VX], belief.theta[VY]
-    xx, yy = inverse_entry(root, PARAMETERS, VX, VX)[0], inverse_entry(root, PARAMETERS, VY, VY)[0]
-    xy = inverse_entry(root, PARAMETERS, VX, VY)[0]
+    xx, yy = inverse_entry(root, PARAMETERS, VX, VX), inverse_entry(root, PARAMETERS, VY, VY)
+    xy = inverse_entry(root, PARAMETERS, VX, VY)
     square, variance = vx * vx + vy * vy, VARIANCE_SHARE * (xx + yy)
     scale = VARIANCE_SHARE * (1.0 + BIAS_GAIN * variance / (square + variance))
     # Drift stands in for slow sensors only roughly. It leaves a bias of about the speed at which the field

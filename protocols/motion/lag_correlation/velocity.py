@@ -92,7 +92,7 @@ def find_skew(f: Record, squared_slowness: float) -> tuple[float, float]:
     matrix[1, 1] += ridge
     matrix[2, 2] += ridge
     matrix[3, 3] *= NOISE_RIDGE
-    if not invert_root(matrix, TERMS)[0]:
+    if not invert_root(matrix, TERMS):
         return 0.0, 100.0
     solve(matrix, b, TERMS)
     residual_squares = sums.squares

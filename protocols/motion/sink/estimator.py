@@ -41,7 +41,7 @@ class Motion(NamedTuple):
     spin_variance: float
 
     def at(self, x_m: float, y_m: float) -> tuple[dict[str, float], int]:
-        """What a node at this place publishes."""
+        """What a node at this place publishes, and the flops."""
         vx, vy, sx, sy, correlation = self.at_centre
         dx, dy, spin, variance = x_m - self.x_m, y_m - self.y_m, self.spin_per_s, self.spin_variance
         xx, xy, yy = (
@@ -50,8 +50,8 @@ class Motion(NamedTuple):
             sy * sy + variance * dx * dx,
         )
         published = np.empty(len(MOTION))
-        flops = 19 + publish_motion(published, vx - spin * dy, vy + spin * dx, xx, xy, yy)
-        return dict(zip(MOTION, published.tolist(), strict=True)), flops
+        publish_motion(published, vx - spin * dy, vy + spin * dx, xx, xy, yy)
+        return dict(zip(MOTION, published.tolist(), strict=True)), 23
 
 
 def fit_site(

@@ -84,16 +84,16 @@ def test_the_algebra_is_numpys(n):
     rng = np.random.default_rng(n)
     half, vector = rng.standard_normal((n, n + 2)), rng.standard_normal(n)
     root, inverse, solved = np.triu(half @ half.T), np.linalg.inv(half @ half.T), vector.copy()
-    assert invert_root(root, n)[0]
+    assert invert_root(root, n)
     solve(root, solved, n)
     np.testing.assert_allclose(root.T @ root, inverse)
     np.testing.assert_allclose(solved, inverse @ vector)
-    assert inverse_entry(root, n, 0, n - 1)[0] == pytest.approx(inverse[0, -1])
+    assert inverse_entry(root, n, 0, n - 1) == pytest.approx(inverse[0, -1])
 
 
 @pytest.mark.parametrize("corner", [1.0, 0.5, np.nan])
 def test_a_matrix_that_is_not_positive_definite_is_refused(corner):
-    assert not invert_root(np.array([[1.0, 1.0], [1.0, corner]]), 2)[0]
+    assert not invert_root(np.array([[1.0, 1.0], [1.0, corner]]), 2)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -1,4 +1,4 @@
-"""`correlogram` under simulated rain, its costs, and its real errors with each network left out."""
+"""Errors under `rain` with real sensors' traits, and `correlogram`'s with each real network left out."""
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,15 @@ def simulated() -> None:
     eight, steps = n.query("neighbours == 8"), runs[0].summary["steps"]
     show("Flops a step of the busiest node of degree 8", eight.flops.max() / steps, at_most=20_000)
     show("  its bytes", eight.bytes_sent.max() / steps, at_most=266)
+
+
+def cars() -> None:
+    """Moving sensors need `frozen-field`."""
+    keys = {"deployment.nodes": 100, "radio.range_m": 1500, "sensor.gain_sd": 0.4, "field.lifetime_s": 1200}
+    runs = (gsnsim.run("cars-in-rain", keys | {"seed": seed}, progress=False) for seed in SEEDS)
+    errors = [run.summary["relative_error"] for run in runs]
+    show("frozen-field on 100 cars whose gains differ: the nodes' mean error", np.mean(errors), at_most=0.08)
+    show("  its standard error", np.std(errors, ddof=1) / np.sqrt(len(errors)))
 
 
 def real_error(event, filter_steps: int) -> float:
@@ -56,4 +65,5 @@ def networks_left_out() -> None:
 
 if __name__ == "__main__":
     simulated()
+    cars()
     networks_left_out()
