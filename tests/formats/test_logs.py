@@ -186,3 +186,10 @@ def test_real_opensense_gauges(data):
     assert (found.rain, found.lonlat, found.interval_s, len(found.labels)) == (True, True, 60, 10)
     np.testing.assert_array_equal(found.values, peer.rainfall_amount.T)
     np.testing.assert_array_equal(found.xy, np.column_stack([peer.lon, peer.lat]))
+
+
+@pytest.mark.parametrize(("mark", "suspected"), [(999.9, True), (-99, True), (9, False), (500, False)])
+def test_a_far_value_of_nines_is_pointed_out(mark, suspected):
+    log = WIDE.fillna(mark)
+    assert (f"--missing={mark}." in read_log(log, PLACES).notes[-1]) == suspected
+    assert "--missing" not in read_log(log, PLACES, TableOptions(missing=[str(mark)])).notes[-1]

@@ -1,6 +1,7 @@
 """A sensor log, on a regular time grid and ready to replay."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +24,7 @@ _RAIN_UNIT = re.compile(r"(mm|in|inch)\s*(/\s*\d*\s*(h|hr|hour|min)|h(r)?\^?-1)"
 _NOT_RAIN = re.compile(r"temp|irradi|strahl|ghi|power|current|wind|humid|pressure", re.I)
 _NOT_RAIN_UNIT = re.compile(r"°.*|deg.*|[CK]|k?W.*|h?Pa|%", re.I)
 _DRY_SHARE = 0.2
+_NINES = re.compile(r"-?99+(\.9+)?")
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,7 @@ def read_log(
         f"Taken as rain, where zero means dry: {reason}."
         if rain
         else f"Zero is a value like any other: {reason}.",
+        *_suspected_fill_values(values),
     ]
     return SensorLog(
         labels=labels,
@@ -101,6 +104,20 @@ def read_log(
         rain=rain,
         notes=notes,
     )
+
+
+def _suspected_fill_values(values: Floats) -> Iterator[str]:
+    """A note on each extreme that is all nines, and farther from the other values than those spread."""
+    low, high = np.nanmin(values), np.nanmax(values)
+    for extreme in (low, high):
+        if not _NINES.fullmatch(mark := f"{extreme:.10g}"):
+            continue
+        rest = values[(values > low) & (values < high)]
+        if len(rest) and np.abs(rest - extreme).min() > np.ptp(rest):
+            yield (
+                f"{mark} lies far from all other values, and is taken as a reading. "
+                f"If it marks a gap, pass --missing={mark}."
+            )
 
 
 def _sensors(xy: Floats, lonlat: bool) -> str:
