@@ -1,5 +1,7 @@
 """What `estimate` chooses, and what it says of its own result."""
 
+import re
+
 import numpy as np
 import pytest
 from log_scenes import as_log, drifting, error, places, showers
@@ -91,6 +93,14 @@ def test_a_log_that_is_too_fine_is_thinned_unless_the_step_is_set():
     assert thinned["interval_s"] > 15 and error(thinned["velocity_mps"], V) < 0.2
     kept = gsnsim.estimate(log, interval_s=3).summary
     assert kept["interval_s"] == 3 and "Pass --interval-s" in kept["notes"][-1]
+
+
+@pytest.mark.parametrize("range_m", [3, 1e6])
+def test_the_advice_on_a_bad_range_gives_a_good_estimate(range_m):
+    notes = " ".join(gsnsim.estimate(LOG, range_m=range_m).summary["notes"])
+    assert "--interval-s" not in notes
+    summary = gsnsim.estimate(LOG, range_m=float(re.findall(r"Pass --range-m (\d+)", notes)[0])).summary
+    assert summary["trust"] == "good" and summary["coverage"] > 0.9
 
 
 def test_moving_sensors_are_judged_by_what_the_estimate_foretells():

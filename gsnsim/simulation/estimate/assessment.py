@@ -48,13 +48,13 @@ class Assessment:
     def best(self) -> int:
         """The most trusted event, and of those the least uncertain; if none has any trust, the longest."""
 
-        def doubt(index: int) -> tuple[int, bool, float]:
+        def rank(index: int) -> tuple[int, bool, float]:
             velocity, sd, trust, _ = self.verdicts[index]
             if trust == "none":
                 return RANKS.index(trust), bool(np.isnan(velocity).any()), -len(self.replay.events[index])
             return RANKS.index(trust), False, np.hypot(*sd) / np.hypot(*velocity)
 
-        return min(range(len(self.verdicts)), key=doubt)
+        return min(range(len(self.verdicts)), key=rank)
 
     def as_keys(self) -> dict[str, Any]:
         """The best event's figures, and the list of all."""
@@ -74,7 +74,8 @@ class Assessment:
             several = f"{len(events):,} events. The estimated motion is that of the {which}"
             yield f"The log has {several if len(events) > 1 else 'one event'}, from {start} to {end}."
         if not self.replay.moving:
-            yield from step_advice(self.run.scenario, self.replay.fits[best], self.run.world.interval_s)
+            fit, xy = self.replay.fits[best], self.replay.xy
+            yield from step_advice(self.run.scenario, fit, xy, self.run.world.interval_s)
 
     def _figures(self, index: int) -> dict[str, Any]:
         central = None if self.replay.moving else own_verdict(self.replay.fits[index]).as_keys()

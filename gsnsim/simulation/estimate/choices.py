@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gsnsim.base.arrays import Floats
 from gsnsim.base.errors import InputError
 from gsnsim.oracles.correlogram.methods.analysis import ENOUGH_STEPS, Analysis
 from gsnsim.oracles.correlogram.methods.pairs import NEIGHBOURS, radius_for
@@ -70,7 +71,7 @@ def choose_range(replay: Replay) -> tuple[float, str]:
     if replay.xy.shape[-2] <= NEIGHBOURS:
         why = "which lets most sensors hear all others"
     range_m = _rounded_up(range_m) if range_m else 1.0
-    return range_m, f"Chose a radio range of {range_m:,g} m, {why}. --range-m sets another."
+    return range_m, f"Chose a radio range of {range_m:,.10g} m, {why}. --range-m sets another."
 
 
 def choose_interval(replay: Replay, range_m: float) -> tuple[float, str] | None:
@@ -87,21 +88,25 @@ def choose_interval(replay: Replay, range_m: float) -> tuple[float, str] | None:
     )
 
 
-def step_advice(scenario: Scenario, fit: Analysis, interval_s: float) -> Iterator[str]:
-    """The flags that mend a range or a step with which the nodes cannot measure the lags."""
+def step_advice(scenario: Scenario, fit: Analysis, xy: Floats, interval_s: float) -> Iterator[str]:
+    """The flags that mend a range or a step with which nodes at `xy` cannot measure the lags."""
     if own_verdict(fit).trust == "none":
         return
     stride_m = fit.crest_speed * interval_s
     crossing = scenario.radio.range_m / stride_m
+    suitable_m = _rounded_up(max(radius_for(xy), FEWEST_STEPS * stride_m))
     if crossing > 2 * MOST_STEPS:  # up to here the shorter links still serve
+        flags = [f"--range-m {suitable_m:.10g}"] if suitable_m < scenario.radio.range_m else []
+        if (left := min(crossing, suitable_m / stride_m)) > MOST_STEPS:
+            flags.append(f"--interval-s {interval_s * round(left / BEST_STEPS):g}")
         yield (
             f"The field needs {crossing:,.0f} steps to cross the radio's range, more than nodes remember. "
-            f"Pass --interval-s {interval_s * round(crossing / BEST_STEPS):g}, or a smaller --range-m."
+            f"Pass {' '.join(flags)}."
         )
     elif crossing < FEWEST_STEPS / 2:
         yield (
             f"The field crosses the radio's range in {crossing:.2g} steps, too few to measure. "
-            f"Pass --range-m {_rounded_up(FEWEST_STEPS * stride_m):g}, or sample more often."
+            f"Pass --range-m {suitable_m:.10g}, or sample more often."
         )
 
 

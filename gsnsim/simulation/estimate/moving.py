@@ -41,8 +41,8 @@ def verdict_on_moving(
         reason = "a velocity that is half the speed off foretells other sensors' samples about as well"
         if wins[2:4].min() > BEATS_RIVAL > np.abs(wins[4:]).max():
             reason = Flaw.FRONT.value
-        doubt = speed if reason == Flaw.FRONT.value else speed / 2
-        return Verdict(velocity, np.fmax(sd, doubt), "rough", reason)
+        least_sd = speed if reason == Flaw.FRONT.value else speed / 2
+        return Verdict(velocity, np.fmax(sd, least_sd), "rough", reason)
     # Having beaten those rivals, it lies within a quarter of the speed of the best: about two of these.
     sd = np.fmax(sd, speed / 8)
     if (spread := np.hypot(*sd) / speed) > GOOD_SPREAD:

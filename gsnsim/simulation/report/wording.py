@@ -30,8 +30,8 @@ def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
             )
         if "trust" in summary:
             rows.append(("Trust", f"{summary['trust']}: {summary['trust_reason']}"))
-        if (summary.get("central_fit") or {}).get("trust", "none") != "none":
-            rows.append(("Centralised fit", velocity(summary["central_fit"]["velocity_mps"])))
+        if (fit := summary.get("central_fit")) and fit["trust"] != "none":
+            rows.append(("Centralised fit", f"{velocity(fit['velocity_mps'])}, trust {fit['trust']}"))
         if summary["true_velocity_mps"]:
             rows += [
                 ("True motion", velocity(summary["true_velocity_mps"])),

@@ -69,6 +69,12 @@ def test_a_straight_front_shows_only_the_speed_across_it(profile):
     assert error(verdict.velocity, (5, 0)) < 0.05 and verdict.sd[0] < 0.5 and verdict.sd[1] > 4
 
 
+def test_a_front_on_a_daily_cycle_is_no_wave():
+    cycle = np.sin(np.arange(600) * 2 * np.pi / 288)[:, None]
+    verdict = judged(straight(XY, 600, (5, 0), lambda t: np.tanh(t / 3)) + 1.5 * cycle)
+    assert (verdict.trust, verdict.reason) == ("rough", Flaw.FRONT.value) and verdict.sd[1] > 4
+
+
 def test_a_wave_moves_with_its_crests():
     verdict = judged(straight(XY, 120, V, lambda t: np.sin(t / 2) * np.exp(-((t / 20) ** 2))))
     assert verdict.trust == "good" and error(verdict.velocity, V) < 0.03 and verdict.sd.max() < 0.5

@@ -1,5 +1,7 @@
 """Sensors' series, made comparable whatever their offsets, gains and gaps."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
@@ -15,6 +17,9 @@ This and the time constants were chosen on simulated rain and on the real record
 """
 SWING = 0.3
 """A rise or fall counts from this share of the series' range. A judgement."""
+STEEP = 0.2
+"""It must also reach this share of the steepest slope. The Tonga pressure wave's third swing has 0.29, and a
+simulated daily cycle of 12 K under a front of 8 K has 0.12."""
 
 
 def bridged(values: Floats) -> Floats:
@@ -50,7 +55,8 @@ def _low_pass(series: Floats, steps: float) -> Floats:
 def oscillates(values: Floats, delays: Floats) -> bool:
     """Whether the sensors' mean series, with their delays in steps taken out, swings three times or more.
 
-    A front rises or falls once, and a band does each once. A wave goes on.
+    A front rises or falls once, and a band does each once. A wave goes on. Swings that are far gentler than
+    the steepest do not count, or a front on a daily cycle would be a wave.
     """
     series, steps = bridged(values), np.arange(len(values))
     lively = np.flatnonzero(np.ptp(series, axis=0) > 0)
@@ -60,13 +66,18 @@ def oscillates(values: Floats, delays: Floats) -> bool:
         [np.interp(steps + delay, steps, one) for one, delay in zip(series.T, delays, strict=True)], 0
     )
     beam = uniform_filter1d(beam, 3, mode="nearest")
-    least, low, high, swings = SWING * np.ptp(beam), beam[0], beam[0], [0]
-    for value in beam:
-        low, high = min(low, value), max(high, value)
-        if swings[-1] != 1 and value - low > least:
-            swings, high = [*swings, 1], value
-        elif swings[-1] != -1 and high - value > least:
-            swings, low = [*swings, -1], value
-        if len(swings) > 3:
-            return True
-    return False
+    turns = _turning_points(beam, SWING * np.ptp(beam))
+    slopes = np.array([np.abs(np.diff(beam[first : last + 1])).max() for first, last in pairwise(turns)])
+    return bool(np.count_nonzero(slopes > STEEP * slopes.max(initial=0)) >= 3)
+
+
+def _turning_points(series: Floats, least: float) -> list[int]:
+    """The steps between which the series rises or falls by more than `least`, in turn."""
+    turns, low, high, direction = list[int](), 0, 0, 0
+    for step, value in enumerate(series):
+        low, high = (step if value < series[low] else low), (step if value > series[high] else high)
+        if direction != 1 and value - series[low] > least:
+            turns, high, direction = [*turns, low], step, 1
+        elif direction != -1 and series[high] - value > least:
+            turns, low, direction = [*turns, high], step, -1
+    return [*turns, high if direction == 1 else low]
