@@ -33,7 +33,7 @@ class SensorSettings(Settings):
         None, description="The error, east and north each, of the place that a node knows."
     )
     exponent: float = Field(1.0, ge=0.1, le=5, description="Wipers: readings rise as this power of the rain.")
-    proportional_noise: float = Field(0.0, ge=0, le=5, description="Wipers: noise as a share of the reading.")
+    proportional_noise: float = Field(0.0, ge=0, le=5, description="Noise as a share of the reading.")
     windscreen_deg: float = Field(
         0.0, ge=0, le=89, description="Wipers: the pane's tilt, by which speed raises the reading."
     )

@@ -74,6 +74,9 @@ class Assessment:
             several = f"{len(events):,} events. The estimated motion is that of the {which}"
             yield f"The log has {several if len(events) > 1 else 'one event'}, from {start} to {end}."
         if not self.replay.moving:
+            pairs = zip(self.verdicts[1:], self.replay.fits[1:], strict=True)
+            if any(nodes.trust == "none" != own_verdict(fit).trust for nodes, fit in pairs):
+                yield "Nodes may still remember the event before. --start and --end give one a fresh network."
             fit, xy = self.replay.fits[best], self.replay.xy
             yield from step_advice(self.run.scenario, fit, xy, self.run.world.interval_s)
 
