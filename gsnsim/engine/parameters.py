@@ -7,11 +7,13 @@ from pydantic import ConfigDict, create_model
 
 from gsnsim.base.errors import ProtocolError
 from gsnsim.base.settings import Settings
+from gsnsim.engine.added import Added
 from gsnsim.engine.protocol import Protocol
 from gsnsim.engine.restrictions import Network
 from gsnsim.engine.states import State
 
-RESERVED = frozenset({*dir(Protocol), *Protocol.__annotations__, "kind"})
+_ADDED = {name for name, member in vars(Protocol).items() if isinstance(member, Added)}
+RESERVED = frozenset({*dir(Protocol), *Protocol.__annotations__, "kind"} - _ADDED)
 
 
 class _Parameters(Settings):
