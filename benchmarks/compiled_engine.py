@@ -10,7 +10,7 @@ import numpy as np
 from common import quickest, scenario_of_degree, seconds, show
 from scipy.sparse import csr_array
 
-from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.loop import Run
 from gsnsim.simulation.scenario.files import read_draft
 
 
@@ -19,7 +19,7 @@ def scenario(nodes, steps, engine="compiled", kind="random"):
 
 
 def build(*arguments, **options):
-    return Simulation(read_draft(scenario(*arguments, **options)).checked())
+    return Run(read_draft(scenario(*arguments, **options)).checked())
 
 
 def node_step_s(run):

@@ -7,14 +7,14 @@ import simpy
 from common import quickest, scenario_of_degree, seconds, show
 
 from gsnsim.engine.radio.links import within
-from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.loop import Run
 from gsnsim.simulation.scenario.files import read_draft
 
 INTERVAL_S = 60
 
 
 def beacons(nodes, steps):
-    return Simulation(read_draft(scenario_of_degree(nodes, steps, "beacon", "events")).checked())
+    return Run(read_draft(scenario_of_degree(nodes, steps, "beacon", "events")).checked())
 
 
 def ours(nodes, steps):

@@ -14,7 +14,7 @@ from gsnsim.base.settings import Settings
 from gsnsim.base.user_code import cause
 from gsnsim.costs.networks import on_network
 from gsnsim.engine.counting.meter import METER
-from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.loop import Run
 from gsnsim.simulation.scenario.schema import Scenario, check_scenario
 
 
@@ -63,7 +63,7 @@ def cited(scenario: Scenario, field: dict[str, Any], folder: Path) -> dict[str, 
     protocol = {"kind": scenario.protocol, **citation.parameters}
     tables = {"steps": citation.steps, "count_flops": True, "field": field, "protocol": protocol}
     own = check_scenario(tables, folder, place)
-    run = Simulation(on_network(own, citation.neighbours + 1, citation.neighbours, folder))
+    run = Run(on_network(own, citation.neighbours + 1, citation.neighbours, folder))
     meter, before = _KernelMeter(), sys.getprofile()
     sys.setprofile(meter)
     try:

@@ -11,7 +11,7 @@ from gsnsim.costs.formulas import BUSIEST, COSTS, ONCE
 from gsnsim.costs.networks import with_keys
 from gsnsim.engine.ledger import MEASURES, Ledger
 from gsnsim.engine.rounds import Round, RoundProtocol
-from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.loop import Run
 from gsnsim.simulation.scenario.schema import Scenario
 
 STEADY_SHARE = 3
@@ -54,7 +54,7 @@ def measure(scenario: Scenario) -> Measurement:
 
     Each type of message is taken by itself, so that one that starts late does not hide one that ends early.
     """
-    run = Simulation(scenario)
+    run = Run(scenario)
     steps, degree = run.world.steps, run.stage.links.degree
     steady_steps = steps // STEADY_SHARE
     for done in run.stepping():
@@ -100,5 +100,5 @@ def _setup(scenario: Scenario) -> dict[tuple[str, str], Ints]:
     if not issubclass(protocol, RoundProtocol) or protocol._table != RoundProtocol._table:
         return {}
     alone = type(protocol.__name__, (_SetupAlone, protocol), {"__module__": protocol.__module__})
-    run = Simulation(replace(with_keys(scenario, steps=1), layers=(lowest._replace(protocol=alone),))).run()
+    run = Run(replace(with_keys(scenario, steps=1), layers=(lowest._replace(protocol=alone),))).run()
     return {item: by_node for item, by_node, _ in _items(run.ledger)}

@@ -13,7 +13,7 @@ from gsnsim.oracles.dust.model import METHODS as DUST_METHODS
 from gsnsim.oracles.flow.methods import FLOW_METHODS
 from gsnsim.oracles.rain.methods import RAIN_METHODS
 from gsnsim.simulation.geojson import NO_PLACE
-from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.loop import Run
 from gsnsim.simulation.records import Record
 from gsnsim.simulation.report.listing import listing
 from gsnsim.simulation.result import Result
@@ -64,13 +64,13 @@ def run(
         check_vacant(out, overwrite=overwrite, folder=True)
     checked = draft.checked()
     with progress_bar("Running", progress) as advance:
-        result = finished(Simulation(checked), advance)
+        result = finished(Run(checked), advance)
         if out is not None:
             result.save(out, overwrite=overwrite)
     return result
 
 
-def finished(simulation: Simulation, advance: Callable[[int, int], None]) -> Result:
+def finished(simulation: Run, advance: Callable[[int, int], None]) -> Result:
     """Run every step, unless the output that is asked for cannot be made."""
     if simulation.scenario.output.geojson and not simulation.world.area.projection:
         raise InputError(NO_PLACE)

@@ -37,7 +37,7 @@ OWN_COLUMNS = frozenset(
 NEVER = np.iinfo(np.int32).max
 
 
-class Simulation:
+class Run:
     """Building one checks everything that can be checked before the first step."""
 
     stage: Stage
@@ -77,7 +77,7 @@ class Simulation:
         self.states = [state.name for state in scenario.protocol._table]
         self.engine = self._build_engine(compiled)
 
-    def run(self, progress: Callable[[int, int], None] | None = None) -> "Simulation":
+    def run(self, progress: Callable[[int, int], None] | None = None) -> "Run":
         """Run every step. `progress` hears the steps done and their total."""
         for done in self.stepping():
             if progress:

@@ -11,7 +11,7 @@ from gsnsim.base.arrays import Floats
 from gsnsim.base.errors import InputError
 from gsnsim.base.seeds import stream
 from gsnsim.oracles.rain.methods.scattered import frozen_field
-from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.loop import Run
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -78,7 +78,7 @@ class NodeLog:
         return np.maximum(rain, 0)
 
 
-def map_scores(run: Simulation) -> dict[str, float]:
+def map_scores(run: Run) -> dict[str, float]:
     """The map against the true field, at random points of the area in the second half of the run."""
     times_s = np.array(run.history.steps) * run.world.interval_s
     log = NodeLog(
@@ -109,7 +109,7 @@ def rain_map(
 
     columns = {name: dataset[name].values.T for name in COLUMNS if name in dataset}
     log = NodeLog(columns, dataset["step"].values * interval_s, interval_s)
-    world = run.world if isinstance(run, Simulation) else None
+    world = run.world if isinstance(run, Run) else None
     reached = [extreme(columns[name]) for extreme in (np.nanmin, np.nanmax) for name in ("x_m", "y_m")]
     x, y = _axes(world.area.bounds if world else reached, pixel_m)
     points, motion = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2), log.motion(row)

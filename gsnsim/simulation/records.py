@@ -14,7 +14,7 @@ import xarray as xr
 from gsnsim.base.csv_files import read_written_csv, write_csv
 from gsnsim.base.errors import InputError
 from gsnsim.engine.tracing import COLUMNS
-from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.loop import Run
 from gsnsim.simulation.summary import FORMAT_VERSION, node_columns, node_names, step_columns, summarise
 
 UNITS = {"_m": "m", "_mps": "m s-1", "_s": "s", "_m2": "m2", "lon": "degrees_east", "lat": "degrees_north"}
@@ -32,7 +32,7 @@ class Record:
     trace: pd.DataFrame | None
 
     @classmethod
-    def of(cls, run: Simulation) -> "Record":
+    def of(cls, run: Run) -> "Record":
         tables = (pd.DataFrame(columns(run), copy=False) for columns in (step_columns, node_columns))
         trace = pd.DataFrame(run.trace.rows, columns=COLUMNS) if run.trace else None
         return cls(summarise(run), run.scenario.as_tables(), next(tables), next(tables), _dataset(run), trace)
@@ -72,7 +72,7 @@ class Record:
         return cls(summary, scenario, steps, nodes, dataset, trace)
 
 
-def _dataset(run: Simulation) -> xr.Dataset:
+def _dataset(run: Run) -> xr.Dataset:
     world, columns = run.world, dict(run.history.columns)
     for name in ("vx_mps", "vy_mps"):
         columns.setdefault(name, np.full_like(columns["x_m"], np.nan))

@@ -13,7 +13,7 @@ from gsnsim.base.errors import InputError
 from gsnsim.base.files import PathLike, atomic, check_vacant
 from gsnsim.engine.radio.model import Radio, RadioSettings
 from gsnsim.simulation.geojson import network_features
-from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.loop import Run
 from gsnsim.simulation.records import Record
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ OPTIONAL_FILES = ("network.geojson", "rain_map.nc", "replay.gif", "trace.csv")
 class Result:
     """The result of a simulation, as `run`, `estimate` and `load_result` return it (docs/results.md)."""
 
-    def __init__(self, record: Record, origin: Simulation | Path) -> None:
+    def __init__(self, record: Record, origin: Run | Path) -> None:
         self._record, self._origin = record, origin
 
     @property
@@ -146,7 +146,7 @@ class Result:
     def _repr_html_(self) -> str:
         from gsnsim.simulation.report.page import run_card
 
-        return run_card(self._origin if isinstance(self._origin, Simulation) else None, self._record)
+        return run_card(self._origin if isinstance(self._origin, Run) else None, self._record)
 
     def _write_pictures(self, folder: Path) -> None:
         """They show the world, which a result folder does not hold, so a loaded result copies them."""
@@ -181,7 +181,7 @@ class Result:
         for row in np.flatnonzero(self.dataset["step"].values == step):
             then = self.dataset.isel(time=row)
             return np.column_stack([then["x_m"], then["y_m"]]), then["alive"].values
-        if isinstance(self._origin, Simulation):
+        if isinstance(self._origin, Run):
             return self._origin.places_at(step)
         raise self._not_kept(step)
 

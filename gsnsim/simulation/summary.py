@@ -11,7 +11,7 @@ from gsnsim.base.names import hint
 from gsnsim.engine.ledger import MEASURES, RECEIVED, SENT
 from gsnsim.engine.tracing import MOST_ROWS
 from gsnsim.simulation.estimate.assessment import Assessment
-from gsnsim.simulation.loop import NEVER, Simulation
+from gsnsim.simulation.loop import NEVER, Run
 from gsnsim.simulation.scenario.logs import Replay
 from gsnsim.simulation.scenario.trace import TraceSettings, trace_span_s
 from gsnsim.simulation.scores import SCORES
@@ -22,7 +22,7 @@ FEW_STEPS = 5
 Columns = dict[str, Any]
 
 
-def summarise(run: Simulation) -> dict[str, Any]:
+def summarise(run: Run) -> dict[str, Any]:
     """What `summary.json` holds."""
     ledger, stage, energy = run.ledger, run.stage, run.energy_by_node()
     by_node, live = _known(run, ledger.by_node()), int(run.alive_by_step[-1])
@@ -62,7 +62,7 @@ def summarise(run: Simulation) -> dict[str, Any]:
     return as_json(summary)  # type: ignore[no-any-return]
 
 
-def _map_scores(run: Simulation) -> dict[str, float]:
+def _map_scores(run: Run) -> dict[str, float]:
     if not (run.scenario.output.rain_map and run.scenario.field):  # a log has no true field
         return {}
     from gsnsim.simulation.network_rain import map_scores
@@ -70,7 +70,7 @@ def _map_scores(run: Simulation) -> dict[str, float]:
     return map_scores(run)
 
 
-def _network_notes(run: Simulation) -> Iterator[str]:
+def _network_notes(run: Run) -> Iterator[str]:
     """Why a run that ended well may have little to show."""
     stage = run.stage
     if isinstance(run.scenario.deployment, TraceSettings):
@@ -94,28 +94,28 @@ def _network_notes(run: Simulation) -> Iterator[str]:
         )
 
 
-def _known(run: Simulation, costs: Columns) -> Columns:
+def _known(run: Run, costs: Columns) -> Columns:
     return costs | {"flops": np.full(len(costs["flops"]), np.nan)} if run.ledger.uncounted else costs
 
 
-def _flop_notes(run: Simulation) -> Iterator[str]:
+def _flop_notes(run: Run) -> Iterator[str]:
     if reason := run.ledger.uncounted:
         yield f"The flops are unknown and left out of the energy: {reason}. count_flops = true measures them."
 
 
-def _trace_notes(run: Simulation) -> list[str]:
+def _trace_notes(run: Run) -> list[str]:
     if run.trace and run.trace.full:
         return [f"The trace ends after {MOST_ROWS:,} rows. Narrow it with output.trace_nodes or trace_types."]
     unknown = sorted(set(run.scenario.output.trace_types or ()) - run.ledger.used().keys())
     return [f"No message of type '{name}' was sent. {hint(name, run.ledger.used())}" for name in unknown]
 
 
-def is_motion(run: Simulation) -> bool:
+def is_motion(run: Run) -> bool:
     """Whether the protocol estimates motion."""
     return "vx_mps" in run.published and "vy_mps" in run.published
 
 
-def _motion(run: Simulation) -> tuple[dict[str, Any], list[str]]:
+def _motion(run: Run) -> tuple[dict[str, Any], list[str]]:
     """The summary's keys on motion, and its notes."""
     if not is_motion(run):
         return {}, []
@@ -132,7 +132,7 @@ def _motion(run: Simulation) -> tuple[dict[str, Any], list[str]]:
     return {name: one if np.isfinite(one).all() else None for name, one in vectors.items()} | scores, []
 
 
-def _lifetime_s(run: Simulation, most_j: float) -> float | None:
+def _lifetime_s(run: Run, most_j: float) -> float | None:
     """When the first battery is empty: as it happened, or else at the busiest node's rate of use."""
     battery_j, world = run.scenario.energy.battery_j, run.world
     if run.flat_from.min() < NEVER:
@@ -140,13 +140,13 @@ def _lifetime_s(run: Simulation, most_j: float) -> float | None:
     return battery_j / most_j * world.steps * world.interval_s if battery_j and most_j else None
 
 
-def _by_type(run: Simulation, which: str) -> Columns:
+def _by_type(run: Run, which: str) -> Columns:
     rows = {"sent": SENT, "received": RECEIVED}
     accounts = run.ledger.used().items()
     return {f"{verb}_{name}": getattr(a, which)[row] for name, a in accounts for verb, row in rows.items()}
 
 
-def step_columns(run: Simulation) -> Columns:
+def step_columns(run: Run) -> Columns:
     """What `steps.csv` holds."""
     steps, costs, scenario = np.arange(run.world.steps), run.ledger.by_step(), run.scenario
     alive_s = run.alive_by_step * run.world.interval_s
@@ -161,7 +161,7 @@ def step_columns(run: Simulation) -> Columns:
     }
 
 
-def node_names(run: Simulation) -> Any:
+def node_names(run: Run) -> Any:
     """The user's labels, as numbers if they all are, else the ids."""
     labels = run.world.deployment.labels
     if labels is None:
@@ -173,7 +173,7 @@ def node_names(run: Simulation) -> Any:
     return np.array(labels, np.int64 if whole else object)
 
 
-def node_columns(run: Simulation) -> Columns:
+def node_columns(run: Run) -> Columns:
     """What `nodes.csv` holds: each node at the last step, and its load over the run."""
     last = {name: column[-1] for name, column in run.history.columns.items()}
     if "state" in last:

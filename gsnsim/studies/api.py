@@ -17,7 +17,7 @@ from gsnsim.base.files import PathLike
 from gsnsim.studies.cluster import cluster
 from gsnsim.studies.folder import StudyFolder
 from gsnsim.studies.job import pack
-from gsnsim.studies.outline import Run
+from gsnsim.studies.outline import PlannedRun
 from gsnsim.studies.plan import Plan, plan_study
 from gsnsim.studies.pool import Keep, Outcome, Task, run_locally
 from gsnsim.studies.report.stats import Results
@@ -160,7 +160,7 @@ def _runner(jobs: int | None, scheduler: str | None) -> AbstractContextManager[R
     return nullcontext(partial(run_locally, jobs=int(jobs)))
 
 
-def _tasks(plan: Plan, runs: list[Run]) -> Iterator[Task]:
+def _tasks(plan: Plan, runs: list[PlannedRun]) -> Iterator[Task]:
     @lru_cache(maxsize=1)
     def job(index: int) -> bytes:
         return pack(plan.setups[index].draft, plan.setups[index].inputs)

@@ -19,7 +19,7 @@ from gsnsim.base import user_code
 from gsnsim.base.errors import InputError
 from gsnsim.base.json_values import as_json
 from gsnsim.engine.ledger import MEASURES
-from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.loop import Run
 from gsnsim.simulation.scenario.files import Draft, flattened
 from gsnsim.simulation.scores import SCORES
 from gsnsim.simulation.summary import step_columns, summarise
@@ -57,7 +57,7 @@ def perform(job: bytes, seed: int, scratch: Path) -> Outcome:
         _check_data(pattern, expected)
     copies = {file: copy for file, sources in code.items() if (copy := _copy(Path(file), sources, scratch))}
     try:
-        run = Simulation(_with_copies(draft, copies).changed({"seed": seed}).checked()).run()
+        run = Run(_with_copies(draft, copies).changed({"seed": seed}).checked()).run()
         return {"summary": summarise(run), "steps": _steps(run)}
     except (Exception, SystemExit) as error:
         cause = str(error) if isinstance(error, InputError) else user_code.cause(error)
@@ -116,7 +116,7 @@ def _with_copies(draft: Draft, copies: dict[str, Path]) -> Draft:
     return replace(draft, tables=moved(draft.tables)) if copies else draft
 
 
-def _steps(run: Simulation) -> dict[str, Any]:
+def _steps(run: Run) -> dict[str, Any]:
     """Errors and costs by step, and the nodes' mean reading, estimate and true motion."""
     steps, history = run.world.steps, run.history
     columns = {name: values for name, values in step_columns(run).items() if name in STEP_COLUMNS}

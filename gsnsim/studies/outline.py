@@ -29,7 +29,7 @@ class Configuration:
 
 
 @dataclass(frozen=True)
-class Run:
+class PlannedRun:
     number: int
     configuration: int
     repeat: int
@@ -53,15 +53,15 @@ class Outline:
         configurations = [Configuration(**entry) for entry in stored["configurations"]]
         return cls(axes, configurations, stored["seeds"], stored["keys"])
 
-    def runs(self) -> Iterator[Run]:
+    def runs(self) -> Iterator[PlannedRun]:
         for index in range(len(self.configurations)):
             yield from self.runs_of(index)
 
-    def runs_of(self, index: int) -> Iterator[Run]:
+    def runs_of(self, index: int) -> Iterator[PlannedRun]:
         """The repeats of one configuration."""
         digest = self.configurations[index].digest
         for repeat, seed in enumerate(self.seeds):
-            yield Run(index * len(self.seeds) + repeat, index, repeat, seed, f"{digest}-{seed}")
+            yield PlannedRun(index * len(self.seeds) + repeat, index, repeat, seed, f"{digest}-{seed}")
 
     def changes_from(self, old: "Outline") -> list[str]:
         """What differs, in the user's words. Nothing if this is the same study."""

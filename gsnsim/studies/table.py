@@ -12,7 +12,7 @@ from gsnsim.base.csv_files import read_written_csv, write_csv
 from gsnsim.base.errors import InputError
 from gsnsim.base.files import atomic
 from gsnsim.studies.folder import StudyFolder
-from gsnsim.studies.outline import FORMAT_VERSION, Outline, Run
+from gsnsim.studies.outline import FORMAT_VERSION, Outline, PlannedRun
 
 VECTORS = {
     "velocity_mps": ("vx_mps", "vy_mps"),
@@ -52,7 +52,7 @@ def read_runs(folder: StudyFolder, outline: Outline) -> pd.DataFrame:
     return table
 
 
-def read_steps(folder: StudyFolder, outline: Outline, runs: Iterable[Run]) -> pd.DataFrame:
+def read_steps(folder: StudyFolder, outline: Outline, runs: Iterable[PlannedRun]) -> pd.DataFrame:
     """The steps of those `runs` that ended well."""
     tables = []
     for run in runs:
@@ -71,7 +71,7 @@ def result_column(name: str, outline: Outline) -> str:
     return f"result.{name}" if any(axis.named and axis.name == name for axis in outline.axes) else name
 
 
-def _identity(run: Run, outline: Outline) -> dict[str, Any]:
+def _identity(run: PlannedRun, outline: Outline) -> dict[str, Any]:
     cells = outline.configurations[run.configuration].cells
     return {
         "run": run.number,
@@ -87,7 +87,7 @@ def _joined(identity: dict[str, Any], results: Mapping[str, Any], outline: Outli
     return identity | {name: value for name, value in named.items() if identity.get(name) is None}
 
 
-def _row(run: Run, outline: Outline, outcome: dict[str, Any]) -> dict[str, Any]:
+def _row(run: PlannedRun, outline: Outline, outcome: dict[str, Any]) -> dict[str, Any]:
     identity = _identity(run, outline)
     if "error" in outcome:
         return identity | {"status": "failed", "error": " ".join(outcome["error"].split())}

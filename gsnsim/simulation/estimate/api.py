@@ -13,7 +13,7 @@ from gsnsim.engine.protocol import Protocol
 from gsnsim.simulation.api import finished
 from gsnsim.simulation.estimate.choices import with_choices
 from gsnsim.simulation.estimate.comparison import comparison
-from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.loop import Run
 from gsnsim.simulation.result import Result
 from gsnsim.simulation.scenario.files import read_draft
 from gsnsim.terminal.progress import progress_bar
@@ -98,7 +98,7 @@ def estimate(
         check_vacant(out, overwrite=overwrite, folder=True)
     with progress_bar("Running", progress) as advance:
         draft, world = with_choices(draft)
-        result = finished(Simulation(draft.checked(), world), advance)
+        result = finished(Run(draft.checked(), world), advance)
         if compare:
             result.summary["comparison"] = comparison(draft, world, result.summary, advance)
         if out is not None:

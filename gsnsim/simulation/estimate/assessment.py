@@ -9,7 +9,7 @@ import numpy as np
 from gsnsim.oracles.correlogram.methods.trust import Verdict, own_verdict, verdict_on
 from gsnsim.simulation.estimate.choices import step_advice
 from gsnsim.simulation.estimate.moving import verdict_on_moving
-from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.loop import Run
 from gsnsim.simulation.scenario.logs import Replay
 from gsnsim.simulation.velocity import late_rows, median_velocity, velocity_sd
 
@@ -26,12 +26,12 @@ def leading_event(summary: dict[str, Any]) -> int:
 class Assessment:
     """A verdict for each of the log's events."""
 
-    run: Simulation
+    run: Run
     replay: Replay
     verdicts: list[Verdict]
 
     @classmethod
-    def of(cls, run: Simulation, replay: Replay) -> "Assessment":
+    def of(cls, run: Run, replay: Replay) -> "Assessment":
         verdicts, log = [], replay.log
         for index, event in enumerate(replay.events):
             rows, steps = late_rows(run.history, event), slice(event.start, event.stop)

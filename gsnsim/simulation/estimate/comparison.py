@@ -6,7 +6,7 @@ from typing import Any
 from gsnsim.base.errors import InputError
 from gsnsim.engine.rounds import RoundProtocol
 from gsnsim.simulation.estimate.assessment import leading_event
-from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.loop import Run
 from gsnsim.simulation.scenario.files import Draft
 from gsnsim.simulation.scenario.protocols import listed
 from gsnsim.simulation.scenario.worlds import World
@@ -30,7 +30,7 @@ def comparison(
             continue
         other = Draft({**draft.tables, "protocol": {"kind": name}}, draft.folder, draft.source)
         try:
-            run = Simulation(other.checked(), world)
+            run = Run(other.checked(), world)
         except InputError:
             continue  # the log breaks one of its restrictions
         summaries.append(summarise(run.run(advance)))

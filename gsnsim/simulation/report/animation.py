@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gsnsim.base.arrays import Floats, Ints
-from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.loop import Run
 from gsnsim.simulation.scenario.logs import Replay
 from gsnsim.world.roads.cars import Cars
 
@@ -38,7 +38,7 @@ class Animation:
     roads: list[Floats]
 
 
-def animation_of(run: Simulation, most_frames: int = MOST_FRAMES) -> Animation:
+def animation_of(run: Run, most_frames: int = MOST_FRAMES) -> Animation:
     history = run.history
     nodes = _middle_nodes(run)
     links = _links(run, nodes, len(history.steps) - 1)
@@ -59,14 +59,14 @@ def animation_of(run: Simulation, most_frames: int = MOST_FRAMES) -> Animation:
     return Animation(nodes, steps, bounds, columns, each, field, limits, roads_of(run))
 
 
-def _middle_nodes(run: Simulation) -> Ints:
+def _middle_nodes(run: Run) -> Ints:
     if run.nodes <= MOST_NODES:
         return np.arange(run.nodes)
     distance = np.nan_to_num(np.abs(run.stage.xy - run.world.area.middle_m).max(1), nan=np.inf)
     return np.sort(np.argpartition(distance, MOST_NODES)[:MOST_NODES])
 
 
-def _links(run: Simulation, nodes: Ints, row: int) -> Ints:
+def _links(run: Run, nodes: Ints, row: int) -> Ints:
     """The others are taken as absent, since shadowing depends on the nodes' ids."""
     xy = np.full((run.nodes, 2), np.nan)
     xy[nodes] = np.column_stack([run.history.columns[name][row, nodes] for name in ("x_m", "y_m")])
@@ -74,7 +74,7 @@ def _links(run: Simulation, nodes: Ints, row: int) -> Ints:
     return np.searchsorted(nodes, pairs[:: len(pairs) // MOST_LINKS + 1])
 
 
-def _bounds(run: Simulation, columns: dict[str, Floats], *, whole: bool) -> Bounds:
+def _bounds(run: Run, columns: dict[str, Floats], *, whole: bool) -> Bounds:
     points = np.column_stack([columns[name][-1 if not whole else ...].ravel() for name in ("x_m", "y_m")])
     corners = np.reshape(run.world.area.bounds, (2, 2)) if whole else [run.world.area.middle_m]
     return with_margin(np.vstack([corners, points]))
@@ -88,7 +88,7 @@ def with_margin(points: Floats) -> Bounds:
     return west, south, east, north
 
 
-def field_picture(run: Simulation, time_s: float, bounds: Bounds, pixels: int) -> Floats:
+def field_picture(run: Run, time_s: float, bounds: Bounds, pixels: int) -> Floats:
     """The true field at the centres of pixels over `bounds`, from the south."""
     west, south, east, north = bounds
     share = (np.arange(pixels) + 0.5) / pixels
@@ -96,16 +96,16 @@ def field_picture(run: Simulation, time_s: float, bounds: Bounds, pixels: int) -
     return run.world.field.values(np.column_stack([x.ravel(), y.ravel()]), time_s).reshape(x.shape)
 
 
-def _pictures(run: Simulation, steps: list[int], bounds: Bounds) -> Floats:
+def _pictures(run: Run, steps: list[int], bounds: Bounds) -> Floats:
     return np.array([field_picture(run, step * run.world.interval_s, bounds, FIELD_PIXELS) for step in steps])
 
 
-def roads_of(run: Simulation) -> list[Floats]:
+def roads_of(run: Run) -> list[Floats]:
     """The streets as lines, unless there are too many to draw."""
     cars = run.world.deployment
     return cars.streets.lines() if isinstance(cars, Cars) and len(cars.streets) <= MOST_ROADS else []
 
 
-def on_open_street_map(run: Simulation) -> bool:
+def on_open_street_map(run: Run) -> bool:
     """Whether a picture of the run's roads owes OpenStreetMap its credit."""
     return isinstance(run.world.deployment, Cars) and run.world.deployment.streets.from_osm

@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 from PIL import Image
 
 from gsnsim.report.style import COLOURS, INK, panels, styled
-from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.loop import Run
 from gsnsim.simulation.report.animation import Animation, animation_of, on_open_street_map
 from gsnsim.simulation.report.map import FIELD_COLOURS, ROAD, draw_arrows, draw_credit
 from gsnsim.simulation.report.wording import short_name
@@ -18,13 +18,13 @@ from gsnsim.simulation.report.wording import short_name
 MOST_FRAMES, FRAME_MS = 50, 150
 
 
-def write_gif(run: Simulation, path: Path) -> None:
+def write_gif(run: Run, path: Path) -> None:
     with styled():
         first, *others = _frames(run, animation_of(run, MOST_FRAMES))
     first.save(path, "GIF", save_all=True, append_images=others, duration=FRAME_MS, loop=0)
 
 
-def _frames(run: Simulation, animation: Animation) -> Iterator[Image.Image]:
+def _frames(run: Run, animation: Animation) -> Iterator[Image.Image]:
     west, south, east, north = animation.bounds
     figure, (axes,) = panels(width=6.4, height=0.3 + 6.4 * np.clip((north - south) / (east - west), 0.3, 1))
     canvas = FigureCanvasAgg(figure)

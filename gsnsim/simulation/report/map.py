@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 
 from gsnsim.base.arrays import Floats, Ints
 from gsnsim.report.style import COLOURS, GREY, INK, panels
-from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.loop import Run
 from gsnsim.simulation.report.animation import (
     Bounds,
     field_picture,
@@ -31,7 +31,7 @@ FIELD_COLOURS = LinearSegmentedColormap.from_list("field", ["#ffffff", "#5fa2d2"
 ROAD = "#aab2bc"
 
 
-def run_map(run: Simulation) -> Figure:
+def run_map(run: Run) -> Figure:
     """A large network is thinned, so that the picture stays readable and quick."""
     points = np.vstack([np.reshape(run.world.area.bounds, (2, 2)), run.stage.xy[run.stage.alive]])
     west, south, east, north = bounds = with_margin(points)
@@ -52,7 +52,7 @@ def thinned(count: int, most: int) -> Ints:
     return np.arange(count) if count <= most else np.sort(np.random.default_rng(0).choice(count, most, False))
 
 
-def _draw_field(figure: Figure, axes: Any, run: Simulation, bounds: Bounds) -> None:
+def _draw_field(figure: Figure, axes: Any, run: Run, bounds: Bounds) -> None:
     field, stage, (west, south, east, north) = run.world.field, run.stage, bounds
     if isinstance(field, Replay):
         values = stage.values
@@ -66,7 +66,7 @@ def _draw_field(figure: Figure, axes: Any, run: Simulation, bounds: Bounds) -> N
     figure.colorbar(drawn, ax=axes, shrink=0.6, aspect=30, pad=0.02, label=label[:60])
 
 
-def _draw_roads(axes: Any, run: Simulation) -> list[Line2D]:
+def _draw_roads(axes: Any, run: Run) -> list[Line2D]:
     if not (roads := roads_of(run)):
         return []
     axes.add_collection(LineCollection(roads, colors=ROAD, linewidths=0.5))
@@ -81,13 +81,13 @@ def draw_credit(axes: Any) -> None:
     axes.text(0.995, 0.005, "© OpenStreetMap contributors", bbox=box, size=7, **place)
 
 
-def chosen_links(run: Simulation) -> list[str]:
+def chosen_links(run: Run) -> list[str]:
     """The published names that hold neighbours' ids: those of a tree or a route, else of a planar graph."""
     planar = [name for name in run.published if re.fullmatch(r"link_\d+", name)]
     return ["parent"] if "parent" in run.published else planar
 
 
-def _draw_links(axes: Any, run: Simulation) -> list[Line2D]:
+def _draw_links(axes: Any, run: Run) -> list[Line2D]:
     stage = run.stage
     if len(stage.links.ids) > 2 * MOST_LINKS:
         return []
@@ -104,7 +104,7 @@ def _draw_links(axes: Any, run: Simulation) -> list[Line2D]:
     return key
 
 
-def _draw_nodes(axes: Any, run: Simulation, last: Mapping[str, Floats]) -> list[Line2D]:
+def _draw_nodes(axes: Any, run: Run, last: Mapping[str, Floats]) -> list[Line2D]:
     xy, alive, shown = run.stage.xy, run.stage.alive, thinned(run.nodes, MOST_NODES)
     live, size = shown[alive[shown]], 2.4 if len(shown) < 1500 else 1
     label = "node" if len(shown) == run.nodes else f"{len(shown):,} of the nodes"

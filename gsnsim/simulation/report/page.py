@@ -11,7 +11,7 @@ from gsnsim.report.page import Html, code, heading, page, paragraph, picture, ta
 from gsnsim.report.style import styled
 from gsnsim.report.wording import number
 from gsnsim.simulation.estimate.section import evidence
-from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.loop import Run
 from gsnsim.simulation.records import Record
 from gsnsim.simulation.report import charts as run_charts
 from gsnsim.simulation.report.animation import on_open_street_map
@@ -28,7 +28,7 @@ OSM_CREDIT = (
 BUSIEST_SHOWN = 5
 
 
-def run_page(run: Simulation, record: Record, rain_map: xr.Dataset | None = None) -> str:
+def run_page(run: Run, record: Record, rain_map: xr.Dataset | None = None) -> str:
     """One HTML file that needs nothing else."""
     with styled():
         parts = [
@@ -43,7 +43,7 @@ def run_page(run: Simulation, record: Record, rain_map: xr.Dataset | None = None
     return page(f"gsnsim: {Path(run.scenario.source).name}", [*parts, *scenario])
 
 
-def run_card(run: Simulation | None, record: Record) -> str:
+def run_card(run: Run | None, record: Record) -> str:
     """The summary and, where the run is at hand, its map: what a notebook shows."""
     with styled():
         parts = _overview(run, record) if run else _figures(record)
@@ -59,7 +59,7 @@ def _figures(record: Record) -> Iterator[Html]:
         yield table(rows, header, numbers=False)
 
 
-def _overview(run: Simulation, record: Record) -> Iterator[Html]:
+def _overview(run: Run, record: Record) -> Iterator[Html]:
     yield from _figures(record)
     if isinstance(run.world.field, Replay):
         yield from evidence(run.world.field, record)

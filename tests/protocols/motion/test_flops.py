@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gsnsim import MOTION, Restriction
-from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.loop import Run
 from gsnsim.simulation.scenario.files import read_draft
 from gsnsim.simulation.scenario.protocols import listed
 
@@ -41,8 +41,8 @@ def publishes_motion(name):
 
 def counted(protocol, world, **parameters):
     changes = {"protocol": {"kind": protocol, **parameters}, **OWN_KEYS.get(protocol, {}), **WORLDS[world]}
-    run = Simulation(read_draft(BASE, changes).checked()).run()
-    compiled = Simulation(read_draft(BASE, changes | {"count_flops": False}).checked()).run()
+    run = Run(read_draft(BASE, changes).checked()).run()
+    compiled = Run(read_draft(BASE, changes | {"count_flops": False}).checked()).run()
     assert compiled.ledger.flops_by_node.tolist() == run.ledger.flops_by_node.tolist()
     return run
 

@@ -16,7 +16,7 @@ from gsnsim.protocols.motion.frozen_field.likelihood import gradient, outlier, s
 from gsnsim.protocols.motion.frozen_field.model import SENSOR, STEP, VALUE, X, Y, model_of, to_moving_frame
 from gsnsim.protocols.motion.frozen_field.window import choose
 from gsnsim.protocols.motion.linear import inverse_entry, invert_root, solve
-from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.loop import Run
 from gsnsim.simulation.scenario.files import read_draft
 
 THETA = np.array([0.4, -0.2, 0.3, -4.0, -2.0, -3.0, -2.5])
@@ -334,7 +334,7 @@ def test_flops_are_exact_through_searches_and_spikes():
         "sensor": {"spikes": 0.05, "spike_size": 30},
         "protocol": {"kind": "frozen-field", "window": 11},
     }
-    done = Simulation(read_draft(scenario, None).checked()).run()
+    done = Run(read_draft(scenario, None).checked()).run()
     assert done.engine.declared_flops.tolist() == done.ledger.flops_by_node.tolist()
 
 

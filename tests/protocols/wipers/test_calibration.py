@@ -6,7 +6,7 @@ import xarray as xr
 from scenes import function_field, run
 
 import gsnsim
-from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.loop import Run
 from gsnsim.simulation.scenario.files import read_draft
 
 SMALL = {"area.size_m": [5000, 5000], "deployment.nodes": 50, "deployment.gauges": 3, "field.count": 15}
@@ -104,7 +104,7 @@ def test_odd_worlds_give_rain_that_is_never_negative(changes):
 
 def test_declared_flops_are_the_measured_ones():
     changes = SMALL | {"steps": 5, "count_flops": True, "deployment.gauges": 10}
-    done = Simulation(read_draft("wiper-calibration", changes).checked()).run()
+    done = Run(read_draft("wiper-calibration", changes).checked()).run()
     assert done.engine.declared_flops.tolist() == done.ledger.flops_by_node.tolist()
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from gsnsim.base.json_values import as_json
 from gsnsim.report.page import Html
 from gsnsim.report.style import COLOURS
-from gsnsim.simulation.loop import Simulation
+from gsnsim.simulation.loop import Run
 from gsnsim.simulation.records import Record
 from gsnsim.simulation.report.animation import FIELD_PIXELS, Animation, animation_of, on_open_street_map
 from gsnsim.simulation.report.charts import LABELS
@@ -21,7 +21,7 @@ MOST_ROAD_POINTS = 100_000
 LOADS = ("messages_sent", "messages_received", "bytes_sent", "flops", "energy_j")
 
 
-def replay(run: Simulation, record: Record) -> Html:
+def replay(run: Run, record: Record) -> Html:
     animation = animation_of(run)
     layout, packed = _packed(_arrays(animation))
     shown = record.nodes.iloc[animation.nodes]
