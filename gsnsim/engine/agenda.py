@@ -8,6 +8,8 @@ from typing import Any
 import simpy
 from simpy.events import NORMAL, EventPriority
 
+from gsnsim.engine.clocks import without_rounding
+
 
 class Turn(IntEnum):
     """What goes first among the things that are due at one instant."""
@@ -23,15 +25,22 @@ class Turn(IntEnum):
 
 
 class Agenda:
-    """Few pending events keep the queue cheap."""
+    """Few pending events keep the queue cheap. Times that differ by rounding alone are one instant."""
 
-    def __init__(self) -> None:
+    def __init__(self, interval_s: float = 1.0) -> None:
+        self._interval_s = interval_s
+        self._asked_s = self._meant_s = 0.0
         self._environment = _Environment(0.0)
         self._due: dict[tuple[float, Turn], list[Any]] = {}
         self.now = 0.0
 
     def add(self, time_s: float, turn: Turn, handle: Callable[[list[Any]], None], item: Any) -> None:
         """Have `handle` called once with all items of this time and turn. Each turn has one handler."""
+        if time_s != self.now:
+            if time_s != self._asked_s:
+                self._asked_s, self._meant_s = time_s, without_rounding(float(time_s), self._interval_s)
+            if self._meant_s > self.now:  # the shortest delay still lets time pass
+                time_s = self._meant_s
         key = time_s, turn
         if key in self._due:
             self._due[key].append(item)
