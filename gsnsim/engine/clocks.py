@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from gsnsim.base.arrays import Floats
 
 TICKS_PER_S = 63_000_000
-"""Microseconds, thirds, sevenths and ninths of a second are whole ticks. Floats resolve a tick for two years."""
+"""Microseconds, and sevenths and ninths of a second, are whole ticks. Floats resolve them for 2 years."""
 TICK_TOLERANCE = 2.0**-50
 """The relative error of one sum: at least four units in a float's last place."""
 STEP_TOLERANCE = 2.0**-42
@@ -48,7 +48,7 @@ class Clocks:
         return float(self.offset_s[node] + reading_s * self.stretch[node])
 
     def after(self, node: int, true_s: float, delay_s: float, interval_s: float) -> float:
-        """When a node's clock has gone on by a delay. It may be the very time of one of the node's samples."""
+        """When a node's clock has gone on by a delay. That may be the very time of one of its samples."""
         if not delay_s:
             return true_s
         reading_s = without_rounding(self.reading(node, true_s) + float(delay_s), interval_s, 3 * true_s)

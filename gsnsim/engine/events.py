@@ -40,7 +40,7 @@ class EventEngine(Engine):
         self.outbox: list[Any] = []
         self._protocol, self._ledger, self._seed, self._clocks = protocol, ledger, seed, clocks
         self._interval_s = protocol.network.interval_s
-        self._agenda = Agenda()
+        self._agenda = Agenda(self._interval_s)
         self._air = Air(radio, self._agenda, ledger, self._deliver)
         self._air.trace = trace
         self._watchdog = Watchdog(protocol.__name__, ledger.nodes)
@@ -130,10 +130,10 @@ class EventEngine(Engine):
         return call_compiled(function, view, size, self._ledger)
 
     def set_timer(self, node: Protocol, delay_s: float, timer: Timer) -> None:
-        stretch = float(self._clocks.stretch[node.id]) if self._clocks else 1.0
-        ticket = object()
+        now, clocks, ticket = self._agenda.now, self._clocks, object()
+        due_s = clocks.after(node.id, now, delay_s, self._interval_s) if clocks else now + delay_s
         self._timers.setdefault(node.id, {})[ticket] = timer
-        self._agenda.add(self._agenda.now + delay_s * stretch, Turn.TIMER, self._ring, (node, ticket))
+        self._agenda.add(due_s, Turn.TIMER, self._ring, (node, ticket))
 
     def cancel_timers(self, node: Protocol, kind: type[Timer]) -> None:
         pending = self._timers.get(node.id, {})

@@ -71,7 +71,7 @@ def test_a_periodic_timer_rings_as_often_as_fractions_say(period, interval):
 def test_a_clock_that_is_off_counts_ten_tenths_between_its_own_samples():
     faults = {"clock_offset_s": 0.05, "clock_drift_ppm": 100}
     result = gsnsim.run({**PAIR, "steps": 80, "interval_s": 1, "faults": faults, "protocol": {"kind": Late}})
-    assert (result.dataset.rung.isel(step=slice(2, None)) == 10).all()
+    assert (result.dataset.rung.isel(time=slice(2, None)) == 10).all()
 
 
 class Late(Protocol):
