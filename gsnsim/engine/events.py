@@ -23,7 +23,8 @@ from gsnsim.engine.protocol import Protocol
 from gsnsim.engine.radio.air import SENDER, Air, Batch
 from gsnsim.engine.radio.model import Radio
 from gsnsim.engine.stage import Engine, Stage
-from gsnsim.engine.tracing import MessageTrace
+from gsnsim.engine.states import State
+from gsnsim.engine.tracing import EventLog, MessageTrace, OwnEvent, Publication, timer_content
 from gsnsim.engine.watchdog import Watchdog
 
 
@@ -42,7 +43,8 @@ class EventEngine(Engine):
         self._interval_s = protocol.network.interval_s
         self._agenda = Agenda(self._interval_s)
         self._air = Air(radio, self._agenda, ledger, self._deliver)
-        self._air.trace = trace
+        self._air.trace = self._trace = trace
+        self.log = trace if isinstance(trace, EventLog) else None
         self._watchdog = Watchdog(protocol.__name__, ledger.nodes)
         self._layers: dict[type[Protocol], list[Any]] = {
             layer: [None] * ledger.nodes for layer in layers(protocol)
@@ -61,6 +63,8 @@ class EventEngine(Engine):
         self._air.begin(stage)
         self._watchdog.begin_step()
         for node in stage.wiped.tolist():
+            if self._trace and self._started[node]:
+                self._note_wiped(node)
             self._started[node] = False
             self._timers.pop(node, None)
             for nodes in self._layers.values():
@@ -146,6 +150,27 @@ class EventEngine(Engine):
         for message, sender in self._deferred.pop(node, ()):
             self._agenda.add(self._agenda.now, Turn.DEFERRED, self._redeliver, (node, message, sender))
 
+    def changed_state(self, node: Protocol, before: State) -> None:
+        if self._trace:
+            self._note(node, "state", node.state.name, f"{before} -> {node.state}")
+        self.release_deferred(node)
+
+    def note_published(self, node: NodeId, values: dict[str, float]) -> None:
+        if self.log:
+            self.log.add_published(Publication(self._agenda.now, self._stage.step, node, values))
+
+    def _note(self, node: Protocol, event: str, name: str, content: str, reason: str = "") -> None:
+        if self._trace and self._trace.everything:
+            when, on_top = (self._agenda.now, self._stage.step), node._above is None
+            self._trace.add_own(OwnEvent(*when, event, node.id, name, content, reason, on_top))
+
+    def _note_wiped(self, index: NodeId) -> None:
+        for layer, nodes in self._layers.items():
+            before, initial = nodes[index].state, next(state for state in layer._table if state.initial)
+            if before is not initial:
+                self._note(nodes[index], "state", initial.name, f"{before} -> {initial}", "crash")
+        self.note_published(index, {})
+
     # What happens to nodes.
 
     def _start(self, ids: list[NodeId]) -> None:
@@ -218,6 +243,8 @@ class EventEngine(Engine):
                 continue
             if self._alive[node.id]:
                 timer = self._timers[node.id].pop(ticket)
+                if self._trace and self._trace.everything:
+                    self._note(node, "timer", type(timer).__name__, timer_content(timer))
                 self._act(node, type(timer), timer)
                 rung = node, timer
             else:

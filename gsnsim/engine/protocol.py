@@ -103,8 +103,8 @@ class Protocol:
         if state not in self._table:
             raise ProtocolError(f"become takes one of this protocol's states, not {state!r}")
         if state is not self.state:
-            self.state, self._actions = state, self._table[state]
-            self._engine.release_deferred(self)
+            before, self.state, self._actions = self.state, state, self._table[state]
+            self._engine.changed_state(self, before)
 
     def broadcast(self, message: Message) -> None:
         """Send one message that every neighbour hears.
@@ -191,6 +191,8 @@ class Protocol:
             The numbers by name. `vx_mps` and `vy_mps` are scored as an estimate of the field's motion.
         """
         self._published.update(values)
+        if self._engine.log is not None and values:
+            self._engine.note_published(self.id, values)
 
     def count_flops(self, flops: int) -> None:
         """Add floating-point operations to this node's ledger.

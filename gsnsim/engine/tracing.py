@@ -99,7 +99,7 @@ class Publication(NamedTuple):
 
 
 class EventLog(MessageTrace):
-    """The first events of a run as they came, unformatted. It passes all on to the trace that was asked for."""
+    """The first events of a run as they came, unformatted. It passes all on to the run's trace."""
 
     def __init__(self, trace: MessageTrace | None) -> None:
         super().__init__(None, None, everything=True)

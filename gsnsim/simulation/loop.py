@@ -20,7 +20,7 @@ from gsnsim.engine.radio.model import Radio
 from gsnsim.engine.restrictions import Network, Restriction
 from gsnsim.engine.rounds import RoundProtocol
 from gsnsim.engine.stage import Engine, Stage
-from gsnsim.engine.tracing import MessageTrace
+from gsnsim.engine.tracing import MOST_LOGGED_NODES, EventLog, MessageTrace
 from gsnsim.engine.truth import Truth
 from gsnsim.simulation.history import History
 from gsnsim.simulation.scenario.restrictions import check_restrictions, is_reliable, runs_compiled
@@ -45,7 +45,7 @@ class Run:
     published: dict[str, Floats]
     truth: Floats
 
-    def __init__(self, scenario: Scenario, world: World | None = None) -> None:
+    def __init__(self, scenario: Scenario, world: World | None = None, *, logged: bool = False) -> None:
         compiled = runs_compiled(scenario)
         self.world = world = world or build_world(scenario)
         self.scenario = filled_in(scenario, world)
@@ -73,7 +73,12 @@ class Run:
         self.stage = self._stage_at(0, xy)
         check_restrictions(scenario, world, self.stage)
         output = scenario.output
-        self.trace = MessageTrace(output.trace_nodes, output.trace_types) if output.traced else None
+        narrowed = output.trace_nodes, output.trace_types
+        self.trace = MessageTrace(*narrowed, bool(output.trace_all)) if output.traced else None
+        self.log = (
+            EventLog(self.trace) if logged and not compiled and self.nodes <= MOST_LOGGED_NODES else None
+        )
+        """The events that the replay shows."""
         self.states = [state.name for state in scenario.protocol._table]
         self.engine = self._build_engine(compiled)
 
@@ -154,7 +159,7 @@ class Run:
             seed=scenario.run.seed,
             clocks=clocks,
             roles=self.roles,
-            trace=self.trace,
+            trace=self.log or self.trace,
         )
 
     def _alive(self, step: int, xy: Floats) -> Bools:

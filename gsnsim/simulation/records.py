@@ -13,7 +13,6 @@ import xarray as xr
 
 from gsnsim.base.csv_files import read_written_csv, write_csv
 from gsnsim.base.errors import InputError
-from gsnsim.engine.tracing import COLUMNS
 from gsnsim.simulation.loop import Run
 from gsnsim.simulation.summary import FORMAT_VERSION, node_columns, node_names, step_columns, summarise
 
@@ -34,7 +33,7 @@ class Record:
     @classmethod
     def of(cls, run: Run) -> "Record":
         tables = (pd.DataFrame(columns(run), copy=False) for columns in (step_columns, node_columns))
-        trace = pd.DataFrame(run.trace.rows, columns=COLUMNS) if run.trace else None
+        trace = pd.DataFrame(run.trace.rows, columns=run.trace.columns) if run.trace else None
         return cls(summarise(run), run.scenario.as_tables(), next(tables), next(tables), _dataset(run), trace)
 
     def write(self, folder: Path) -> None:
@@ -59,17 +58,21 @@ class Record:
             nodes = read_written_csv(
                 folder / "nodes.csv", () if dataset.node.dtype.kind == "i" else ("node",)
             )
-            traced = (folder / "trace.csv").exists()
-            trace = (
-                read_written_csv(folder / "trace.csv", ("content",)).fillna({"content": ""})
-                if traced
-                else None
-            )
+            trace = _read_trace(folder / "trace.csv")
         except InputError:
             raise
         except (OSError, ValueError, LookupError, TypeError) as error:
             raise InputError(f"{folder}: not a whole result folder of gsnsim ({error}).") from None
         return cls(summary, scenario, steps, nodes, dataset, trace)
+
+
+def _read_trace(path: Path) -> pd.DataFrame | None:
+    if not path.exists():
+        return None
+    trace = read_written_csv(path, text := ("type", "content", "reason"))
+    return trace.assign(
+        **{name: trace[name].astype(object).fillna("").astype(str) for name in text if name in trace}
+    )
 
 
 def _dataset(run: Run) -> xr.Dataset:

@@ -106,8 +106,15 @@ def _flop_notes(run: Run) -> Iterator[str]:
 def _trace_notes(run: Run) -> list[str]:
     if run.trace and run.trace.full:
         return [f"The trace ends after {MOST_ROWS:,} rows. Narrow it with output.trace_nodes or trace_types."]
-    unknown = sorted(set(run.scenario.output.trace_types or ()) - run.ledger.used().keys())
+    unknown = sorted(
+        set(run.scenario.output.trace_types or ()) - run.ledger.used().keys() - _traced_types(run)
+    )
     return [f"No message of type '{name}' was sent. {hint(name, run.ledger.used())}" for name in unknown]
+
+
+def _traced_types(run: Run) -> set[str]:
+    """These include the names of timers and states."""
+    return {row[3] for row in run.trace.rows} if run.trace and run.scenario.output.trace_types else set()
 
 
 def is_motion(run: Run) -> bool:

@@ -68,6 +68,9 @@ class OutputSettings(Settings):
     gif: bool = Field(False, description="Also write the run as replay.gif.")
     geojson: bool = Field(False, description="Also write the last step's nodes and links as network.geojson.")
     trace: bool = Field(False, description="Also keep every message sent and received, as trace.csv.")
+    trace_all: bool | None = Field(
+        None, description="A trace that also has each loss with its reason, timers and changes of state."
+    )
     trace_nodes: Annotated[list[int], BeforeValidator(_listed)] | None = Field(
         None, description="Trace only what the nodes with these ids send and receive."
     )
@@ -77,7 +80,9 @@ class OutputSettings(Settings):
 
     @property
     def traced(self) -> bool:
-        return self.trace or self.trace_nodes is not None or self.trace_types is not None
+        return (
+            self.trace or bool(self.trace_all) or self.trace_nodes is not None or self.trace_types is not None
+        )
 
 
 TABLES: dict[str, type[Settings]] = {
