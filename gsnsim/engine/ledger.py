@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gsnsim.base.arrays import Ints
+from gsnsim.base.arrays import Floats, Ints
 
 MEASURES = ("messages_sent", "bytes_sent", "messages_received", "bytes_received")
 SENT, RECEIVED = 0, 2
@@ -19,6 +19,23 @@ class Account:
     by_step: Ints
 
 
+class Tally:
+    """One amount, by node and by step."""
+
+    def __init__(self, nodes: int, steps: int) -> None:
+        self.by_node: Floats = np.zeros(nodes)
+        self.by_step: Floats = np.zeros(steps)
+
+    def add(self, nodes: int | Ints, step: int, amounts: float | Floats) -> None:
+        """Book one amount for each of `nodes`, or the same for all."""
+        if isinstance(nodes, np.ndarray):
+            np.add.at(self.by_node, nodes, amounts)
+            self.by_step[step] += amounts.sum() if isinstance(amounts, np.ndarray) else amounts * len(nodes)
+        else:
+            self.by_node[nodes] += amounts
+            self.by_step[step] += amounts
+
+
 class Ledger:
     """A broadcast is one message sent, and one received for each neighbour that it reaches."""
 
@@ -27,6 +44,8 @@ class Ledger:
         self.accounts: dict[str, Account] = {}
         self.flops_by_node = np.zeros(nodes, np.int64)
         self.flops_by_step = np.zeros(steps, np.int64)
+        self.asleep_s = Tally(nodes, steps)
+        """The time that live nodes slept."""
         self.collisions = 0
         self.uncounted: str | None = None
         """If the flops are unknown, why. The counts above then hold only a part of them."""

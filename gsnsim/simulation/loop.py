@@ -10,6 +10,7 @@ from gsnsim.base.arrays import Bools, Floats
 from gsnsim.base.errors import ProtocolError
 from gsnsim.base.user_code import cause
 from gsnsim.engine.counting.engine import CountingEngine
+from gsnsim.engine.energy import EnergyMeter
 from gsnsim.engine.events import EventEngine
 from gsnsim.engine.faults import Crashes
 from gsnsim.engine.ledger import MEASURES, Ledger
@@ -51,6 +52,7 @@ class Run:
         self.scenario = filled_in(scenario, world)
         self.nodes, seed = world.deployment.nodes, scenario.run.seed
         self.radio, self.ledger = Radio(scenario.radio, seed), Ledger(self.nodes, world.steps)
+        self.meter = EnergyMeter(scenario.energy, self.radio, self.ledger)
         self.history = History(self.nodes, world.steps, scenario.output.max_samples)
         self.scores = np.full((world.steps, len(SCORES)), np.nan)
         self.alive_by_step = np.zeros(world.steps, np.int64)
@@ -101,8 +103,7 @@ class Run:
 
     def energy_by_node(self) -> Floats:
         """The joules that each node has used so far."""
-        alive_s = self.steps_alive * self.world.interval_s
-        return self.scenario.energy.joules(self.ledger.by_node(), alive_s, self.scenario.radio.bitrate_bps)
+        return self.meter.by_node(self.steps_alive * self.world.interval_s)
 
     def protocol_scores(self) -> dict[str, float]:
         """What the scorers of the protocol and of those below it make of the finished run."""

@@ -155,7 +155,7 @@ def _by_type(run: Run, which: str) -> Columns:
 
 def step_columns(run: Run) -> Columns:
     """What `steps.csv` holds."""
-    steps, costs, scenario = np.arange(run.world.steps), run.ledger.by_step(), run.scenario
+    steps, costs = np.arange(run.world.steps), run.ledger.by_step()
     alive_s = run.alive_by_step * run.world.interval_s
     return {
         "step": steps,
@@ -163,7 +163,7 @@ def step_columns(run: Run) -> Columns:
         "alive": run.alive_by_step,
         **(dict(zip(SCORES, run.scores.T, strict=True)) if is_motion(run) else {}),
         **_known(run, costs),
-        "energy_j": scenario.energy.joules(costs, alive_s, scenario.radio.bitrate_bps),
+        "energy_j": run.meter.by_step(alive_s),
         **_by_type(run, "by_step"),
     }
 

@@ -39,6 +39,8 @@ class Air:
         self, radio: Radio, agenda: Agenda, ledger: Ledger, deliver: Callable[[Ints, Ints, Batch], None]
     ) -> None:
         self._radio, self._agenda, self._ledger, self._deliver = radio, agenda, ledger, deliver
+        self.asleep = np.zeros(ledger.nodes, bool)
+        """The nodes whose receivers are off. What they have already sent still goes out."""
         self._types: dict[str, int] = {}
         self._numbers = np.zeros(ledger.nodes, np.int64)
         self._channel = Channel(self, radio, agenda, ledger.nodes) if radio.settings.shared_channel else None
@@ -89,8 +91,9 @@ class Air:
     def _route(self, batch: Batch) -> None:
         links, radio = self.stage.links, self._radio
         receivers, rows = route(
-            batch.heads, links.first, links.ids, self.stage.alive, radio.settings.loss, radio.loss_key
-        )
+            batch.heads, links.first, links.ids, self.stage.alive, self.asleep,
+            radio.settings.loss, radio.loss_key,
+        )  # fmt: skip
         if batch.jammed is not None and len(batch.jammed):
             clear = ~np.isin(receivers, batch.jammed)
             self._ledger.collisions += len(clear) - int(clear.sum())

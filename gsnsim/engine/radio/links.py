@@ -1,7 +1,9 @@
 """Who is in range of whom: a cell-list search that takes time in proportion to the links."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,14 +17,20 @@ if TYPE_CHECKING:
 
 MAX_LINKS = 200_000_000
 """Counted in both directions."""
+ROUNDING = 1 + 1e-9
+"""A grid whose spacing is the range must be linked, rounding or not."""
 
 
 @dataclass(frozen=True)
 class Links:
-    """Flat neighbour arrays: node i hears `ids[first[i]:first[i + 1]]`, in ascending order."""
+    """Flat neighbour arrays: node i is heard by `ids[first[i]:first[i + 1]]`, in ascending order."""
 
     first: Ints
     ids: Ints
+    directed: bool = False
+    """Whether a node may be heard by one that it does not hear."""
+    step: int = 0
+    """The step for which their shadowing was drawn."""
 
     def of(self, node: int) -> Ints:
         """One node's neighbours."""
@@ -38,6 +46,16 @@ class Links:
         """The largest degree."""
         return int(self.degree.max())
 
+    @property
+    def incoming(self) -> "Links":
+        """For each node, those that it hears."""
+        return self._reversed if self.directed else self
+
+    @cached_property
+    def _reversed(self) -> "Links":
+        first = np.concatenate([[0], np.cumsum(np.bincount(self.ids, minlength=len(self.degree)))])
+        return replace(self, first=first, ids=self.owners()[np.argsort(self.ids, kind="stable")])
+
     def owners(self) -> Ints:
         """The node that each entry of `ids` belongs to."""
         return np.repeat(np.arange(len(self.degree), dtype=np.int32), self.degree)
@@ -48,20 +66,20 @@ class Links:
 
     def keep(self, wanted: Bools) -> "Links":
         """Only the entries of `ids` that are wanted."""
-        return Links(np.concatenate([[0], np.cumsum(wanted)])[self.first], self.ids[wanted])
+        return replace(self, first=np.concatenate([[0], np.cumsum(wanted)])[self.first], ids=self.ids[wanted])
 
     def among(self, alive: Bools) -> "Links":
         """Only the links between live nodes."""
         return self if alive.all() else self.keep(alive[self.ids] & alive[self.owners()])
 
     def components(self) -> Ints:
-        """A number for each node that is the same within each connected part."""
+        """A number for each node that is the same within each part whose nodes all reach one another."""
         from scipy.sparse import csgraph, csr_array
 
         matrix = csr_array(
             (np.ones(len(self.ids), bool), self.ids, self.first), shape=(len(self.degree),) * 2
         )
-        return np.asarray(csgraph.connected_components(matrix, directed=False)[1])
+        return np.asarray(csgraph.connected_components(matrix, self.directed, "strong")[1])
 
     def graph(self, alive: Bools, names: np.ndarray, **attributes: Floats) -> "nx.Graph":
         """The live nodes under their names, with an attribute from each array, and their links."""
@@ -75,15 +93,52 @@ class Links:
         return graph
 
     def pairs(self) -> Ints:
-        """Each link once, as (links, 2) with the lower id first."""
+        """Each link that works both ways once, as (links, 2) with the lower id first."""
         owners = self.owners()
         lower = owners < self.ids
+        if self.directed:
+            lower &= np.isin(pair_codes(owners, self.ids), pair_codes(self.ids, owners))
         return np.column_stack([owners[lower], self.ids[lower]])
+
+
+def pair_codes(senders: Ints, receivers: Ints) -> Ints:
+    """One number for each ordered pair of nodes."""
+    return senders.astype(np.int64) << 32 | receivers
+
+
+def from_lists(lists: Sequence[Sequence[int] | Ints]) -> Links:
+    """The links of each node's neighbours, which must be in ascending order."""
+    first = np.cumsum([0, *map(len, lists)])
+    return Links(first, np.fromiter(chain.from_iterable(lists), np.int32, first[-1]))
+
+
+class Places:
+    """A k-d tree of the nodes, for ranges that differ from sender to sender."""
+
+    def __init__(self, xy: Floats) -> None:
+        from scipy.spatial import KDTree
+
+        self.xy, self._ids = xy, np.flatnonzero(~np.isnan(xy[:, 0])).astype(np.int32)
+        self._tree = KDTree(xy[self._ids])
+
+    def near(self, senders: Ints, ranges_m: Floats) -> Links:
+        """A row for each sender, of the other nodes within its range."""
+        placed = ~np.isnan(self.xy[senders, 0])
+        circles = np.nan_to_num(self.xy[senders]), ranges_m * ROUNDING
+        many = len(senders) * len(self._ids) > MAX_LINKS
+        if many and self._tree.query_ball_point(*circles, return_length=True).sum() > MAX_LINKS:
+            raise InputError(
+                f"{len(senders):,} nodes at ranges of up to {ranges_m.max():g} m have more than "
+                f"{MAX_LINKS // 2:,} links, the limit. Lower their range_m or the number of nodes."
+            )
+        found = from_lists(self._tree.query_ball_point(*circles, return_sorted=True))
+        near, rows = Links(found.first, self._ids[found.ids]), found.owners()
+        return near.keep(placed[rows] & (near.ids != senders[rows]))
 
 
 def within(xy: Floats, range_m: float) -> Links:
     """The unit-disk graph of the points. A point that is NaN has no links."""
-    reach = range_m * (1 + 1e-9)  # a grid whose spacing is the range must be linked, rounding or not
+    reach = range_m * ROUNDING
     cells = _sort_into_cells(xy, reach)
     order, starts = cells[0], cells[4]
     # A cell of side `reach` splits into four whose nodes are all linked, which bounds the links from below.

@@ -1,5 +1,6 @@
 """The radio: which links exist, and which messages get through them."""
 
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -10,7 +11,7 @@ from gsnsim.base.draws import normal, uniform
 from gsnsim.base.jit import jit
 from gsnsim.base.seeds import stream_key
 from gsnsim.base.settings import NonNegative, Positive, Settings, Share
-from gsnsim.engine.radio.links import Links, within
+from gsnsim.engine.radio.links import Links, Places, from_lists, pair_codes, within
 
 SHADOWING_CUTOFF = 4.0
 """No link gains more than this many standard deviations, which bounds the neighbour search."""
@@ -41,38 +42,88 @@ class RadioSettings(Settings):
 
 
 class Radio:
-    """A run's radio."""
+    """A run's radio. Set `ranges` or `given` before the first links are asked for."""
+
+    ranges: Floats | None = None
+    """How far each node is heard; NaN stands for the settings' range."""
+    given: Links | None = None
+    """The links of a graph, which hold whatever the places and ranges."""
 
     def __init__(self, settings: RadioSettings, seed: int) -> None:
         self.settings = settings
         self.loss_key, self.wait_key = stream_key(seed, "loss"), stream_key(seed, "wait")
         self._shadowing_key = stream_key(seed, "shadowing")
+        self._decades = settings.shadowing_db / (10 * settings.path_loss_exponent)
+        self._widest = 10 ** (SHADOWING_CUTOFF * self._decades)
+        self._cuts = np.empty(0, np.int64)
+        self._places: Places | None = None
+
+    def cut(self, one: int, other: int) -> None:
+        """Leave a link out of all links that are asked for from now on, both ways and at any range."""
+        ends = np.array([one, other])
+        self._cuts = np.union1d(self._cuts, pair_codes(ends, ends[::-1]))
+
+    def range_of(self, nodes: Ints) -> Floats:
+        """How far some nodes are heard unless they choose a range."""
+        if self.ranges is None:
+            return np.full(len(nodes), self.settings.range_m)
+        return np.nan_to_num(self.ranges[nodes], nan=self.settings.range_m)
 
     def links(self, xy: Floats, step: int) -> Links:
         """The links at a step. Shadowing is drawn for that step, and is the same in both directions."""
-        range_m = self.settings.range_m
-        if not self.settings.shadowing_db:
-            return within(xy, range_m)
-        decades = self.settings.shadowing_db / (10 * self.settings.path_loss_exponent)
-        near = within(xy, range_m * 10 ** (SHADOWING_CUTOFF * decades))
-        return near.keep(_in_reach(near.first, near.ids, xy, range_m, decades, self._shadowing_key, step))
+        if self.given is not None:
+            links = self.given
+        elif self.ranges is not None:
+            nodes = np.arange(len(xy))
+            links = self._near(xy, nodes, self.range_of(nodes), step)
+            links = replace(links, directed=bool(np.ptp(self.range_of(nodes))))
+        else:
+            links = within(xy, self.settings.range_m * self._widest)
+            if self._decades:
+                nodes = np.arange(len(xy))
+                links = self._shadowed(links, xy, nodes, self.range_of(nodes), step)
+        return self._uncut(links, np.arange(len(xy))) if len(self._cuts) else links
+
+    def reached(self, xy: Floats, senders: Ints, ranges_m: Floats, step: int) -> Links:
+        """A row for each transmission, of the nodes that are in its own range."""
+        if self.given is not None:
+            rows = from_lists([self.given.of(sender) for sender in senders])
+        else:
+            rows = self._near(xy, senders, ranges_m, step)
+        return self._uncut(rows, senders) if len(self._cuts) else rows
+
+    def _near(self, xy: Floats, senders: Ints, ranges_m: Floats, step: int) -> Links:
+        if self._places is None or not np.array_equal(self._places.xy, xy, equal_nan=True):
+            self._places = Places(xy.copy())
+        near = self._places.near(senders, ranges_m * self._widest)
+        return self._shadowed(near, xy, senders, ranges_m, step) if self._decades else near
+
+    def _shadowed(self, near: Links, xy: Floats, senders: Ints, ranges_m: Floats, step: int) -> Links:
+        shadowing = self._decades, self._shadowing_key, step
+        linked = _in_reach(near.first, near.ids, xy, np.ascontiguousarray(senders), ranges_m, *shadowing)
+        return replace(near.keep(linked), step=step)
+
+    def _uncut(self, rows: Links, senders: Ints) -> Links:
+        return rows.keep(~np.isin(pair_codes(senders[rows.owners()], rows.ids), self._cuts))
 
 
 @jit
 def _in_reach(
-    first: Ints, ids: Ints, xy: Floats, range_m: float, decades: float, key: int, step: int
+    first: Ints, ids: Ints, xy: Floats, senders: Ints, ranges_m: Floats, decades: float, key: int, step: int
 ) -> Bools:
     linked = np.empty(len(ids), np.bool_)
-    for node in range(len(xy)):
-        for link in range(first[node], first[node + 1]):
+    for row, node in enumerate(senders):
+        for link in range(first[row], first[row + 1]):
             other = ids[link]
-            reach = range_m * 10 ** (decades * normal(key, step, min(node, other), max(node, other)))
+            reach = ranges_m[row] * 10 ** (decades * normal(key, step, min(node, other), max(node, other)))
             linked[link] = np.hypot(xy[node, 0] - xy[other, 0], xy[node, 1] - xy[other, 1]) <= reach
     return linked
 
 
 @jit
-def route(heads: Ints, first: Ints, ids: Ints, alive: Bools, loss: float, key: int) -> tuple[Ints, Ints]:
+def route(
+    heads: Ints, first: Ints, ids: Ints, alive: Bools, asleep: Bools, loss: float, key: int
+) -> tuple[Ints, Ints]:
     """The deliveries of some messages, as receivers and rows of `heads`, in order of receiver and then row.
 
     A row of `heads` starts with sender, addressee (negative for all), step and the sender's message number.
@@ -85,7 +136,7 @@ def route(heads: Ints, first: Ints, ids: Ints, alive: Bools, loss: float, key: i
         sender, to, step, number = heads[row, 0], heads[row, 1], heads[row, 2], heads[row, 3]
         for link in range(first[sender], first[sender + 1]):
             node = ids[link]
-            addressed = alive[node] and (to < 0 or to == node)
+            addressed = (to < 0 or to == node) and alive[node] and not asleep[node]
             if addressed and not (loss > 0 and uniform(key, step, sender, node, number) < loss):
                 receivers[count], rows[count] = node, row
                 count += 1
