@@ -7,6 +7,11 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from gsnsim.base.compiled import store
+
+# One cache for every process that a test starts, whatever home it is given.
+os.environ["NUMBA_CACHE_DIR"] = str(store.folder())
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

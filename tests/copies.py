@@ -20,15 +20,3 @@ def copy_project(folder):
     for name in ("pyproject.toml", "README.md", "LICENSE", "Makefile"):
         shutil.copy(ROOT / name, folder)
     return folder
-
-
-def lend_compiled_code(homes):
-    """Compiling again would take minutes. Numba accepts its cache where the sources have the same times."""
-    for name, home in homes.items():
-        for path in (ROOT / name).rglob("*"):
-            copy = home / path.relative_to(ROOT / name)
-            if path.suffix == ".py":
-                shutil.copystat(path, copy)
-            elif path.suffix in (".nbi", ".nbc"):
-                copy.parent.mkdir(exist_ok=True)
-                shutil.copy(path, copy)

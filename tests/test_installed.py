@@ -7,7 +7,7 @@ import venv
 import zipfile
 
 import pytest
-from copies import SOURCES, call, copy_project, lend_compiled_code
+from copies import SOURCES, call, copy_project
 from manual import blocks
 
 
@@ -30,7 +30,6 @@ def installed(folder, requirement):
     assert str(folder) in call(
         folder / "bin/python", "-c", "import gsnsim; print(gsnsim.__file__)", cwd=folder
     )
-    lend_compiled_code({name: packages / home for name, home in SOURCES.items()})
     return folder / "bin"
 
 

@@ -4,7 +4,7 @@ import re
 import site
 import sys
 
-from copies import SOURCES, copy_project, lend_compiled_code
+from copies import copy_project
 from manual import blocks
 
 
@@ -13,7 +13,6 @@ def test_the_readme_in_a_fresh_clone(tmp_path):
     folder = copy_project(tmp_path)
     (folder / "tests").mkdir()
     (folder / "tests/test_one.py").write_text("import gsnsim\ndef test_it(): assert gsnsim.__version__")
-    lend_compiled_code({name: folder / name for name in SOURCES})
     offline = {"PIP_NO_DEPS": "1", "PIP_NO_INDEX": "1", "PIP_NO_BUILD_ISOLATION": "0", "MAKEFLAGS": ""}
     borrowed = {
         "PYTHONPATH": site.getsitepackages()[0],

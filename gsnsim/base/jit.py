@@ -10,13 +10,15 @@ import numba
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from gsnsim.base.compiled.dispatcher import CachingDispatcher
+
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
 
 
 def jit(function: F) -> F:
     """Compile on first call and cache on disk. Division by zero gives inf or NaN, as in NumPy."""
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return function if numba.config.DISABLE_JIT else cast(F, CachingDispatcher(function))  # type: ignore[attr-defined]
 
 
 def _unowned(typing_context: Any, array: Any) -> Any:

@@ -13,6 +13,10 @@ from gsnsim.base.names import hint
 
 MAX_SOURCE_BYTES = 10_000_000
 _PACKAGE = str(Path(__file__).parents[1])
+_BESIDE: dict[str, tuple[Path, bytes | None]] = {}
+"""The modules that loaded files have imported from their own folders, with their files as they were."""
+_READ: dict[str, dict[Path, bytes | None]] = {}
+"""For each loaded file's module, those that it may depend on."""
 
 
 def is_reference(text: str) -> bool:
@@ -42,21 +46,47 @@ def reference_to(thing: Any) -> str:
 
 
 def _module(path: Path) -> ModuleType:
-    """A file runs once for each content that it has had."""
+    """A file runs once for each content that it, and the modules that it imports from beside it, have had."""
     source = path.read_bytes()
     name = f"_user_{path.stem}_{hashlib.sha256(bytes(path) + source).hexdigest()[:12]}".replace(".", "_")
-    if name not in sys.modules:
-        module = sys.modules[name] = ModuleType(name)
-        module.__file__ = str(path)
-        sys.path.append(str(path.parent))
-        try:
-            exec(compile(source, path, "exec"), vars(module))
-        except (Exception, SystemExit) as error:
-            del sys.modules[name]
-            raise InputError(f"{path} cannot be loaded: {cause(error)}") from error
-        finally:
-            sys.path.remove(str(path.parent))
-    return sys.modules[name]
+    if name in sys.modules and all(_content(file) == old for file, old in _READ.get(name, {}).items()):
+        return sys.modules[name]
+    folder, before = path.parent, set(sys.modules)
+    # Another folder's module may have the same name, and any of this folder's may have been edited.
+    edited = any(_content(file) != old for file, old in _BESIDE.values())
+    for other, (file, _) in list(_BESIDE.items()):
+        top = folder / other.partition(".")[0]
+        if edited or (not file.is_relative_to(folder) and (top.with_suffix(".py").exists() or top.is_dir())):
+            del _BESIDE[other]
+            sys.modules.pop(other, None)
+            before.discard(other)
+    module = sys.modules[name] = ModuleType(name)
+    module.__file__ = str(path)
+    sys.path.append(str(folder))
+    # Python takes a .pyc for current after an edit that keeps the length and falls in the same second.
+    wrote, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    try:
+        exec(compile(source, path, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        del sys.modules[name]
+        raise InputError(f"{path} cannot be loaded: {cause(error)}") from error
+    finally:
+        sys.path.remove(str(folder))
+        sys.dont_write_bytecode = wrote
+        for other in sys.modules.keys() - before - {name}:
+            file = Path(getattr(sys.modules[other], "__file__", None) or "")
+            stem = folder.joinpath(*other.split("."))
+            if file in (stem.with_suffix(".py"), stem / "__init__.py") and not other.startswith("gsnsim."):
+                _BESIDE[other] = file, _content(file)
+    _READ[name] = {file: content for file, content in _BESIDE.values() if file.is_relative_to(folder)}
+    return module
+
+
+def _content(path: Path) -> bytes | None:
+    try:
+        return path.read_bytes()
+    except OSError:
+        return None
 
 
 def cause(error: BaseException) -> str:

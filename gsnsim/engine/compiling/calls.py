@@ -2,13 +2,12 @@
 
 import dis
 import hashlib
-import sys
 import traceback
 from collections.abc import Callable
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import FunctionType
 from typing import Any
 
 import numba
@@ -16,39 +15,23 @@ import numpy as np
 from numba.core.errors import NumbaError
 
 from gsnsim.base.arrays import Floats, Ints
+from gsnsim.base.compiled.fingerprint import Fingerprint
 from gsnsim.base.errors import ProtocolError
+from gsnsim.base.jit import jit
 from gsnsim.base.names import hint
 from gsnsim.engine.compiling.lowering import UNKNOWN
 from gsnsim.engine.compiling.overloads import NO_ANSWER, outcome
-from gsnsim.engine.compiling.passes import counting, options, register
+from gsnsim.engine.compiling.passes import counting, register
 from gsnsim.engine.counting.meter import METER
-from gsnsim.engine.kernels import Kernel, NodeView, names_used
+from gsnsim.engine.kernels import Kernel, NodeView
 from gsnsim.engine.ledger import Ledger
 from gsnsim.engine.records import Records, uncompiled
 
 KERNEL: Any
 DERIVED: bool
 """Whether `KERNEL` is a twin that returns its flops beside its result."""
-
-
-def _reached(function: Any, found: dict[Any, list[str]]) -> dict[Any, list[str]]:
-    """Each kernel that `function` may call, itself included, with the values that Numba freezes into it."""
-    found[function] = [repr(function.__defaults__)]
-    names = sorted(names_used(function.__code__))
-    values = [function.__globals__[name] for name in names if name in function.__globals__]
-    values += [cell.cell_contents for cell in function.__closure__ or ()]
-    values += [vars(m)[n] for m in values if isinstance(m, ModuleType) for n in names if n in vars(m)]
-    for value in values:
-        if getattr(value, "is_kernel", False) and value not in found:
-            _reached(value, found)
-        elif isinstance(value, int | float | tuple | np.ndarray):
-            found[function].append(repr(value.tolist() if isinstance(value, np.ndarray) else value))
-    return found
-
-
-def _code_text(code: CodeType) -> str:
-    constants = [_code_text(c) if isinstance(c, CodeType) else repr(c) for c in code.co_consts]
-    return f"{code.co_code!r}{code.co_names}{constants}"
+_LOOPS: dict[str, Callable[..., Any]] = {}
+"""By their fingerprints."""
 
 
 def _counts_itself(function: Kernel) -> bool:
@@ -63,11 +46,10 @@ def _counts_itself(function: Kernel) -> bool:
 
 
 @cache
-def _own_digest() -> str:
-    """Of the engine's code that is compiled into a loop without being in the loop's file."""
+def _compiler_digest() -> str:
+    """Of the passes that a kernel goes through, which no fingerprint of the kernel shows."""
     folder = Path(__file__).parent
-    others = ("../kernels.py", "../records.py", "../counting/costs.py", "../../base/draws.py")
-    paths = (*sorted(folder.glob("*.py")), *(folder / name for name in others))
+    paths = (*sorted(folder.glob("*.py")), folder / "../counting/costs.py")
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
 
 
@@ -75,21 +57,27 @@ def _own_digest() -> str:
 def compiled_around(loop: Any, function: Any, **constants: int | bytes) -> Callable[..., Any]:
     """`loop`, compiled with `function` as its global `KERNEL` and with further globals, and cached on disk.
 
-    Numba neither caches a loop that takes a function nor notices a change in a callee's file. So each
-    kernel gets its own copy of the loop, named after a hash of everything that goes into it. A constant
-    that is an array of floats is given as its bytes.
+    Numba cannot cache a loop that takes a function, so each kernel gets its own copy of the loop.
+    A constant that is an array of floats is given as its bytes.
     """
-    digest = hashlib.sha256(f"{_own_digest()}{sys.version}{constants}".encode())
-    for member, values in _reached(function, {}).items():
-        register(member)
-        digest.update(f"{_code_text(member.__code__)}{values}{options(member)}".encode())
+    for member in Fingerprint(function).functions:
+        if getattr(member, "is_kernel", False):
+            register(member)
     of_round = loop is not _apply
     derived = not (of_round and _counts_itself(function))
     names = {name: np.frombuffer(v) if isinstance(v, bytes) else v for name, v in constants.items()}
     names |= {"KERNEL": counting(function, of_round=of_round) if derived else function, "DERIVED": derived}
-    copy = FunctionType(loop.__code__, loop.__globals__ | names, loop.__name__)
-    copy.__qualname__ = f"{loop.__name__}_{function.__name__.strip('<>')}_{digest.hexdigest()[:16]}"
-    return numba.njit(cache=True, nogil=True, error_model="numpy")(copy)
+    copy = FunctionType(
+        loop.__code__, loop.__globals__ | names, f"{loop.__name__}_{function.__name__.strip('<>')}"
+    )
+    vars(copy)["compiler"] = _compiler_digest()
+    fingerprint = Fingerprint(copy)
+    return _LOOPS.setdefault(fingerprint.digest, jit(copy)) if fingerprint.complete else jit(copy)
+
+
+def reread_kernels() -> None:
+    """Call it before a run, which then sees any value that a kernel reads as it is now."""
+    compiled_around.cache_clear()
 
 
 def refusal(function: Any, error: Exception) -> ProtocolError | None:

@@ -1,0 +1,141 @@
+"""A hash of a function and of everything that Numba would freeze into it, wherever its files lie."""
+
+import dis
+import hashlib
+import sys
+from enum import Enum
+from functools import cache
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.core.dispatcher import Dispatcher
+from numba.core.extending import _Intrinsic
+from numba.core.typing.templates import builtin_registry
+from numba.np.ufunc.dufunc import DUFunc
+
+_LIBRARIES = frozenset({"llvmlite", "numba", "numpy", *sys.stdlib_module_names})
+"""What these define is taken by name, as the cache is kept apart for each of their versions."""
+_PLAIN = (type(None), bool, int, float, complex, str, bytes, np.dtype, types.Type)
+
+
+class Fingerprint:
+    """Follows a function's globals, closure and defaults into the functions that it calls."""
+
+    def __init__(self, function: Any) -> None:
+        self.complete = True
+        """False if something was met whose content cannot be told. The code must then not be cached."""
+        self.functions: list[Any] = []
+        """All that were reached, each after those that it calls."""
+        self._numbers: dict[int, int] = {}
+        self.digest = hashlib.sha256(self._text(function, ()).encode()).hexdigest()
+
+    def _text(self, value: Any, attributes: tuple[str, ...]) -> str:
+        """`attributes` are those that the code at hand reads of anything."""
+        if isinstance(value, Enum):
+            return f"{type(value).__qualname__}.{value.name}={self._text(value.value, ())}"
+        if isinstance(value, np.ndarray | np.generic):
+            content = hashlib.sha256(value.tobytes()).hexdigest()
+            return f"{type(value).__name__}{value.dtype}{value.shape}{value.strides}{content}"
+        if isinstance(value, _PLAIN):
+            return repr(value)
+        if isinstance(value, tuple | list | dict):
+            entries = value.items() if isinstance(value, dict) else value
+            return f"{self._class(type(value))}{[self._text(entry, attributes) for entry in entries]}"
+        if isinstance(value, ModuleType):
+            return self._module(value, attributes)
+        if isinstance(value, type):
+            return self._class(value)
+        if isinstance(value, Dispatcher | DUFunc | _Intrinsic | FunctionType) and not _in_library(value):
+            return self._callable(value)
+        if isinstance(value, np.ufunc) or (hasattr(value, "__name__") and _in_library(value)):
+            return f"{getattr(value, '__module__', '')}.{value.__name__}"
+        self.complete = False
+        return f"unknown {id(value)}"
+
+    def _module(self, module: ModuleType, attributes: tuple[str, ...]) -> str:
+        if module.__name__.partition(".")[0] in _LIBRARIES:
+            return module.__name__
+        used = [name for name in attributes if name in vars(module)]
+        rest = {name: tuple(other for other in attributes if other != name) for name in used}
+        return str([(name, self._text(vars(module)[name], rest[name])) for name in used])
+
+    def _class(self, kind: type) -> str:
+        """Compiled code refers to a class by its name, so that belongs to the fingerprint."""
+        name = f"{kind.__module__}.{kind.__qualname__}"
+        if issubclass(kind, Enum):
+            return name + self._text(list(kind), ())
+        if issubclass(kind, tuple):
+            return f"{name}{getattr(kind, '_fields', '')}{getattr(kind, '_field_defaults', '')}"
+        if hasattr(kind, "class_type"):  # a jitclass, which Numba cannot cache
+            self.complete = False
+        return name
+
+    def _callable(self, function: Any) -> str:
+        if id(function) in self._numbers:
+            return f"function {self._numbers[id(function)]}"
+        self._numbers[id(function)] = len(self._numbers)
+        parts: list[Any]
+        inner: Any = function  # for what Numba's stubs leave out
+        if isinstance(function, DUFunc):
+            parts = [inner._dispatcher.py_func, inner._frozen and function.types]
+        elif isinstance(function, _Intrinsic):
+            parts = [function._defn]
+        elif isinstance(function, Dispatcher):
+            fixed = not inner._can_compile and str(function.nopython_signatures)
+            parts = [function.py_func, str(function.targetoptions), dict(function.locals), fixed]
+        else:
+            parts = [self._body(function)]
+            parts += [(one._overload_func, str(one._jit_options)) for one in overloads_of(function)]
+        text = self._text(parts, ())
+        self.functions.append(function)
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def _body(self, function: FunctionType) -> str:
+        code, scope = function.__code__, function.__globals__
+        text, names, attributes, raises = _read(code)
+        frozen = {name: scope[name] for name in names if name in scope}
+        cells = [cell.cell_contents for cell in function.__closure__ or ()]
+        marks = {name: mark for name, mark in vars(function).items() if isinstance(mark, bool | str)}
+        # A traceback from compiled code shows the place that it was compiled from.
+        shown = raises and not function.__module__.startswith("gsnsim.")
+        place = shown and (code.co_filename, code.co_firstlineno)
+        defaults = function.__defaults__, function.__kwdefaults__
+        return text + self._text([frozen, cells, defaults, marks, place], attributes)
+
+
+def overloads_of(function: Any) -> list[Any]:
+    """The templates through which compiled code calls a plain function."""
+    kinds = [kind for value, kind in builtin_registry.globals if value is function]
+    return [one for kind in kinds for one in getattr(kind, "templates", ()) if hasattr(one, "_overload_func")]
+
+
+def _in_library(value: Any) -> bool:
+    function = getattr(value, "py_func", None) or getattr(value, "_defn", None) or value
+    module = getattr(function, "__module__", None) or type(function).__module__
+    return module.partition(".")[0] in _LIBRARIES and not isinstance(value, DUFunc)
+
+
+@cache
+def _read(code: CodeType) -> tuple[str, tuple[str, ...], tuple[str, ...], bool]:
+    """The code as text, the globals and the attributes that it reads, and whether it raises."""
+    steps = list(dis.get_instructions(code))
+    names = {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}
+    attributes = {step.argval for step in steps if step.opname in ("LOAD_ATTR", "LOAD_METHOD")}
+    raises = any(step.opname == "RAISE_VARARGS" for step in steps)
+    constants = []
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            text, more_names, more_attributes, also_raises = _read(constant)
+            names, attributes = names.union(more_names), attributes.union(more_attributes)
+            constants.append(text)
+            raises |= also_raises
+        else:
+            constants.append(
+                repr(sorted(map(repr, constant)) if isinstance(constant, frozenset) else constant)
+            )
+    lines = [line and line - code.co_firstlineno for *_, line in code.co_lines()]
+    arguments = code.co_argcount, code.co_kwonlyargcount, code.co_varnames, code.co_freevars
+    text = repr((code.co_code, code.co_exceptiontable, code.co_names, arguments, constants, lines))
+    return text, tuple(sorted(names)), tuple(sorted(attributes)), raises
