@@ -9,6 +9,7 @@ import numpy as np
 from gsnsim.base.arrays import Bools, Floats
 from gsnsim.base.errors import ProtocolError
 from gsnsim.base.user_code import cause
+from gsnsim.engine.compiling.calls import reread_kernels
 from gsnsim.engine.counting.engine import CountingEngine
 from gsnsim.engine.energy import EnergyMeter
 from gsnsim.engine.events import EventEngine
@@ -144,6 +145,7 @@ class Run:
             dry_value=world.field.dry_value,
             _mean=world.mean,
         )
+        reread_kernels()
         protocol: Any = None
         for layer in reversed(scenario.layers):
             protocol = configured(layer.protocol, dict(layer.parameters), network, protocol)
