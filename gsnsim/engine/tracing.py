@@ -1,4 +1,4 @@
-"""Records of single events, for debugging a protocol: the trace's table, and the log that the replay shows."""
+"""Single events, for debugging a protocol: the table of the trace, and the log that the replay shows."""
 
 import reprlib
 from collections.abc import Collection
@@ -130,7 +130,7 @@ class EventLog(MessageTrace):
         self._keep(event, 1)
 
     def add_published(self, publication: Publication) -> None:
-        self._keep(publication, 1)
+        self._keep(publication, len(publication.values))
 
     def _keep(self, entry: Traffic | OwnEvent | Publication, events: int) -> None:
         if self.ended:

@@ -1,5 +1,6 @@
 """The frames of a replay or a GIF: some steps of some nodes, and images of the field."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,7 +25,7 @@ class Animation:
     """A run, thinned to what a replay shows."""
 
     nodes: Ints
-    """The ids shown: all, or those nearest the middle."""
+    """The ids shown: all, or the sink and those nearest the middle."""
     steps: list[int]
     bounds: Bounds
     columns: dict[str, Floats]
@@ -38,15 +39,20 @@ class Animation:
     roads: list[Floats]
 
 
-def animation_of(run: Run, most_frames: int = MOST_FRAMES) -> Animation:
+def animation_of(
+    run: Run, most_frames: int = MOST_FRAMES, *, wanted: Sequence[int] = (), taken_bytes: int = 0
+) -> Animation:
+    """Evenly spaced steps, and up to as many again of the first `wanted` ones."""
     history = run.history
     nodes = _middle_nodes(run)
     links = _links(run, nodes, len(history.steps) - 1)
     frame_bytes = (
         4 * len(nodes) * len(history.columns) + FIELD_PIXELS**2 + 4 * len(links) * run.world.deployment.moving
     )
-    frames = min(most_frames, len(history.steps), max(MOST_BYTES // frame_bytes, 1))
-    rows = np.unique(np.linspace(len(history.steps) - 1, 0, frames).round().astype(int))
+    room = max((MOST_BYTES - taken_bytes) // frame_bytes, 1)
+    first = np.flatnonzero(np.isin(history.steps, wanted))[: min(most_frames, room // 2)]
+    frames = min(most_frames, len(history.steps), room if room >= len(history.steps) else room - len(first))
+    rows = np.union1d(first, np.linspace(len(history.steps) - 1, 0, frames).round().astype(int))
     columns = {name: column[np.ix_(rows, nodes)] for name, column in history.columns.items()}
     steps = [history.steps[row] for row in rows]
     bounds = _bounds(run, columns, whole=len(nodes) == run.nodes)
@@ -63,6 +69,8 @@ def _middle_nodes(run: Run) -> Ints:
     if run.nodes <= MOST_NODES:
         return np.arange(run.nodes)
     distance = np.nan_to_num(np.abs(run.stage.xy - run.world.area.middle_m).max(1), nan=np.inf)
+    if run.sink is not None:
+        distance[run.sink] = 0
     return np.sort(np.argpartition(distance, MOST_NODES)[:MOST_NODES])
 
 

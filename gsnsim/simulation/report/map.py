@@ -1,7 +1,7 @@
 """The map of a run's last step: field, roads, links, and estimated beside true motion."""
 
-import re
 from collections.abc import Mapping
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from matplotlib.lines import Line2D
 from gsnsim.base.arrays import Floats, Ints
 from gsnsim.report.style import COLOURS, GREY, INK, panels
 from gsnsim.simulation.loop import Run
+from gsnsim.simulation.published import chosen_links
 from gsnsim.simulation.report.animation import (
     Bounds,
     field_picture,
@@ -28,7 +29,8 @@ ARROWS_ACROSS = 22
 FIELD_COLOURS = LinearSegmentedColormap.from_list("field", ["#ffffff", "#5fa2d2"]).with_extremes(
     bad="#ececec"
 )
-ROAD = "#aab2bc"
+ROAD = "#2b333c80"
+"""Dark and half transparent, so that a road shows on dry ground and under the heaviest rain."""
 
 
 def run_map(run: Run) -> Figure:
@@ -42,7 +44,7 @@ def run_map(run: Run) -> Figure:
     last = {name: column[-1] for name, column in run.history.columns.items()}
     key = [*_draw_roads(axes, run), *_draw_links(axes, run), *_draw_nodes(axes, run, last)]
     key += draw_arrows(axes, last, bounds)
-    axes.set(xlim=(west, east), ylim=(south, north), aspect="equal", xlabel="east (m)", ylabel="north (m)")
+    axes.set(xlim=(west, east), ylim=(south, north), aspect="equal", xlabel="East (m)", ylabel="North (m)")
     figure.legend(handles=key, loc="outside lower center", ncols=min(len(key), 7), columnspacing=1.2)
     return figure
 
@@ -81,12 +83,6 @@ def draw_credit(axes: Any) -> None:
     axes.text(0.995, 0.005, "© OpenStreetMap contributors", bbox=box, size=7, **place)
 
 
-def chosen_links(run: Run) -> list[str]:
-    """The published names that hold neighbours' ids: those of a tree or a route, else of a planar graph."""
-    planar = [name for name in run.published if re.fullmatch(r"link_\d+", name)]
-    return ["parent"] if "parent" in run.published else planar
-
-
 def _draw_links(axes: Any, run: Run) -> list[Line2D]:
     stage = run.stage
     if len(stage.links.ids) > 2 * MOST_LINKS:
@@ -95,7 +91,7 @@ def _draw_links(axes: Any, run: Run) -> list[Line2D]:
     faint = min(0.7, max(0.12, 900 / (len(pairs) + 1)))
     axes.add_collection(LineCollection(list(stage.xy[pairs]), colors=COLOURS[2], linewidths=0.6, alpha=faint))
     key = [Line2D([], [], color=COLOURS[2], label="link")]
-    if chosen := [run.published[name] for name in chosen_links(run)]:
+    if chosen := [run.published[name] for name in chosen_links(run.published)]:
         ends = np.array(chosen)
         known = (ends >= 0) & (ends < run.nodes)
         pairs = np.column_stack([known.nonzero()[1], ends[known].astype(int)])
@@ -115,7 +111,7 @@ def _draw_nodes(axes: Any, run: Run, last: Mapping[str, Floats]) -> list[Line2D]
             for index, name in enumerate(run.states)
         ]
     groups.append(("down", shown[~alive[shown] & np.isfinite(xy[shown, 0])], "x", GREY, 4))
-    for role, marker in zip(sorted(set(run.roles.values())), "s^D", strict=False):
+    for role, marker in zip(sorted(set(run.roles.values())), cycle("s^DvP*")):
         groups.append(
             (role, np.array([node for node in run.roles if run.roles[node] == role]), marker, INK, 6)
         )

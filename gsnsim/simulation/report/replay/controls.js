@@ -1,41 +1,15 @@
 
-// The controls. All text goes in as text, never as markup.
+// The controls.
 
-const part = (name) => document.getElementById(`replay-${name}`);
 const last = animation.steps.length - 1;
 const FRAME_MS = 100;
-let playing = null;
+const MOMENT_MS = Math.max(Math.min(20_000 / stops.length, 700), 40);
+const players = {
+  play: { label: "Play", wait: FRAME_MS, start: () => showStep(view.frame === last ? 0 : view.frame), advance: nextStep },
+  walk: { label: "Play events", wait: MOMENT_MS, start: () => goTo(nextStop()), advance: nextMoment },
+};
+let playing = { name: null, timer: null };
 let pending = false;
-
-function make(tag, properties, ...children) {
-  const element = Object.assign(document.createElement(tag), properties);
-  element.append(...children);
-  return element;
-}
-
-function nodeRows(node) {
-  const at = (name) => column(name, view.frame)[node];
-  const rows = [["Node", animation.names[node]]];
-  if (animation.ids[node] in animation.roles) rows.push(["Role", animation.roles[animation.ids[node]]]);
-  const state = arrays.has("column state") ? animation.states[at("state")] : animation.states.at(-1);
-  rows.push(["State", at("alive") ? state : "down or absent"]);
-  rows.push(["x_m", short(at("x_m") + animation.bounds[0])], ["y_m", short(at("y_m") + animation.bounds[1])]);
-  const others = animation.columns.filter((name) => !["x_m", "y_m", "alive", "state"].includes(name));
-  rows.push(...others.filter((name) => hasMotion || !name.startsWith("true_")).map((name) => [name, short(at(name))]));
-  rows.push(["Whole run:", ""], ...Object.entries(animation.loads).map(([name, values]) => [name, short(values[node])]));
-  return rows;
-}
-
-function keyRows() {
-  const rows = [];
-  if (view.colour === "state") rows.push(...animation.states.map((name, index) => [colourOf(index), name]));
-  else if (view.colour) rows.push(...rangeOf(view.colour).map((value) => [colourOf(value ?? NaN), short(value)]));
-  if (layers.includes("estimates")) rows.push(["#d55e00", "estimated motion"]);
-  if (layers.includes("truth")) rows.push(["#55616f", "true motion"]);
-  const { name, limits, unit } = animation.field;
-  if (layers.includes("field")) rows.push(["#5fa2d2", `${name}, ${limits.map(short).join(" to ")} ${unit}`]);
-  return rows;
-}
 
 function refresh() {
   if (pending) return;
@@ -43,27 +17,47 @@ function refresh() {
   requestAnimationFrame(() => {
     pending = false;
     draw();
-    const [step, rows] = [animation.steps[view.frame], view.selected < 0 ? [] : nodeRows(view.selected)];
-    part("time").value = view.frame;
-    part("clock").textContent = `step ${step}, ${short(step * animation.interval_s)} s`;
-    part("node").replaceChildren(...rows.map((cells) => make("tr", {}, ...cells.map((cell) => make("td", {}, cell)))));
-    const swatch = ([colour, text]) => make("div", {}, make("i", { style: `background: ${colour}` }), text);
-    part("key").replaceChildren(...keyRows().map(swatch));
+    fillPanels();
   });
 }
 
-function play(on) {
-  clearInterval(playing);
-  playing = on ? setInterval(advance, FRAME_MS) : null;
-  part("play").textContent = on ? "Pause" : "Play";
-  if (on && view.frame === last) view.frame = 0;
+// Starts one of the players, or with null stops both.
+function play(name) {
+  clearInterval(playing.timer);
+  playing = { name, timer: name && setInterval(players[name].advance, players[name].wait) };
+  for (const [id, { label }] of Object.entries(players)) part(id).textContent = id === name ? "Pause" : label;
+  players[name]?.start();
+}
+
+function showStep(frame) {
+  Object.assign(view, { frame, moment: -1 });
   refresh();
 }
 
-function advance() {
-  view.frame = Math.min(view.frame + 1, last);
-  if (view.frame === last) play(false);
+function goTo(moment) {
+  if (frameOf.has(moments.step[moment])) Object.assign(view, { moment, frame: frameOf.get(moments.step[moment]) });
   refresh();
+}
+
+function nextStep() {
+  showStep(Math.min(view.frame + 1, last));
+  if (view.frame === last) play(null);
+}
+
+function nextMoment() {
+  if (view.moment === stops.at(-1)) play(null);
+  else goTo(nextStop());
+}
+
+// The next of some moments: from the end of a step that step's first, and from the run's end the very first.
+function nextStop(among = stops) {
+  if (view.moment >= 0) return among.find((moment) => moment > view.moment) ?? among[0];
+  return (view.frame < last && among.find((moment) => moments.step[moment] >= animation.steps[view.frame])) || among[0];
+}
+
+function previousStop() {
+  const before = latestMoment() + (view.moment < 0);
+  return stops.findLast((moment) => moment < before) ?? stops[0];
 }
 
 function select(x, y) {
@@ -111,8 +105,17 @@ listen(canvas, "wheel", (event) => {
   zoomAt(event.offsetX, event.offsetY, Math.exp(-event.deltaY * (event.deltaMode ? 0.06 : 0.002)));
 });
 listen(canvas, "dblclick", () => Object.assign(view, { zoom: 1, x: size[0] / 2, y: size[1] / 2 }));
-listen(part("play"), "click", () => play(!playing));
-listen(part("time"), "input", (event) => ((view.frame = Number(event.target.value)), play(false)));
+for (const name in players) listen(part(name), "click", () => play(playing.name === name ? null : name));
+listen(part("time"), "input", (event) => (play(null), showStep(Number(event.target.value))));
+listen(part("moment"), "input", (event) => (play(null), goTo(stops[event.target.value])));
+listen(part("back"), "click", () => (play(null), goTo(previousStop())));
+listen(part("next"), "click", () => (play(null), goTo(nextStop())));
+listen(part("loss"), "click", () => {
+  const reachable = losses.filter((event) => frameOf.has(moments.step[momentOf[event]]));
+  const own = reachable.filter((event) => concerns(event, view.selected));
+  play(null);
+  goTo(nextStop((own.length ? own : reachable).map((event) => momentOf[event])));
+});
 listen(part("colour"), "change", (event) => (view.colour = event.target.value));
 
 for (const name of layers) {
@@ -127,6 +130,11 @@ view.colour = colourable.includes("state") ? "state" : first;
 part("colour").append(...["", ...colourable].map((value) => make("option", { value }, value || "plain")));
 part("colour").value = view.colour;
 part("time").max = last;
+part("moment").max = stops.length - 1;
+part("within").hidden = !stops.length;
+part("loss").hidden = !losses.length;
+const reasons = tally(losses, (event) => texts[events.reason[event]]).map(([reason, number]) => `${short(number)} (${reason})`);
+part("note").append(` ${animation.note}`, losses.length ? ` Lost among these: ${reasons.join(", ")}.` : "");
 if (count < animation.all) part("note").append(` It shows the ${short(count)} of ${short(animation.all)} nodes nearest the middle.`);
 view.frame = last;
 new ResizeObserver(refresh).observe(canvas);

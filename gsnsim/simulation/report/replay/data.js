@@ -11,7 +11,7 @@ async function unpack(text, layout) {
   for (let i = 0; i < bytes.length; i++) bytes[i] = binary.charCodeAt(i);
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
   const buffer = await new Response(stream).arrayBuffer();
-  const types = { f4: Float32Array, u1: Uint8Array, u2: Uint16Array, u4: Uint32Array };
+  const types = { f4: Float32Array, f8: Float64Array, i4: Int32Array, u1: Uint8Array, u2: Uint16Array, u4: Uint32Array };
   const entries = Object.entries(layout);
   return new Map(entries.map(([name, [type, offset, length]]) => [name, new types[type](buffer, offset, length)]));
 }
@@ -40,9 +40,9 @@ function typicalSpeed() {
   return 1;
 }
 
-function short(value) {
-  if (!Number.isFinite(value)) return "none";
-  return Number.isInteger(value) || Math.abs(value) >= 1000
+function short(value, digits = 3, missing = "none") {
+  if (!Number.isFinite(value)) return missing;
+  return Number.isInteger(value) || Math.abs(value) >= 10 ** digits
     ? Math.round(value).toLocaleString("en")
-    : String(Number(value.toPrecision(3)));
+    : String(Number(value.toPrecision(digits)));
 }

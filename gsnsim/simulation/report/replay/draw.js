@@ -3,8 +3,9 @@
 
 const canvas = document.getElementById("replay-map");
 const pen = canvas.getContext("2d", { alpha: false });
-const view = { frame: 0, zoom: 1, x: size[0] / 2, y: size[1] / 2, colour: "", selected: -1, hidden: new Set() };
+const view = { frame: 0, moment: -1, zoom: 1, x: size[0] / 2, y: size[1] / 2, colour: "", selected: -1, hidden: new Set() };
 const INK = "#1c2530";
+const MOST_NAMED = 40;
 const RAMP = ["#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39", "#e8d51c"];
 const speed = typicalSpeed();
 const picture = Object.assign(document.createElement("canvas"), { width: animation.field.pixels, height: animation.field.pixels });
@@ -51,7 +52,7 @@ function drawRoads() {
     for (let i = 0; i < points.length; i += 2) {
       own[i && !Number.isNaN(points[i - 2]) ? "lineTo" : "moveTo"](across(points[i]), down(points[i + 1]));
     }
-    Object.assign(own, { strokeStyle: "#aab2bc", lineWidth: 0.8 }).stroke();
+    Object.assign(own, { strokeStyle: animation.road, lineWidth: 0.8 }).stroke();
   }
   pen.drawImage(roadMap, 0, 0, canvas.clientWidth, canvas.clientHeight);
 }
@@ -62,9 +63,28 @@ function stroke(colour, width, trace) {
   Object.assign(pen, { strokeStyle: colour, lineWidth: width }).stroke();
 }
 
+function circle(x, y, radius) {
+  pen.moveTo(x + radius, y);
+  pen.arc(x, y, radius, 0, 7);
+}
+
+function arrow(line, x, y, dx, dy, headLength) {
+  const [toX, toY, head] = [x + dx, y + dy, headLength / Math.max(Math.hypot(dx, dy), headLength)];
+  line(x, y, toX, toY);
+  for (const side of [-0.5, 0.5]) line(toX, toY, toX - head * (dx + side * dy), toY - head * (dy - side * dx));
+}
+
+function write(text, x, y, colour) {
+  Object.assign(pen, { font: "12px system-ui, sans-serif", textAlign: "center", lineJoin: "round" });
+  const half = pen.measureText(text).width / 2 + 2;
+  if (x > 0 && x < canvas.clientWidth) x = Math.min(Math.max(x, half), canvas.clientWidth - half);
+  Object.assign(pen, { strokeStyle: "#fff", lineWidth: 3 }).strokeText(text, x, y);
+  Object.assign(pen, { fillStyle: colour }).fillText(text, x, y);
+}
+
 function drawLinks(xs, ys, alive) {
   const pairs = linksAt(view.frame);
-  stroke(pairs.length > 6000 ? "#009e7340" : "#009e7390", 1 / devicePixelRatio, (line) => {
+  stroke(pairs.length > 6000 || (view.moment >= 0 && count > MOST_NAMED) ? "#009e7340" : "#009e7390", 1 / devicePixelRatio, (line) => {
     for (let i = 0; i < pairs.length; i += 2) {
       const [a, b] = [pairs[i], pairs[i + 1]];
       if (alive[a] && alive[b]) line(xs[a], ys[a], xs[b], ys[b]);
@@ -73,22 +93,19 @@ function drawLinks(xs, ys, alive) {
 }
 
 function drawChosen(xs, ys) {
-  stroke(INK, 1.5, (line) => {
+  stroke(view.moment < 0 ? INK : "#1c253050", 1.5, (line) => {
     for (const name of animation.chosen) {
-      column(name, view.frame).forEach((id, a) => slots.has(id) && line(xs[a], ys[a], xs[slots.get(id)], ys[slots.get(id)]));
+      current(name).forEach((id, a) => slots.has(id) && line(xs[a], ys[a], xs[slots.get(id)], ys[slots.get(id)]));
     }
   });
 }
 
 function drawArrows(xs, ys, shown, prefix, colour, width) {
-  const [east, north] = ["vx_mps", "vy_mps"].map((name) => column(prefix + name, view.frame));
+  const [east, north] = ["vx_mps", "vy_mps"].map((name) => current(prefix + name));
   stroke(colour, width, (line) => {
     for (const node of shown) {
       const k = 26 / Math.max(speed, Math.hypot(east[node], north[node]) / 3);
-      const [dx, dy] = [east[node] * k, -north[node] * k];
-      const [x, y, head] = [xs[node] + dx, ys[node] + dy, 5 / Math.max(Math.hypot(dx, dy), 5)];
-      line(xs[node], ys[node], x, y);
-      for (const side of [-0.5, 0.5]) line(x, y, x - head * (dx + side * dy), y - head * (dy - side * dx));
+      arrow(line, xs[node], ys[node], east[node] * k, -north[node] * k, 5);
     }
   });
 }
@@ -116,9 +133,16 @@ function colourOf(value) {
   return RAMP[Math.max(0, Math.min(Math.floor(((value - low) / (high - low || 1)) * RAMP.length), RAMP.length - 1))];
 }
 
+function nodeRadius() {
+  return Math.min(Math.max((view.colour ? 70 : 45) / Math.sqrt(count), 1.6) * Math.sqrt(view.zoom), 6);
+}
+
+function drawNames(xs, ys) {
+  animation.names.forEach((name, node) => write(name.slice(0, 24), xs[node], ys[node] - nodeRadius() - 7, INK));
+}
+
 function drawNodes(xs, ys, alive) {
-  const [values, groups] = [column(view.colour, view.frame), new Map()];
-  const radius = Math.min(Math.max((values ? 70 : 45) / Math.sqrt(count), 1.6) * Math.sqrt(view.zoom), 6);
+  const [values, groups, radius] = [current(view.colour), new Map(), nodeRadius()];
   for (let node = 0; node < count; node++) {
     const colour = alive[node] ? (values ? colourOf(values[node]) : INK) : "#d8dee6";
     if (!groups.has(colour)) groups.set(colour, new Path2D());
@@ -147,6 +171,8 @@ const layers = Object.entries({
   chosen: animation.chosen.length,
   truth: hasMotion && arrays.get("column true_vx_mps").some(Number.isFinite),
   estimates: hasMotion,
+  messages: stops.length,
+  names: count <= MOST_NAMED,
 }).flatMap(([name, present]) => (present ? [name] : []));
 
 function draw() {
@@ -164,6 +190,8 @@ function draw() {
     chosen: () => drawChosen(xs, ys),
     truth: () => drawArrows(xs, ys, shown, "true_", "#55616f", 1),
     estimates: () => drawArrows(xs, ys, shown, "", "#d55e00", 1.5),
+    messages: () => drawMessages(xs, ys),
+    names: () => drawNames(xs, ys),
   };
   for (const name of layers) if (!view.hidden.has(name)) painters[name]();
   drawNodes(xs, ys, alive);

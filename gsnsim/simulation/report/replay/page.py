@@ -14,16 +14,23 @@ from gsnsim.report.style import COLOURS
 from gsnsim.simulation.loop import Run
 from gsnsim.simulation.records import Record
 from gsnsim.simulation.report.animation import FIELD_PIXELS, Animation, animation_of, on_open_street_map
-from gsnsim.simulation.report.charts import LABELS
-from gsnsim.simulation.report.map import chosen_links
+from gsnsim.simulation.report.map import ROAD
+from gsnsim.simulation.report.replay.moments import KINDS, Moments
+from gsnsim.simulation.published import chosen_links
+from gsnsim.report.labels import label_of
+from gsnsim.engine.tracing import MOST_LOGGED_NODES
 
+SCRIPTS = ("data", "events", "draw", "traffic", "panels", "controls")
 MOST_ROAD_POINTS = 100_000
 LOADS = ("messages_sent", "messages_received", "bytes_sent", "flops", "energy_j")
 
 
 def replay(run: Run, record: Record) -> Html:
-    animation = animation_of(run)
-    layout, packed = _packed(_arrays(animation))
+    moments = None if run.log is None else Moments(run.log, [layer.protocol for layer in run.scenario.layers])
+    events = _event_arrays(moments) if moments else {}
+    taken_bytes = len(zlib.compress(b"".join(array.tobytes() for array in events.values()), 1))
+    animation = animation_of(run, wanted=moments.steps if moments else (), taken_bytes=taken_bytes)
+    layout, packed = _packed(_arrays(animation) | events)
     shown = record.nodes.iloc[animation.nodes]
     field = run.world.field
     data = {
@@ -31,12 +38,18 @@ def replay(run: Run, record: Record) -> Html:
         "ids": animation.nodes,
         "all": run.nodes,
         "roles": {str(node): role for node, role in run.roles.items()},
-        "loads": {LABELS[name]: shown[name].to_numpy() for name in LOADS if shown[name].notna().any()},
+        "loads": {label_of(name): shown[name].to_numpy() for name in LOADS if shown[name].notna().any()},
         "steps": animation.steps,
         "interval_s": run.world.interval_s,
         "bounds": animation.bounds,
         "columns": list(animation.columns),
-        "chosen": chosen_links(run),
+        "labels": {name: label_of(name) for name in animation.columns},
+        "published": list(run.published),
+        "chosen": chosen_links(run.published),
+        "kinds": KINDS,
+        "initial": moments and moments.initial,
+        "note": _note(run, moments, animation),
+        "road": ROAD,
         "states": run.states,
         "colours": COLOURS,
         "field": {"pixels": FIELD_PIXELS, "limits": animation.limits, "name": field.name, "unit": field.unit},
@@ -47,13 +60,32 @@ def replay(run: Run, record: Record) -> Html:
     text = json.dumps(as_json(data), separators=(",", ":")).replace("<", "\\u003c")
     folder = files(__package__)
     script = "".join(
-        folder.joinpath(f"{part}.js").read_text("utf-8") for part in ("data", "draw", "controls")
+        folder.joinpath(f"{part}.js").read_text("utf-8") for part in SCRIPTS
     )
     return Html(
         f"{folder.joinpath('page.html').read_text('utf-8')}"
         f'<script type="application/json" id="replay-data">{text}</script>\n'
         f'<script type="module">\n{script}</script>'
     )
+
+
+def _note(run: Run, moments: Moments | None, animation: Animation) -> str:
+    """Which events the replay has, and how to get the others."""
+    if run.log is None or moments is None:
+        if run.nodes > MOST_LOGGED_NODES:
+            return f"Single messages are shown for runs of up to {MOST_LOGGED_NODES:,} nodes."
+        return 'The compiled engine keeps no single messages. To see them, set engine = "events".'
+    skipped = sorted(set(moments.steps) - set(animation.steps))
+    note = "Next goes through the events within a step." if moments.steps else "No node did anything."
+    if skipped:
+        note += f" From step {skipped[0]:,} on, only some steps are drawn."
+    if run.log.ended:
+        note += f" The events end within step {run.log.ended[1]:,}; output.trace_all keeps more, as a table."
+    return note
+
+
+def _event_arrays(moments: Moments) -> dict[str, np.ndarray]:
+    return moments.arrays() | {"texts": np.frombuffer(json.dumps(moments.texts()).encode(), "<u1")}
 
 
 def _arrays(animation: Animation) -> dict[str, np.ndarray]:
@@ -82,5 +114,5 @@ def _packed(arrays: dict[str, np.ndarray]) -> tuple[dict[str, Any], str]:
     layout, data = {}, bytearray()
     for name, array in arrays.items():
         layout[name] = array.dtype.str[1:], len(data), array.size
-        data += array.tobytes() + bytes(-array.nbytes % 4)
+        data += array.tobytes() + bytes(-array.nbytes % 8)
     return layout, base64.b64encode(zlib.compress(data, 3)).decode()
