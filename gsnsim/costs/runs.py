@@ -54,7 +54,7 @@ def measure(scenario: Scenario) -> Measurement:
 
     Each type of message is taken by itself, so that one that starts late does not hide one that ends early.
     """
-    run = Run(scenario)
+    run = Run(scenario, logged=False)
     steps, degree = run.world.steps, run.stage.links.degree
     steady_steps = steps // STEADY_SHARE
     for done in run.stepping():

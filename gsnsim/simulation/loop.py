@@ -47,7 +47,7 @@ class Run:
     published: dict[str, Floats]
     truth: Floats
 
-    def __init__(self, scenario: Scenario, world: World | None = None, *, logged: bool = False) -> None:
+    def __init__(self, scenario: Scenario, world: World | None = None, *, logged: bool = True) -> None:
         compiled = runs_compiled(scenario)
         self.world = world = world or build_world(scenario)
         self.scenario = filled_in(scenario, world)

@@ -20,6 +20,7 @@ from gsnsim.base.errors import InputError
 from gsnsim.base.json_values import as_json
 from gsnsim.engine.ledger import MEASURES
 from gsnsim.simulation.loop import Run
+from gsnsim.simulation.published import own_values
 from gsnsim.simulation.scenario.files import Draft, flattened
 from gsnsim.simulation.scores import SCORES
 from gsnsim.simulation.summary import step_columns, summarise
@@ -57,7 +58,7 @@ def perform(job: bytes, seed: int, scratch: Path) -> Outcome:
         _check_data(pattern, expected)
     copies = {file: copy for file, sources in code.items() if (copy := _copy(Path(file), sources, scratch))}
     try:
-        run = Run(_with_copies(draft, copies).changed({"seed": seed}).checked()).run()
+        run = Run(_with_copies(draft, copies).changed({"seed": seed}).checked(), logged=False).run()
         return {"summary": summarise(run), "steps": _steps(run)}
     except (Exception, SystemExit) as error:
         cause = str(error) if isinstance(error, InputError) else user_code.cause(error)
@@ -117,10 +118,10 @@ def _with_copies(draft: Draft, copies: dict[str, Path]) -> Draft:
 
 
 def _steps(run: Run) -> dict[str, Any]:
-    """Errors and costs by step, and the nodes' mean reading, estimate and true motion."""
+    """Errors and costs by step, and the nodes' mean reading, estimate, true motion and published values."""
     steps, history = run.world.steps, run.history
     columns = {name: values for name, values in step_columns(run).items() if name in STEP_COLUMNS}
-    for name in filter(history.columns.__contains__, AVERAGED):
+    for name in filter(history.columns.__contains__, (*AVERAGED, *own_values(run.published))):
         values, means = history.columns[name], np.full(steps, np.nan)
         known = np.isfinite(values)
         with np.errstate(invalid="ignore"):

@@ -15,7 +15,15 @@ from gsnsim.engine.protocol import EVERYONE, Protocol
 from gsnsim.engine.tracing import LONGEST_CONTENT, EventLog, OwnEvent, Publication, Traffic, content_of
 
 KINDS = ("sent", "received", "lost", "timer", "state", "state below", "published")
-FIELDS = {"kind": "<u1", "node": "<u2", "other": "<i4", "name": "<u4", "text": "<u4", "reason": "<u4", "sent": "<u4"}
+FIELDS = {
+    "kind": "<u1",
+    "node": "<u2",
+    "other": "<i4",
+    "name": "<u4",
+    "text": "<u4",
+    "reason": "<u4",
+    "sent": "<u4",
+}
 """Of an event. `node` is a message's sender, `other` its receiver, and `sent` the moment at which it left.
 `name`, `text` and `reason` are indices of texts."""
 MOST_TEXT = 1_500_000

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from gsnsim.base.json_values import as_json
+from gsnsim.engine.tracing import MOST_LOGGED_NODES
+from gsnsim.report.labels import label_of
 from gsnsim.report.page import Html
 from gsnsim.report.style import COLOURS
 from gsnsim.simulation.loop import Run
+from gsnsim.simulation.published import chosen_links
 from gsnsim.simulation.records import Record
 from gsnsim.simulation.report.animation import FIELD_PIXELS, Animation, animation_of, on_open_street_map
 from gsnsim.simulation.report.map import ROAD
 from gsnsim.simulation.report.replay.moments import KINDS, Moments
-from gsnsim.simulation.published import chosen_links
-from gsnsim.report.labels import label_of
-from gsnsim.engine.tracing import MOST_LOGGED_NODES
 
 SCRIPTS = ("data", "events", "draw", "traffic", "panels", "controls")
 MOST_ROAD_POINTS = 100_000
@@ -59,9 +59,7 @@ def replay(run: Run, record: Record) -> Html:
     }
     text = json.dumps(as_json(data), separators=(",", ":")).replace("<", "\\u003c")
     folder = files(__package__)
-    script = "".join(
-        folder.joinpath(f"{part}.js").read_text("utf-8") for part in SCRIPTS
-    )
+    script = "".join(folder.joinpath(f"{part}.js").read_text("utf-8") for part in SCRIPTS)
     return Html(
         f"{folder.joinpath('page.html').read_text('utf-8')}"
         f'<script type="application/json" id="replay-data">{text}</script>\n'
