@@ -25,6 +25,7 @@ from gsnsim.engine.stage import Engine, Stage
 from gsnsim.engine.tracing import MOST_LOGGED_NODES, EventLog, MessageTrace
 from gsnsim.engine.truth import Truth
 from gsnsim.simulation.history import History
+from gsnsim.simulation.scenario.graphs import Linked
 from gsnsim.simulation.scenario.restrictions import check_restrictions, is_reliable, runs_compiled
 from gsnsim.simulation.scenario.schema import Scenario
 from gsnsim.simulation.scenario.worlds import World, build_world, filled_in
@@ -53,6 +54,8 @@ class Run:
         self.scenario = filled_in(scenario, world)
         self.nodes, seed = world.deployment.nodes, scenario.run.seed
         self.radio, self.ledger = Radio(scenario.radio, seed), Ledger(self.nodes, world.steps)
+        if isinstance(world.deployment, Linked):
+            self.radio.given = world.deployment.links()
         self.meter = EnergyMeter(scenario.energy, self.radio, self.ledger)
         self.history = History(self.nodes, world.steps, scenario.output.max_samples)
         self.scores = np.full((world.steps, len(SCORES)), np.nan)
@@ -195,6 +198,8 @@ class Run:
         self.steps_alive += stage.alive
         self.alive_by_step[stage.step] = np.count_nonzero(stage.alive)
         self.truth = self._truths.mean(self.world.field.velocity(stage.xy, stage.time_s))
+        if not self.world.deployment.placed:
+            self.truth = np.full_like(stage.xy, np.nan)
         if "vx_mps" in published and "vy_mps" in published:
             neighbours = stage.links.live_degree(stage.alive)
             estimates = published["vx_mps"], published["vy_mps"]

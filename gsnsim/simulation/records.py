@@ -13,7 +13,9 @@ import xarray as xr
 
 from gsnsim.base.csv_files import read_written_csv, write_csv
 from gsnsim.base.errors import InputError
+from gsnsim.engine.radio.links import Links
 from gsnsim.simulation.loop import Run
+from gsnsim.simulation.scenario.given import store, with_stored
 from gsnsim.simulation.summary import FORMAT_VERSION, node_columns, node_names, step_columns, summarise
 
 UNITS = {"_m": "m", "_mps": "m s-1", "_s": "s", "_m2": "m2", "lon": "degrees_east", "lat": "degrees_north"}
@@ -39,6 +41,7 @@ class Record:
     def write(self, folder: Path) -> None:
         (folder / "summary.json").write_text(json.dumps(self.summary, indent=2) + "\n", "utf-8")
         (folder / "scenario.toml").write_text(tomli_w.dumps(self.scenario), "utf-8")
+        store(self.scenario, folder)
         write_csv(self.steps, folder / "steps.csv")
         write_csv(self.nodes, folder / "nodes.csv")
         if self.trace is not None:
@@ -52,7 +55,7 @@ class Record:
             summary = json.loads((folder / "summary.json").read_text("utf-8"))
             if summary["format_version"] > FORMAT_VERSION:
                 raise InputError(f"{folder}: a newer gsnsim wrote this result. Upgrade to open it.")
-            scenario = tomllib.loads((folder / "scenario.toml").read_text("utf-8"))
+            scenario = with_stored(tomllib.loads((folder / "scenario.toml").read_text("utf-8")), folder)
             dataset = xr.load_dataset(folder / "result.nc", engine="netcdf4", decode_timedelta=False)
             steps = read_written_csv(folder / "steps.csv")
             nodes = read_written_csv(
@@ -81,6 +84,8 @@ def _dataset(run: Run) -> xr.Dataset:
         columns.setdefault(name, np.full_like(columns["x_m"], np.nan))
     attributes: dict[str, Any] = {"format_version": FORMAT_VERSION, "Conventions": "CF-1.8"}
     attributes["moving"] = int(world.deployment.moving)
+    if links := run.radio.given:
+        attributes["links"] = np.concatenate([[links.directed], links.first, links.ids]).astype(np.int32)
     if frame := world.area.projection:
         columns["lon"], columns["lat"] = frame.to_lonlat(columns["x_m"], columns["y_m"])
         attributes["crs"] = frame.crs
@@ -102,6 +107,14 @@ def _dataset(run: Run) -> xr.Dataset:
             "flag_meanings": " ".join(run.states),
         }
     return dataset
+
+
+def given_links(dataset: xr.Dataset) -> Links | None:
+    """The links of a graph deployment, which a dataset holds as one array."""
+    if "links" not in dataset.attrs:
+        return None
+    directed, first, ids = np.split(dataset.attrs["links"], [1, dataset.sizes["node"] + 2])
+    return Links(first.astype(np.int64), ids, bool(directed[0]))
 
 
 def _units(name: str) -> dict[str, str]:

@@ -14,7 +14,8 @@ from gsnsim.base.files import PathLike, atomic, check_vacant
 from gsnsim.engine.radio.model import Radio, RadioSettings
 from gsnsim.simulation.geojson import network_features
 from gsnsim.simulation.loop import Run
-from gsnsim.simulation.records import Record
+from gsnsim.simulation.records import Record, given_links
+from gsnsim.simulation.scenario.given import STORED
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -76,6 +77,7 @@ class Result:
         step = self._step(step)
         xy, alive = self._places(step)
         radio = Radio(RadioSettings(**self.scenario["radio"]), self.summary["seed"])
+        radio.given = given_links(self.dataset)
         links = radio.links(xy, step if self.dataset.attrs["moving"] else 0)
         return links.graph(alive, self.dataset["node"].values, x_m=xy[:, 0], y_m=xy[:, 1])
 
@@ -135,7 +137,8 @@ class Result:
             self._write_pictures(draft)
             if self.scenario["output"]["geojson"]:
                 (draft / "network.geojson").write_text(json.dumps(self.geojson()), "utf-8")
-            stale = [name for name in OPTIONAL_FILES if not (draft / name).exists()]
+            earlier = [path.name for path in Path(out).glob("given-*") if STORED.fullmatch(path.name)]
+            stale = [name for name in (*OPTIONAL_FILES, *earlier) if not (draft / name).exists()]
         for name in stale:
             Path(out, name).unlink(missing_ok=True)
 

@@ -84,7 +84,7 @@ def _network_notes(run: Run) -> Iterator[str]:
     live = stage.xy[stage.alive]
     if not len(live):
         yield "No node is alive at the last step, for which the errors and nodes.csv are given."
-    elif len(live) > 1 and not stage.links.live_degree(stage.alive).any():
+    elif run.radio.given is None and len(live) > 1 and not stage.links.live_degree(stage.alive).any():
         from scipy.spatial import KDTree
 
         nearest_m = np.median(KDTree(live).query(live[:: len(live) // 1000 + 1], 2)[0][:, 1])
@@ -118,8 +118,8 @@ def _traced_types(run: Run) -> set[str]:
 
 
 def is_motion(run: Run) -> bool:
-    """Whether the protocol estimates motion."""
-    return "vx_mps" in run.published and "vy_mps" in run.published
+    """Whether the protocol estimates motion, among nodes that have places."""
+    return run.world.deployment.placed and "vx_mps" in run.published and "vy_mps" in run.published
 
 
 def _motion(run: Run) -> tuple[dict[str, Any], list[str]]:

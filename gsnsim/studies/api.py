@@ -14,6 +14,7 @@ import tomli_w
 
 from gsnsim.base.errors import InputError
 from gsnsim.base.files import PathLike
+from gsnsim.simulation.scenario.given import by_content, given_in
 from gsnsim.studies.cluster import cluster
 from gsnsim.studies.folder import StudyFolder
 from gsnsim.studies.job import pack
@@ -171,10 +172,13 @@ def _tasks(plan: Plan, runs: list[PlannedRun]) -> Iterator[Task]:
 def _write_report(plan: Plan, results: Results, folder: StudyFolder) -> None:
     from gsnsim.studies.report.page import study_report
 
-    outline = plan.outline
+    outline, stored = plan.outline, {}
     for index, setup in enumerate(plan.setups):
-        tables = setup.scenario.as_tables() | {"seed": outline.seeds[0]}
+        tables = by_content(setup.scenario.as_tables()) | {"seed": outline.seeds[0]}
         folder.write(f"scenarios/{index}.toml", tomli_w.dumps(tables).encode())
+        stored |= {str(given): given for given in given_in(tables)}
+    for name, given in stored.items():
+        folder.write(f"scenarios/{name}", given.file().read_bytes())
     files = study_report(plan, results, lambda index: read_steps(folder, outline, outline.runs_of(index)))
     for name, content in files.items():
         folder.write(name, content)

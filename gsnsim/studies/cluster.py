@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from itertools import islice
 from typing import Any
 
 from gsnsim.base.errors import InputError
@@ -17,6 +16,8 @@ CONNECT_S = 5
 """How long to wait for the scheduler. A judgement."""
 MOST_SUBMITTED = 5000
 """The most runs on the scheduler at once, to bound its memory. A judgement."""
+MOST_BYTES = 200_000_000
+"""Jobs hold the objects that a scenario gave. Past this much, only two for each thread wait. A judgement."""
 
 _pools: dict[str, Pool] = {}
 """On a worker, by study. Processes are not shared between studies, so none has an older module loaded."""
@@ -77,23 +78,33 @@ def _run_all(client: Any, address: str, tasks: Iterable[Task], keep: Keep) -> No
 
     study, waiting, finished = secrets.token_hex(8), iter(tasks), as_completed(loop=client.loop)
     running: dict[Any, str] = {}
+    largest = 0
 
-    def submit(count: int) -> None:
-        for name, job, seed in islice(waiting, count):
+    def has_room() -> bool:
+        if len(running) * largest <= MOST_BYTES:
+            return len(running) < MOST_SUBMITTED
+        with _explained(address):
+            return len(running) < 2 * sum(client.nthreads().values())
+
+    def submit() -> None:
+        nonlocal largest
+        while has_room() and (task := next(waiting, None)):
+            name, job, seed = task
+            largest = max(largest, len(job))
             with _explained(address):
                 future = client.submit(_run, study, job, seed, key=f"gsnsim-{study}-{name}")
             running[future] = name
             finished.add(future)
 
     try:
-        submit(MOST_SUBMITTED)
+        submit()
         with _explained(address):
             if running and not client.nthreads():
                 print(f"The scheduler at {address} has no workers yet. Waiting for one.", file=sys.stderr)
         for future in finished:
             keep(running.pop(future), _outcome(future, address))
             future.release()
-            submit(1)
+            submit()
     finally:
         with suppress(Exception):  # the cluster may be gone; its processes then end by themselves
             client.cancel(list(running))

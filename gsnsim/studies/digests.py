@@ -18,6 +18,7 @@ from gsnsim.base.files import check_readable, expand
 from gsnsim.engine.kernels import names_used
 from gsnsim.formats.roads import place_file
 from gsnsim.simulation.scenario.files import PATH_KEYS
+from gsnsim.simulation.scenario.given import Given
 from gsnsim.simulation.scenario.schema import TABLES, Scenario
 
 Sources = dict[str, bytes]
@@ -57,6 +58,8 @@ class InputReader:
 
     def _describe(self, key: str, value: Any, inputs: Inputs) -> str:
         table, _, name = key.partition(".")
+        if isinstance(value, Given) and hasattr(value.original, "loc"):
+            return _content(value.original, set())  # a log's digest, as stored studies hold it
         if isinstance(value, str) and ".py:" in value:
             file, _, member = str(self._folder / Path(value).expanduser()).rpartition(":")
             if file not in self._code:
@@ -66,6 +69,9 @@ class InputReader:
         if name in PATH_KEYS - {"kind"} and table != "protocol" and isinstance(value, str | list):
             digests = []
             for pattern in [value] if isinstance(value, str) else value:
+                if isinstance(pattern, Given):
+                    digests.append(pattern.digest)
+                    continue
                 if pattern not in self._data:
                     self._data[pattern] = _read_data(pattern)
                 digest, inputs.sizes[pattern] = self._data[pattern]
@@ -78,7 +84,7 @@ class InputReader:
 
 def _values(scenario: Scenario) -> Iterator[tuple[str, Any]]:
     """Every key that has a value, defaults included."""
-    tables = {f"{name}.": dict(getattr(scenario, name) or {}) for name in ("deployment", "field", *TABLES)}
+    tables = {f"{name}.": dict(scenario.table(name) or {}) for name in ("deployment", "field", *TABLES)}
     for depth, layer in enumerate(scenario.layers):
         from_file = layer.protocol.__module__.startswith("_user_") and user_code.is_reference(layer.name)
         kind = layer.name if from_file else layer.protocol

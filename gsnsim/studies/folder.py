@@ -12,6 +12,7 @@ import locket
 
 from gsnsim.base.errors import InputError
 from gsnsim.base.files import atomic, check_vacant
+from gsnsim.simulation.scenario.given import STORED
 from gsnsim.studies.outline import FORMAT_VERSION, Outline
 from gsnsim.studies.pool import Outcome
 
@@ -20,6 +21,7 @@ DRAFT = re.compile(r"\..+\.[0-9a-f]{8}\.partial(\.\w+)?")
 RUN = re.compile(r"[0-9a-f]{16}-\d+\.json")
 DERIVED = re.compile(
     r"runs\.csv|report\.html|scenarios/\d+\.toml|figures/(over-.+|paired|accuracy-cost|motion)\.(svg|pdf)"
+    rf"|scenarios/{STORED.pattern}"
 )
 
 

@@ -22,6 +22,7 @@ from gsnsim.engine.ledger import MEASURES
 from gsnsim.simulation.loop import Run
 from gsnsim.simulation.published import own_values
 from gsnsim.simulation.scenario.files import Draft, flattened
+from gsnsim.simulation.scenario.given import given_in
 from gsnsim.simulation.scores import SCORES
 from gsnsim.simulation.summary import step_columns, summarise
 from gsnsim.studies.digests import Inputs, Sources, is_own, sizes_of
@@ -56,6 +57,10 @@ def perform(job: bytes, seed: int, scratch: Path) -> Outcome:
     draft, code, sizes = _unpack(job)
     for pattern, expected in sizes.items():
         _check_data(pattern, expected)
+    for given in given_in(draft.tables):
+        if given.value is None:
+            scratch.mkdir(mode=0o700, exist_ok=True)
+            given.file(scratch)
     copies = {file: copy for file, sources in code.items() if (copy := _copy(Path(file), sources, scratch))}
     try:
         run = Run(_with_copies(draft, copies).changed({"seed": seed}).checked(), logged=False).run()

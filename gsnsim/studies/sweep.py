@@ -1,15 +1,17 @@
 """The `[sweep]` table of a study: its axes, and the values along each."""
 
+import hashlib
 import json
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
 
 from gsnsim.base.errors import InputError
 from gsnsim.simulation.scenario.files import flattened
+from gsnsim.simulation.scenario.given import Given, taken_down
 from gsnsim.simulation.scenario.schema import DEFAULT_KINDS, TABLES, RunSettings
 
 MAX_RUNS = 100_000
@@ -37,9 +39,14 @@ def cell(value: Any) -> Cell:
     """A key's value as a table can hold it."""
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
+    if isinstance(value, Given):
+        return f"{Path(value).stem.partition('-')[2]} {value.digest[:8]}"
+    if hasattr(value, "wkb"):
+        return f"{value.geom_type} {hashlib.sha256(value.wkb).hexdigest()[:8]}"
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, list | tuple | Mapping):
+        value = [cell(v) if isinstance(v, Given) else v for v in value] if isinstance(value, list) else value
         return json.dumps(value, default=cell, ensure_ascii=False)
     if isinstance(value, PurePath) or hasattr(value, "isoformat"):
         return str(value)
@@ -86,6 +93,7 @@ def key_axis(key: str, values: Any) -> Axis:
             f"In [sweep], {key} has {len(values):,} values, over the limit of {MAX_RUNS:,} runs."
         )
     values = values.tolist() if isinstance(values, np.ndarray) else values
+    values = [_taken(key, value) for value in values]
     labels, seen = [cell(value) for value in values], set()
     for label in labels:
         if (label, isinstance(label, bool)) in seen:
@@ -104,10 +112,18 @@ def _cases(name: str, cases: Mapping[str, Any]) -> Axis:
                 f"In [sweep.{name}], {label} should be a table of keys like the other cases,"
                 f" as in {label} = {{ radio.range_m = 500 }}."
             )
-        changes.append({_in_full(key, name): value for key, value in flattened(case).items()})
+        full = {_in_full(key, name): value for key, value in flattened(case).items()}
+        changes.append({key: _taken(key, value) for key, value in full.items()})
         if "seed" in changes[-1]:
             raise InputError(f"In [sweep.{name}], {label} sets the seed, which all cases share. Use repeats.")
     return Axis(name, [str(label) for label in cases], changes, named=True)
+
+
+def _taken(key: str, value: Any) -> Any:
+    """An object is taken down once, and not for each configuration that has it."""
+    if key in TABLE_NAMES and isinstance(value, Mapping):
+        return {name: taken_down(f"{key}.{name}", entry, value) for name, entry in value.items()}
+    return taken_down(key, value, {})
 
 
 def _in_full(key: str, axis: str) -> str:

@@ -13,6 +13,8 @@ class Deployment(ABC):
 
     nodes: int
     moving: bool = True
+    placed: bool = True
+    """Whether the places mean something, and are not only a drawing."""
     labels: Sequence[str] | None = None
     """The nodes' names in the user's file."""
     sink: int | None = None

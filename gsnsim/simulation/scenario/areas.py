@@ -1,10 +1,18 @@
 """The `[area]` table."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
 import shapely
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    TypeAdapter,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from gsnsim.base.errors import InputError
 from gsnsim.base.projection import LocalProjection
@@ -20,10 +28,38 @@ Point = tuple[float, float]
 Size = Annotated[tuple[Annotated[float, Field(ge=1e-3, le=2e7)], ...], BeforeValidator(pair_of)]
 
 
-def _as_corners(value: Any) -> Any:
-    if isinstance(value, shapely.Polygon) and value.interiors:
-        raise ValueError("should have no holes; give such an area as area.geojson")
-    return list(value.exterior.coords) if isinstance(value, shapely.Polygon) else value
+Ring = Annotated[list[Pair], Field(min_length=3)]
+Polygons = list[Annotated[list[Ring], Field(min_length=1)]]
+"""As in a GeoJSON MultiPolygon: each polygon is its outer ring and then its holes."""
+_RING, _POLYGONS = TypeAdapter[Any](Ring), TypeAdapter[Any](Polygons)
+
+
+def _depth(value: Any) -> int:
+    return 1 + _depth(value[0]) if isinstance(value, list | tuple) and value else 0
+
+
+def _as_corners(value: Any, _: ValidatorFunctionWrapHandler) -> Any:
+    """The nesting tells the form, so that a slip gets one message and not one for each form."""
+    if isinstance(value, Mapping) or hasattr(value, "__geo_interface__"):
+        value = _rings(getattr(value, "__geo_interface__", value))
+    if _depth(value) < 3:
+        return _RING.validate_python(value, strict=True)
+    return _POLYGONS.validate_python([value] if _depth(value) == 3 else value, strict=True)
+
+
+def _rings(geometry: Mapping[str, Any]) -> Any:
+    if geometry.get("type") not in ("Polygon", "MultiPolygon") or not geometry.get("coordinates"):
+        raise ValueError("should be a polygon or a multipolygon that is not empty")
+    polygons = [geometry["coordinates"]] if geometry["type"] == "Polygon" else geometry["coordinates"]
+    rings = [[[point[:2] for point in ring] for ring in polygon] for polygon in polygons]
+    return rings[0][0] if len(rings) == len(rings[0]) == 1 else rings
+
+
+def _polygon(corners: Any) -> Any:
+    if _depth(corners) < 3:
+        return shapely.Polygon(corners)
+    parts = [_usable(shapely.Polygon(outer, holes), "area.polygon_m", 0) for outer, *holes in corners]
+    return shapely.union_all(parts)
 
 
 class AreaSettings(Settings):
@@ -33,8 +69,9 @@ class AreaSettings(Settings):
     centre: LonLat | None = Field(
         None, description="Its [lon, lat]; by default the centre of the roads or nodes, else of the radar."
     )
-    polygon_m: Annotated[list[Pair], Field(min_length=3), BeforeValidator(_as_corners)] | None = Field(
-        None, description="Corners in metres, or a Shapely polygon, in place of the rectangle."
+    polygon_m: Annotated[Ring | Polygons, WrapValidator(_as_corners)] | None = Field(
+        None,
+        description="Corners in metres, or a Shapely polygon or multipolygon, in place of the rectangle.",
     )
     geojson: InputPath | None = Field(None, description="A GeoJSON file whose polygons are the area.")
 
@@ -59,7 +96,7 @@ def build_area(
             return Area(_usable(polygon, settings.geojson), LocalProjection(*centre))
         polygon = _usable(polygon, settings.geojson)
     elif settings.polygon_m:
-        polygon = _usable(shapely.Polygon(settings.polygon_m), "area.polygon_m")
+        polygon = _usable(_polygon(settings.polygon_m), "area.polygon_m")
     elif covered:
         west, south, east, north = covered
         least = max(east - west, north - south) / 10 or DEFAULT_SIZE_M[0]
@@ -71,9 +108,9 @@ def build_area(
     return Area(polygon, centre and LocalProjection(*centre, *Area(polygon).middle_m))
 
 
-def _usable(polygon: Any, source: str) -> Any:
+def _usable(polygon: Any, source: str, least_share: float = LEAST_SHARE) -> Any:
     if not polygon.is_valid:
         raise InputError(f"{source}: not a proper polygon ({shapely.is_valid_reason(polygon)}).")
-    if not polygon.area > LEAST_SHARE * polygon.envelope.area:
+    if not polygon.area > least_share * polygon.envelope.area:
         raise InputError(f"{source}: the polygon is too thin. It must fill {LEAST_SHARE:.2%} of its bounds.")
     return polygon

@@ -15,6 +15,7 @@ from gsnsim.formats.positions import read_positions
 from gsnsim.formats.tables import TableOptions
 from gsnsim.simulation.scenario.areas import AreaSettings, Point, build_area
 from gsnsim.simulation.scenario.cars import CarSettings, build_cars, roads_centre
+from gsnsim.simulation.scenario.graphs import GraphSettings, Linked
 from gsnsim.simulation.scenario.logs import LogSettings
 from gsnsim.simulation.scenario.trace import TraceSettings, build_trace, trace_centre
 from gsnsim.world import placements
@@ -56,13 +57,20 @@ DEPLOYMENTS: dict[str, type[Settings]] = {
     "cars": CarSettings,
     "diffusion": DiffusionSettings,
     "file": FileSettings,
+    "graph": GraphSettings,
     "grid": GridSettings,
     "log": LogSettings,
     "random": RandomSettings,
     "trace": TraceSettings,
 }
 DeploymentSettings = (
-    CarSettings | DiffusionSettings | FileSettings | GridSettings | RandomSettings | TraceSettings
+    CarSettings
+    | DiffusionSettings
+    | FileSettings
+    | GraphSettings
+    | GridSettings
+    | RandomSettings
+    | TraceSettings
 )
 
 
@@ -75,6 +83,9 @@ def build_deployment(
         found = read_positions(settings.positions, settings)
         area, xy = lay_out(found.xy, found.lonlat, shape, field_centre)
         return area, Fixed(xy, labels=found.labels)
+    if isinstance(settings, GraphSettings):
+        linked = Linked(settings, range_m)
+        return lay_out(linked.xy, False, shape, field_centre)[0], linked
     if isinstance(settings, TraceSettings):
         centre = trace_centre(settings)
         frame = centre and _frame(shape, centre)

@@ -13,10 +13,11 @@ from gsnsim.base.errors import InputError
 from gsnsim.base.files import PathLike, check_readable, expand
 from gsnsim.base.names import hint
 from gsnsim.formats.tables import decode_text
+from gsnsim.simulation.scenario.given import Given, with_given, with_stored
 from gsnsim.simulation.scenario.schema import DEFAULT_KINDS, Scenario, check_scenario, model_of
 
 MAX_SCENARIO_BYTES = 10_000_000
-PATH_KEYS = frozenset({"files", "function", "geojson", "kind", "log", "positions", "roads"})
+PATH_KEYS = frozenset({"files", "function", "geojson", "graph", "kind", "log", "positions", "roads"})
 ALTERNATIVES = {"area": {"size_m", "polygon_m", "geojson"}, "deployment": {"roads", "place"}}
 
 Source = PathLike | Mapping[str, Any]
@@ -33,7 +34,8 @@ class Draft:
     def changed(self, changes: Mapping[str, Any]) -> "Draft":
         """A copy with dotted keys set. A new `kind` drops the keys that only the old kind has.
 
-        Setting one of several alternatives, such as the shapes of an area, drops the others.
+        Setting one of several alternatives, such as the shapes of an area, drops the others. Objects that
+        stand for files are taken down as they are now.
         """
         flat = flattened(changes)
         tables = {name: dict(v) if isinstance(v, Mapping) else v for name, v in self.tables.items()}
@@ -51,7 +53,7 @@ class Draft:
                         if f"{name}.{other}" not in flat:
                             table.pop(other, None)
                 _set_nested(table, key, value)
-        return Draft(tables, self.folder, self.source)
+        return Draft(with_given(tables), self.folder, self.source)
 
     def checked(self) -> Scenario:
         return check_scenario(self.tables, self.folder, self.source)
@@ -99,7 +101,7 @@ def read_draft(source: Source, overrides: Mapping[str, Any] | None = None) -> Dr
         draft = Draft(dict(source), Path.cwd(), "scenario")
     else:
         path = _find(source)
-        draft = Draft(_parse(path), path.absolute().parent, str(source))
+        draft = Draft(with_stored(_parse(path), path.parent), path.absolute().parent, str(source))
     changes = flattened(overrides or {})
     return draft.changed({key: _from_here(key, value, draft.folder) for key, value in changes.items()})
 
@@ -140,7 +142,9 @@ def _from_here(key: str, value: Any, folder: Path) -> Any:
         return value
     if isinstance(value, list | tuple):
         return [_from_here(key, entry, folder) for entry in value]
-    if not isinstance(value, str | Path) or (key.endswith("kind") and not user_code.is_reference(str(value))):
+    if isinstance(value, Given) or not isinstance(value, str | Path):
+        return value
+    if key.endswith("kind") and not user_code.is_reference(str(value)):
         return value
     file = str(value).rpartition(":")[0] if ".py:" in str(value) else value
     return (

@@ -1,7 +1,7 @@
 """A scenario: every key of a run, checked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -22,6 +22,7 @@ from gsnsim.engine.restrictions import Restriction
 from gsnsim.simulation.scenario.areas import AreaSettings
 from gsnsim.simulation.scenario.deployments import DEPLOYMENTS, DeploymentSettings
 from gsnsim.simulation.scenario.fields import FIELDS, FieldSettings
+from gsnsim.simulation.scenario.given import Given, closed, given_in, opened
 from gsnsim.simulation.scenario.logs import LogSettings
 from gsnsim.simulation.scenario.protocols import DEFAULT_PROTOCOL, Layer, check_layers, find_protocol
 from gsnsim.world.sensors import SensorSettings
@@ -112,6 +113,8 @@ class Scenario:
     output: OutputSettings
     layers: tuple[Layer, ...]
     """The protocol, then those that it runs on."""
+    given: tuple[Given, ...] = ()
+    """The objects that stand for files."""
 
     @property
     def protocol_name(self) -> str:
@@ -129,9 +132,14 @@ class Scenario:
         """Each restriction of any layer, after that layer's name."""
         return [(layer.name, rule) for layer in self.layers for rule in layer.protocol.restrictions]
 
+    def table(self, name: str) -> Any:
+        """One table, with a `Given` for each object."""
+        table = getattr(self, name)
+        return closed(table, self.given) if table and self.given else table
+
     def as_tables(self) -> dict[str, Any]:
         """The scenario as TOML can hold it, with every default filled in."""
-        tables = {name: getattr(self, name) for name in ("area", "deployment", "radio", "field", *TABLES)}
+        tables = {name: self.table(name) for name in ("area", "deployment", "radio", "field", *TABLES)}
         return {
             **_stored(self.run),
             **{name: _stored(table) for name, table in tables.items() if table is not None},
@@ -149,7 +157,7 @@ def model_of(table: str, kind: Any, folder: Path) -> type[Settings]:
 def check_scenario(tables: Mapping[str, Any], folder: Path, source: str) -> Scenario:
     """The scenario that these keys describe. It reads no data file."""
     try:
-        return _check(tables, folder, source)
+        return replace(_check(opened(tables), folder, source), given=given_in(tables))
     except InputError as error:
         raise type(error)(f"{source}: {error}") from error.__cause__
 

@@ -13,6 +13,8 @@ from gsnsim.formats.logs.read import read_log
 from gsnsim.simulation.scenario.areas import Point
 from gsnsim.simulation.scenario.deployments import build_deployment, lay_out
 from gsnsim.simulation.scenario.fields import build_field
+from gsnsim.simulation.scenario.given import unveiled, unveiling
+from gsnsim.simulation.scenario.graphs import Linked
 from gsnsim.simulation.scenario.logs import Carried, LogSettings, Replay
 from gsnsim.simulation.scenario.radar import RasterSettings, raster_centre, raster_span_s
 from gsnsim.simulation.scenario.schema import DEFAULT_INTERVAL_S, DEFAULT_STEPS, Scenario, check_size
@@ -55,6 +57,15 @@ class World:
 
 def build_world(scenario: Scenario) -> World:
     """Read the scenario's files, and draw what is random."""
+    with unveiling(scenario.given):
+        world = _built(scenario)
+    if isinstance(linked := world.deployment, Linked):
+        field = linked.under(world.field, clocks_agree=scenario.faults.clocks_agree)
+        world = replace(world, field=field, notes=(*world.notes, *linked.notes()))
+    return replace(world, notes=tuple(unveiled(note, scenario.given) for note in world.notes))
+
+
+def _built(scenario: Scenario) -> World:
     settings, field = scenario.deployment, scenario.field
     if isinstance(settings, LogSettings):
         return _replayed(scenario, settings)
