@@ -2,8 +2,8 @@
 
 import dis
 from collections.abc import Iterator
-from functools import cache
-from types import CodeType
+from functools import cache, cached_property
+from types import CodeType, FunctionType
 from typing import Any, TypeVar, cast
 
 T = TypeVar("T")
@@ -29,6 +29,7 @@ class Added:
 
 
 _UNSET = object()
+_WRAPPED = "fget", "fset", "func", "__wrapped__"
 
 
 @cache
@@ -49,10 +50,25 @@ def _meaning(added: Added, kind: type) -> Any:
 
 def _assigned(kind: type) -> Iterator[str]:
     """The attributes that a class's functions assign."""
-    codes = [member.__code__ for member in vars(kind).values() if hasattr(member, "__code__")]
+    members = list(vars(kind).values())
+    for member in members:
+        if isinstance(member, property | cached_property | FunctionType):
+            members += [inner for name in _WRAPPED if (inner := getattr(member, name, None))]
+    codes = [member.__code__ for member in members if isinstance(member, FunctionType)]
     for code in codes:
         codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
         yield from (step.argval for step in dis.get_instructions(code) if step.opname == "STORE_ATTR")
+
+
+def hidden_setters(kind: type) -> dict[str, Any]:
+    """A mixin's properties that stand behind an added name, where an assignment would pass them by."""
+    first = {name: member for base in reversed(kind.__mro__) for name, member in vars(base).items()}
+    meanings = {name: _meaning(member, kind) for name, member in first.items() if isinstance(member, Added)}
+    return {
+        name: member
+        for name, member in meanings.items()
+        if member is not first[name].member and hasattr(member, "__set__")
+    }
 
 
 def added(member: T) -> T:

@@ -14,6 +14,7 @@ from gsnsim.engine.clocks import without_rounding
 class Turn(IntEnum):
     """What goes first among the things that are due at one instant."""
 
+    WAKING = -1
     DEFERRED = 0
     AIR_TIME = 1
     DELIVERY = 2
@@ -52,6 +53,12 @@ class Agenda:
             handle(self._due.pop(key))
 
         self._event(time_s, turn).callbacks.append(fire)
+
+    def add_first(self, turn: Turn, handle: Callable[[list[Any]], None], items: list[Any]) -> None:
+        """Add items at this instant, ahead of those that their turn already has."""
+        self.add(self.now, turn, handle, items[0])
+        due = self._due[self.now, turn]
+        due[:] = [*items, *due[:-1]]
 
     def pending(self, turn: Turn) -> list[Any]:
         """The items of one turn that are not yet due."""

@@ -19,6 +19,7 @@ from gsnsim.engine.ledger import Ledger
 from gsnsim.engine.messages import Message, NodeId, RoundEnd, Sample, Start, Timer
 from gsnsim.engine.nodes import new_nodes
 from gsnsim.engine.parameters import layers
+from gsnsim.engine.power.sleep import Sleep
 from gsnsim.engine.protocol import Protocol
 from gsnsim.engine.radio.air import SENDER, Air, Batch
 from gsnsim.engine.radio.model import Radio
@@ -36,6 +37,7 @@ class EventEngine(Engine):
     def __init__(
         self, protocol: type[Protocol], radio: Radio, ledger: Ledger, *,
         seed: int, clocks: Clocks | None, roles: Mapping[NodeId, str], trace: MessageTrace | None,
+        battery_left_j: Callable[[NodeId, float], float],
     ) -> None:  # fmt: skip
         self.roles = roles
         self.outbox: list[Any] = []
@@ -45,6 +47,8 @@ class EventEngine(Engine):
         self._air = Air(radio, self._agenda, ledger, self._deliver)
         self._air.trace = self._trace = trace
         self.log = trace if isinstance(trace, EventLog) else None
+        self.sleep = Sleep(self._agenda, ledger, self._air.asleep, self._ring)
+        self._battery_left_j = battery_left_j
         self._watchdog = Watchdog(protocol.__name__, ledger.nodes)
         self._layers: dict[type[Protocol], list[Any]] = {
             layer: [None] * ledger.nodes for layer in layers(protocol)
@@ -62,6 +66,7 @@ class EventEngine(Engine):
         self._stage, self._alive = stage, stage.alive.tolist()
         self._air.begin(stage)
         self._watchdog.begin_step()
+        self.sleep.begin_step(stage)
         for node in stage.wiped.tolist():
             if self._trace and self._started[node]:
                 self._note_wiped(node)
@@ -81,6 +86,7 @@ class EventEngine(Engine):
             self._agenda.add(stage.time_s, Turn.SAMPLE, self._sample_all, None)
             self._agenda.add(end_s, Turn.ROUND_END, self._end_all, None)
         self._agenda.run_until(end_s)
+        self.sleep.end_step()
 
     def published(self) -> dict[str, Floats]:
         values: list[Any] = [node._published if node else {} for node in self._nodes]
@@ -120,6 +126,14 @@ class EventEngine(Engine):
 
     def degree_of(self, node: NodeId) -> int:
         return int(self._stage.links.degree[node])
+
+    def battery_of(self, node: NodeId) -> float:
+        return self._battery_left_j(node, self._agenda.now)
+
+    def put_to_sleep(self, node: NodeId, duration_s: float) -> None:
+        now, clocks = self._agenda.now, self._clocks
+        until_s = clocks.after(node, now, duration_s, self._interval_s) if clocks else now + duration_s
+        self.sleep.asked[node] = until_s
 
     def stream_of(self, node: NodeId) -> np.random.Generator:
         if node not in self._streams:
@@ -189,6 +203,7 @@ class EventEngine(Engine):
         self._flush()
 
     def _sample_all(self, _: list[None]) -> None:
+        self.sleep.missed |= self.sleep.asleep
         values, times, steps = (
             self._stage.values.tolist(),
             repeat(self._stage.time_s),
@@ -203,8 +218,8 @@ class EventEngine(Engine):
 
     def _tell_all(self, kind: type, events: Callable[[], Iterable[Any]]) -> None:
         for nodes in self._handling(kind):
-            for node, alive, event in zip(nodes, self._alive, events(), strict=False):
-                if alive and (action := node._actions.get(kind)):
+            for node, active, event in zip(nodes, self.sleep.active, events(), strict=False):
+                if active and (action := node._actions.get(kind)):
                     state = node.state
                     try:
                         action(node, event)
@@ -229,11 +244,15 @@ class EventEngine(Engine):
     def _tick(self, ticks: list[tuple[NodeId, int]]) -> None:
         """The end of a round and the next sample, at nodes whose clocks are off."""
         for index, tick in ticks:
-            if self._alive[index]:
+            if tick and self.sleep.active[index]:
+                for nodes in self._layers.values():
+                    self._act(nodes[index], RoundEnd, RoundEnd(tick - 1))
+                self.sleep.fall_asleep(index)
+            self.sleep.missed[index] = self.sleep.asleep[index]
+            if self.sleep.active[index]:
                 sample = Sample(self._stage.read(index, self._agenda.now), tick * self._interval_s, tick)
-                for event in (RoundEnd(tick - 1), sample) if tick else (sample,):
-                    for nodes in self._layers.values():
-                        self._act(nodes[index], type(event), event)
+                for nodes in self._layers.values():
+                    self._act(nodes[index], Sample, sample)
         self._flush()
 
     def _ring(self, timers: list[tuple[Protocol, object]]) -> None:
@@ -241,12 +260,14 @@ class EventEngine(Engine):
         for node, ticket in sorted(timers, key=lambda entry: entry[0].id):
             if ticket not in self._timers.get(node.id, ()):
                 continue
-            if self._alive[node.id]:
+            if self.sleep.active[node.id]:
                 timer = self._timers[node.id].pop(ticket)
                 if self._trace and self._trace.everything:
                     self._note(node, "timer", type(timer).__name__, timer_content(timer))
                 self._act(node, type(timer), timer)
                 rung = node, timer
+            elif self.sleep.asleep[node.id]:
+                self.sleep.hold(node.id, (node, ticket))
             else:
                 self._overdue.append((node, ticket))
         if rung:
@@ -289,6 +310,8 @@ class EventEngine(Engine):
                 fan_out = self._stage.links.degree[outbox[::3]] @ (np.array(outbox[1::3]) < 0)
                 self._watchdog.foresee(int(fan_out), len(self._stage.links.ids), node, outbox[2])
             self._air.send(outbox)
+        if self.sleep.asked:
+            self.sleep.fall_asleep(*self.sleep.asked)
 
     def _watch(self, node: Protocol, event: object, count: int) -> None:
         self._watchdog.note(self._agenda.now, node, event, count)

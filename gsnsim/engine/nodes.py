@@ -21,7 +21,7 @@ def new_nodes(
     initial = next(state for state in layer._table if state.initial)
     # A list or the like in the class body would be a channel between all nodes, so each gets a copy.
     names = (name for name in set(dir(layer)) - RESERVED if not name.startswith("__"))
-    own = [name for name in names if isinstance(getattr(layer, name), list | dict | set | np.ndarray)]
+    own = [name for name in names if isinstance(getattr(layer, name, None), list | dict | set | np.ndarray)]
     for index in ids:
         node = object.__new__(layer)
         node.id, node._engine, node._published = index, engine, below[index]._published if below else {}

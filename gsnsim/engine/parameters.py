@@ -7,7 +7,7 @@ from pydantic import ConfigDict, create_model
 
 from gsnsim.base.errors import ProtocolError
 from gsnsim.base.settings import Settings
-from gsnsim.engine.added import Added
+from gsnsim.engine.added import Added, hidden_setters
 from gsnsim.engine.protocol import Protocol
 from gsnsim.engine.restrictions import Network
 from gsnsim.engine.states import State
@@ -66,7 +66,7 @@ def configured(
             f"{protocol.__name__} needs exactly one State(initial=True); it has {len(initial)}."
         )
     namespace = {**parameters, "network": network, "runs_on": below, "__module__": protocol.__module__}
-    return type(protocol.__name__, (protocol,), namespace)
+    return type(protocol.__name__, (protocol,), hidden_setters(protocol) | namespace)
 
 
 def layers(protocol: type[Protocol]) -> list[type[Protocol]]:

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from numbers import Real
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from gsnsim.base.errors import ProtocolError
+from gsnsim.engine.added import added
 from gsnsim.engine.messages import Message, NodeId, Timer, fixed_size, frozen
 from gsnsim.engine.restrictions import Network, Restriction
 from gsnsim.engine.states import Action, State, action_table
@@ -86,6 +88,12 @@ class Protocol:
             raise ProtocolError("self.sink_address needs the restrictions SINK and FIXED_NODES")
         sink = next(node for node, role in self._engine.roles.items() if role == "sink")
         return sink, self._engine.position_of(sink)
+
+    @added  # type: ignore[prop-decorator]
+    @property
+    def battery_j(self) -> float:
+        """What is left in the battery; infinite on mains power. A message is paid for when it leaves."""
+        return self._engine.battery_of(self.id)
 
     @cached_property
     def random(self) -> np.random.Generator:
@@ -170,6 +178,21 @@ class Protocol:
             The subclass of `Timer`.
         """
         self._engine.cancel_timers(self, kind)
+
+    @added
+    def sleep(self, duration_s: float) -> None:
+        """Take no samples, receive nothing and draw only sleep current, in all layers. Timers wait.
+
+        Sleep begins once all events of this kind and instant are handled, and their messages still leave.
+
+        Parameters
+        ----------
+        duration_s : float
+            Seconds by the node's own clock, from zero to infinity. A later call of this instant replaces it.
+        """
+        if not (isinstance(duration_s, Real) and duration_s >= 0):
+            raise ProtocolError(f"sleep takes zero or more seconds, not {duration_s!r}")
+        self._engine.put_to_sleep(self.id, float(duration_s))
 
     def notify(self, event: Timer) -> None:
         """Raise an event at once in the protocol that runs on top of this one, if there is one.

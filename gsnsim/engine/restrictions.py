@@ -26,9 +26,11 @@ class Network:
     interval_s: float
     moving: bool = False
     reliable: bool = True
-    """Whether every message arrives and every node stays."""
+    """Whether no message, node or sample is lost, for as long as the batteries last."""
     dry_value: float | None = None
     """The reading that means "nothing here": 0 for rain, None for a quantity such as temperature."""
+    lossless: bool = field(default=True, kw_only=True)
+    """The same, except that samples may be missing."""
     _mean: Callable[[], float] = field(default=float, repr=False, compare=False)
 
     @cached_property

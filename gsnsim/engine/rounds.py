@@ -1,6 +1,6 @@
 """Round-based protocols: their mathematics is written once, as kernels that both engines call."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
@@ -56,7 +56,9 @@ class Plan:
     rounds: Sequence[Round]
     """Run in order at each step. Each hears what the round before it sent."""
     setup: Sequence[Round] = ()
-    """Run before `rounds` at the first step, and at every step if nodes move or anything can be lost."""
+    """Run before `rounds` at the first step, and again whenever other nodes are alive and awake."""
+    repeat_setup: bool | None = None
+    """Whether fixed nodes run `setup` at every step, as moving ones do; by default unless all is reliable."""
     memory: Fields | ArrayLike = ()
     """What `node.memory` holds when a node starts: named fields, or a flat array."""
     table: Fields | None = None
@@ -130,6 +132,8 @@ class RoundProtocol(Protocol):
     PROCESSING = State()
 
     _plan: ClassVar[Plan]
+    _renews_setup: ClassVar[Callable[[int], bool]] = (0,).__contains__
+    """Whether the set-up is due at a step, where it does not run at every one."""
 
     def plan(self) -> Plan:
         """Lay out the node's memory and rounds, from the parameters and `self.network`."""
@@ -146,7 +150,12 @@ class RoundProtocol(Protocol):
 
     @classmethod
     def _rounds_at(cls, step: int) -> tuple[Round, ...]:
-        return cls._planned().rounds_at(step, settled=cls.network.reliable and not cls.network.moving)
+        return cls._planned().rounds_at(step, settled=not (cls._repeats_setup() or cls._renews_setup(step)))
+
+    @classmethod
+    def _repeats_setup(cls) -> bool:
+        asked = cls._planned().repeat_setup
+        return cls.network.moving or (not cls.network.reliable if asked is None else asked)
 
     @INIT.spontaneously
     def _start(self) -> None:
@@ -172,7 +181,8 @@ class RoundProtocol(Protocol):
     @INIT.whenever(NextRound)
     @PROCESSING.whenever(NextRound)
     def _go_on(self, timer: NextRound) -> None:
-        if timer.step == self._sample.step:
+        overslept = float(self.time_s) >= (timer.step + 1) * self.network.interval_s
+        if timer.step == self._sample.step and not overslept:
             self._run_from(timer.round)
 
     def _run_from(self, first: int) -> None:

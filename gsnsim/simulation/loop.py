@@ -17,6 +17,7 @@ from gsnsim.engine.faults import Crashes
 from gsnsim.engine.ledger import MEASURES, Ledger
 from gsnsim.engine.lockstep import CompiledEngine
 from gsnsim.engine.parameters import configured, layers
+from gsnsim.engine.power.batteries import Batteries
 from gsnsim.engine.protocol import Protocol
 from gsnsim.engine.radio.model import Radio
 from gsnsim.engine.restrictions import Network, Restriction
@@ -26,10 +27,16 @@ from gsnsim.engine.tracing import MOST_LOGGED_NODES, EventLog, MessageTrace
 from gsnsim.engine.truth import Truth
 from gsnsim.simulation.history import History
 from gsnsim.simulation.scenario.graphs import Linked
-from gsnsim.simulation.scenario.restrictions import check_restrictions, is_reliable, runs_compiled
+from gsnsim.simulation.scenario.restrictions import (
+    check_restrictions,
+    is_lossless,
+    is_reliable,
+    runs_compiled,
+)
 from gsnsim.simulation.scenario.schema import Scenario
 from gsnsim.simulation.scenario.worlds import World, build_world, filled_in
 from gsnsim.simulation.scores import SCORES, TruthWindow, motion_scores
+from gsnsim.simulation.setups import Setups
 from gsnsim.world.sensors import Positioning
 from gsnsim.world.wipers import build_sensors
 
@@ -37,7 +44,6 @@ OWN_COLUMNS = frozenset(
     {*MEASURES, "alive", "energy_j", "flops", "lat", "lon", "neighbours", "node", "step", "time", "value"}
     | {"state", "true_vx_mps", "true_vy_mps", "x_m", "y_m"}
 )
-NEVER = np.iinfo(np.int32).max
 
 
 class Run:
@@ -61,12 +67,13 @@ class Run:
         self.scores = np.full((world.steps, len(SCORES)), np.nan)
         self.alive_by_step = np.zeros(world.steps, np.int64)
         self.steps_alive = np.zeros(self.nodes, np.int32)
-        self.flat_from = np.full(self.nodes, NEVER, np.int32)
-        """The step at which each node's battery was found empty."""
+        self._recorded_s = 0.0
+        self.setups: Setups | None = None
         self._positions = world.deployment.positions()
         xy = next(self._positions)
         self.sink = self._find_sink(xy)
         self.roles = {**world.deployment.roles, **({} if self.sink is None else {self.sink: "sink"})}
+        self.batteries = Batteries(self.nodes, scenario.energy.battery_j, {}, self.sink)
         size = {"nodes": self.nodes, "steps": world.steps, "seed": seed}
         self._crashes = Crashes(scenario.faults, interval_s=world.interval_s, sink=self.sink, **size)
         needs_spread = scenario.sensor.relative_noise or scenario.sensor.spikes
@@ -99,9 +106,8 @@ class Run:
         """Run a step at a time."""
         for step in range(self.world.steps):
             if step:
-                self._drain(step)
                 self.stage = self._stage_at(step, next(self._positions))
-            self.engine.advance(self.stage)
+            self._advance(self.stage)
             self._record(self.stage)
             yield step + 1
 
@@ -145,6 +151,7 @@ class Run:
             interval_s=world.interval_s,
             moving=world.deployment.moving,
             reliable=is_reliable(scenario, world),
+            lossless=is_lossless(scenario, world),
             dry_value=world.field.dry_value,
             _mean=world.mean,
         )
@@ -152,8 +159,8 @@ class Run:
         protocol: Any = None
         for layer in reversed(scenario.layers):
             protocol = configured(layer.protocol, dict(layer.parameters), network, protocol)
-            if issubclass(protocol, RoundProtocol):
-                protocol._planned()
+            if issubclass(protocol, RoundProtocol) and protocol._planned().setup:
+                self.setups = Setups(protocol)
         self._protocol = protocol
         if compiled:
             return CompiledEngine(protocol, self.radio, self.ledger)
@@ -165,21 +172,29 @@ class Run:
             seed=scenario.run.seed,
             clocks=clocks,
             roles=self.roles,
+            battery_left_j=self._battery_left_j,
             trace=self.log or self.trace,
         )
 
     def _alive(self, step: int, xy: Floats) -> Bools:
-        alive = step < self.flat_from
+        alive = step < self.batteries.dead_from
         if self.world.gaps:
             alive &= ~np.isnan(xy[:, 0])
         if self.scenario.faults.crashed:
             alive[self._crashes.down(step)] = False
         return alive
 
-    def _drain(self, step: int) -> None:
-        if battery_j := self.scenario.energy.battery_j:
-            empty = (self.energy_by_node() >= battery_j) & (self.flat_from == NEVER)
-            self.flat_from[empty] = step
+    def _battery_left_j(self, node: int, time_s: float) -> float:
+        alive_s = self.steps_alive[node] * self.world.interval_s + time_s - self._recorded_s
+        return max(float(self.batteries.capacity_j[node]) - self.meter.of(node, alive_s), 0.0)
+
+    def _advance(self, stage: Stage) -> None:
+        sleep = self.engine.sleep if isinstance(self.engine, EventEngine) else None
+        if self.setups:
+            self.setups.before(stage.step, stage.alive & ~sleep.asleep if sleep else stage.alive)
+        self.engine.advance(stage)
+        if self.setups:
+            self.setups.after(stage.step, stage.alive & ~sleep.missed if sleep else stage.alive)
 
     def _stage_at(self, step: int, xy: Floats) -> Stage:
         world, time_s = self.world, step * self.world.interval_s
@@ -196,6 +211,9 @@ class Run:
             )
             raise ProtocolError(f"{self.scenario.protocol.__name__} publishes '{name}', {fault}.")
         self.steps_alive += stage.alive
+        self._recorded_s = (stage.step + 1) * self.world.interval_s
+        if self.batteries.count:
+            self.batteries.drain(self.energy_by_node(), stage.step + 1)
         self.alive_by_step[stage.step] = np.count_nonzero(stage.alive)
         self.truth = self._truths.mean(self.world.field.velocity(stage.xy, stage.time_s))
         if not self.world.deployment.placed:
@@ -219,6 +237,8 @@ class Run:
         varied = len(self.states) > 1 and not issubclass(self._protocol, RoundProtocol)
         if varied and isinstance(self.engine, EventEngine):
             own["state"] = self.engine.states()
+        if isinstance(self.engine, EventEngine) and self.engine.sleep.missed.any():
+            own["value"] = np.where(self.engine.sleep.missed, np.nan, own["value"])
         if self.alive_by_step[stage.step] < self.nodes:
             own = {name: np.where(stage.alive, values, np.nan) for name, values in own.items()}
         truth = {"true_vx_mps": self.truth[:, 0], "true_vy_mps": self.truth[:, 1]}

@@ -11,7 +11,8 @@ from gsnsim.base.names import hint
 from gsnsim.engine.ledger import MEASURES, RECEIVED, SENT
 from gsnsim.engine.tracing import MOST_ROWS
 from gsnsim.simulation.estimate.assessment import Assessment
-from gsnsim.simulation.loop import NEVER, Run
+from gsnsim.simulation.lifetimes import lifetime_notes, lifetimes, power_columns
+from gsnsim.simulation.loop import Run
 from gsnsim.simulation.scenario.logs import Replay
 from gsnsim.simulation.scenario.trace import TraceSettings, trace_span_s
 from gsnsim.simulation.scores import SCORES
@@ -46,7 +47,8 @@ def summarise(run: Run) -> dict[str, Any]:
         "energy_j": energy.sum(),
         **{f"max_node_{name}": values.max() for name, values in by_node.items()},
         "max_node_energy_j": energy.max(),
-        "lifetime_s": _lifetime_s(run, energy.max()),
+        **lifetimes(run, energy),
+        **(run.setups.costs(ledger) if run.setups else {}),
         "messages_by_type": {
             name: dict(zip(MEASURES, account.by_step.sum(1), strict=True))
             for name, account in ledger.used().items()
@@ -57,6 +59,8 @@ def summarise(run: Run) -> dict[str, Any]:
             *_network_notes(run),
             *_trace_notes(run),
             *_flop_notes(run),
+            *lifetime_notes(run, energy),
+            *(run.setups.notes(ledger, stage.step + 1) if run.setups else ()),
         ],
     }
     return as_json(summary)  # type: ignore[no-any-return]
@@ -139,14 +143,6 @@ def _motion(run: Run) -> tuple[dict[str, Any], list[str]]:
     return {name: one if np.isfinite(one).all() else None for name, one in vectors.items()} | scores, []
 
 
-def _lifetime_s(run: Run, most_j: float) -> float | None:
-    """When the first battery is empty: as it happened, or else at the busiest node's rate of use."""
-    battery_j, world = run.scenario.energy.battery_j, run.world
-    if run.flat_from.min() < NEVER:
-        return int(run.flat_from.min()) * world.interval_s
-    return battery_j / most_j * world.steps * world.interval_s if battery_j and most_j else None
-
-
 def _by_type(run: Run, which: str) -> Columns:
     rows = {"sent": SENT, "received": RECEIVED}
     accounts = run.ledger.used().items()
@@ -197,5 +193,6 @@ def node_columns(run: Run) -> Columns:
         "alive": last["alive"].astype(np.int64),
         **_known(run, run.ledger.by_node()),
         "energy_j": run.energy_by_node(),
+        **{name: column for name, column in power_columns(run).items() if name not in last},
         **_by_type(run, "by_node"),
     }

@@ -60,6 +60,9 @@ class CountingEngine(EventEngine):
     def clock_of(self, node: NodeId) -> float:
         return Counted(super().clock_of(node))
 
+    def battery_of(self, node: NodeId) -> float:
+        return Counted(super().battery_of(node))
+
     def stream_of(self, node: NodeId) -> Any:
         return StandIn(super().stream_of(node), lifted)
 
@@ -91,7 +94,7 @@ def _code_of(protocol: type[Protocol]) -> Iterator[Any]:
 
 def _lift_attributes(protocol: type[Protocol]) -> None:
     for name in set(dir(protocol)) - RESERVED:
-        value = getattr(protocol, name)
+        value = getattr(protocol, name, None)
         if isinstance(value, float | tuple | list | dict | np.ndarray) and not name.startswith("__"):
             setattr(protocol, name, lifted(value))
     if not issubclass(protocol, RoundProtocol):  # whose timing of rounds is the engine's work

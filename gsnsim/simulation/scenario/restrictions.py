@@ -1,6 +1,7 @@
 """Whether a scenario meets a protocol's restrictions, and which engine can run it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from gsnsim.base.errors import InputError
 from gsnsim.engine.restrictions import Restriction
@@ -18,8 +19,8 @@ def _set_keys(scenario: Scenario, *paths: str) -> Iterator[str]:
 
 
 def _losses(scenario: Scenario, world: World) -> list[str]:
-    """The reasons why a message, a node or a sample may go missing."""
-    keys = "radio.loss", "radio.shared_channel", "faults.crashed", "energy.battery_j"
+    """The reasons why a message, a node or a sample may go missing while the batteries last."""
+    keys = "radio.loss", "radio.shared_channel", "faults.crashed"
     return [*_set_keys(scenario, *keys), *(["nodes come and go"] if world.gaps else [])]
 
 
@@ -29,6 +30,11 @@ def is_reliable(scenario: Scenario, world: World) -> bool:
     drift_s = 1e-6 * scenario.faults.clock_drift_ppm * world.steps * world.interval_s
     lag_s = scenario.radio.delay_s + scenario.radio.jitter_s + scenario.faults.clock_offset_s + drift_s
     return lag_s <= world.interval_s / 10 and not _losses(scenario, world)
+
+
+def is_lossless(scenario: Scenario, world: World) -> bool:
+    """The same, but for samples: the gaps of fixed nodes are only those."""
+    return is_reliable(scenario, replace(world, gaps=world.gaps and world.deployment.moving))
 
 
 def _delays(scenario: Scenario) -> list[str]:

@@ -106,7 +106,7 @@ class GradientKalmanEvents(Protocol):
         if len(self.neighbours) > 1 and not math.isnan(self.z_T):
             self.b[j] = (sample.z - self.z) / self.d[j]  # Eq. 6.2
             self.count_flops(2)
-            if len(self.b) == len(self.neighbours) and any(self.b.values()):  # not flat (§6.3.4)
+            if len(self.b) == len(self.A) and any(self.b.values()):  # not flat (§6.3.4)
                 z_X, z_Y = self.M @ [self.b[k] for k in self.A]
                 self.count_flops(4 * len(self.b) - 2)
                 self.update(z_X, z_Y, self.z_T, R=self.D_sigma[self.id])

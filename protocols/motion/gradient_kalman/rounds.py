@@ -27,6 +27,7 @@ def announce(node: NodeView) -> bool:
 def prepare(node: NodeView) -> bool:
     """Note each neighbour heard. With two or more, compute M and broadcast the constraints' variance."""
     count = node.memory.neighbours = len(node.inbox)
+    node.memory.partial = False
     if count < 2:
         return False
     for row in range(count):
@@ -102,30 +103,32 @@ def sense(node: NodeView) -> bool:
             memory.dz_dt = (node.value - memory.last_z) / c.interval_s
     memory.was_wet, memory.last_z, memory.last_step = wet, node.value, node.step
     node.outbox.z = node.value
-    return wet
+    return wet or (c.tell_gaps > 0 and math.isnan(node.value))
 
 
 @kernel
 def constrain(node: NodeView) -> bool:
     """With a sample from every neighbour, update the filter with the own constraint and broadcast it."""
-    memory, table, dz_dt = node.memory, node.table, node.memory.dz_dt
+    memory, table, dz_dt, c = node.memory, node.table, node.memory.dz_dt, node.constants
     if math.isnan(dz_dt):
         return False
-    count, heard, variance, lossy = memory.neighbours, len(node.inbox), memory.variance, node.constants.lossy
-    if lossy:
-        heard, variance = keep_heard(node)
-    if heard < 2 or (heard < count and not lossy):
+    count, heard, variance = memory.neighbours, len(node.inbox), memory.variance
+    if heard < 2 or count < 2 or (heard != count and c.silence_is_dry):
         return False
+    if c.refit:
+        heard, variance = keep_heard(node)
+        if heard < 2:
+            return False
     # g = M·b, where b holds the directional derivatives (Eqs. 6.2 and 6.6)
     gx = gy = 0.0
     flat, entry = True, 0
     for row in range(count):
-        if lossy:
-            while entry < len(node.inbox) - 1 and node.senders[entry] < table[row].id:
-                entry += 1
-            if node.senders[entry] != table[row].id:
+        entry = sample_of(node, table[row].id, entry) if c.refit else row
+        if node.senders[entry] != table[row].id or math.isnan(node.inbox[entry].z):
+            if c.refit:
                 continue
-        dz = node.inbox[entry if lossy else row].z - node.value
+            return False
+        dz = node.inbox[entry].z - node.value
         gx, gy, flat = gx + table[row].mx * dz, gy + table[row].my * dz, flat and dz == 0
     if flat:  # §6.3.4
         return False
@@ -139,21 +142,30 @@ def constrain(node: NodeView) -> bool:
 
 
 @kernel
+def sample_of(node: NodeView, neighbour: int, entry: int) -> int:
+    """The first message from `entry` on whose sender is not under `neighbour`, else the last."""
+    while entry < len(node.senders) - 1 and node.senders[entry] < neighbour:
+        entry += 1
+    return entry
+
+
+@kernel
 def keep_heard(node: NodeView) -> tuple[int, float]:
-    """Where messages get lost, silence does not mean dry: find M again for the neighbours that were heard."""
-    table, count = node.table, node.memory.neighbours
+    """Find M again for the neighbours whose samples are at hand, if one is missing now or was before."""
+    memory, table, count = node.memory, node.table, node.memory.neighbours
     heard = entry = 0
     for row in range(count):
-        while entry < len(node.senders) and node.senders[entry] < table[row].id:
-            entry += 1
-        if entry < len(node.senders) and node.senders[entry] == table[row].id:
-            heard += 1
-        else:
-            table[row].offset[0], table[row].offset[1] = 0.0, 0.0
-    if heard == count or heard < 2:
-        return heard, node.memory.variance
+        entry = sample_of(node, table[row].id, entry)
+        heard += node.senders[entry] == table[row].id and not math.isnan(node.inbox[entry].z)
+    if heard < 2 or (heard == count and not memory.partial):
+        return heard, memory.variance
+    memory.partial, entry = heard < count, 0
     for row in range(count):
-        table[row].mx, table[row].my = table[row].offset[0], table[row].offset[1]
+        neighbour, entry = table[row], sample_of(node, table[row].id, entry)
+        if node.senders[entry] == neighbour.id and not math.isnan(node.inbox[entry].z):
+            neighbour.mx, neighbour.my = neighbour.offset[0], neighbour.offset[1]
+        else:
+            neighbour.mx, neighbour.my = 0.0, 0.0
     return heard, solve_geometry(table, count, node.constants)
 
 
@@ -229,6 +241,8 @@ class GradientKalman(RoundProtocol):
     def plan(self) -> Plan:
         dry = {"auto": self.network.dry_value, "off": None}.get(str(self.dry_value), self.dry_value)
         prior = DIFFUSE_PRIOR * self.speed_bound_mps**2, self.acceleration_sd_mps2**2
+        reliable, lossless = self.network.reliable, self.network.lossless
+        silence_is_dry = reliable or (lossless and dry is not None)
         return Plan(
             memory={
                 "neighbours": 0,
@@ -237,6 +251,7 @@ class GradientKalman(RoundProtocol):
                 "last_step": 0,
                 "was_wet": False,
                 "updated": False,
+                "partial": False,  # whether M leaves out a neighbour
                 "dz_dt": 0.0,
                 "filter": filter_fields(self.states, *prior),
             },
@@ -245,13 +260,15 @@ class GradientKalman(RoundProtocol):
                 "mx": 0.0,
                 "my": 0.0,
                 "variance": 0.0,
-                "offset": np.zeros(0 if self.network.reliable else 2),  # to find M again after a loss
+                "offset": np.zeros(0 if reliable else 2),  # to find M again when a sample is missing
             },
             constants={
                 "range_m": self.network.range_m,
                 "interval_s": self.network.interval_s,
                 "weighted": self.distance_weights,
-                "lossy": not self.network.reliable,
+                "refit": not reliable,
+                "silence_is_dry": silence_is_dry,
+                "tell_gaps": silence_is_dry and not reliable,  # or a missing sample would pass as dry
                 "fixed_variance": 0.0 if self.fixed_error == "off" else self.fixed_error,
                 "variance_scale": self.variance_factor * self.speed_bound_mps**2,
                 "dry_value": -math.inf if dry is None else float(dry),
@@ -263,6 +280,7 @@ class GradientKalman(RoundProtocol):
                 Round(prepare, "Error", fields=("variance",)),
                 Round(note_variances),
             ],
+            repeat_setup=not lossless,
             rounds=[
                 Round(sense, "Sample", fields=("z",)),
                 Round(constrain, "Constraint", fields=("gx", "gy", "dz_dt")),

@@ -194,7 +194,7 @@ class Sink(Protocol):
 
     def accept(self, report: Report, sender: NodeId) -> bool:
         """Acknowledge a report where messages get lost. False if it has been here before."""
-        if self.network.reliable:
+        if self.network.lossless:
             return True
         if self.retries:
             self.send(sender, Ack(report.origin, report.step))
@@ -204,6 +204,6 @@ class Sink(Protocol):
 
     def send_up(self, report: Report, tries: int) -> None:
         self.send(self.parent, report)
-        if not self.network.reliable and tries < self.retries:
+        if not self.network.lossless and tries < self.retries:
             self.unanswered.add((report.origin, report.step))
             self.set_timer(self.overdue_s, Unanswered(report, tries + 1))

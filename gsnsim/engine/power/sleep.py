@@ -1,0 +1,78 @@
+"""Nodes that sleep, on the event engine."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gsnsim.base.arrays import Bools
+from gsnsim.engine.agenda import Agenda, Turn
+from gsnsim.engine.ledger import Ledger
+from gsnsim.engine.messages import NodeId
+from gsnsim.engine.stage import Stage
+
+
+class Sleep:
+    """Who sleeps until when, the timers that wait for them, and their time asleep in the ledger."""
+
+    active: list[bool]
+    """Whether each node is alive and awake."""
+    missed: Bools
+    """The nodes that slept through this step's sample."""
+
+    def __init__(
+        self, agenda: Agenda, ledger: Ledger, asleep: Bools, ring: Callable[[list[Any]], None]
+    ) -> None:
+        """`asleep` is the radio's array, which this keeps up to date. `ring` handles the timers."""
+        self._agenda, self._ledger, self.asleep, self._ring = agenda, ledger, asleep, ring
+        self.asked: dict[NodeId, float] = {}
+        """Until when the actions of this instant want their nodes to sleep."""
+        self._since_s = np.zeros(ledger.nodes)
+        self._alarms: dict[NodeId, object] = {}
+        self._timers: dict[NodeId, list[Any]] = {}
+
+    def begin_step(self, stage: Stage) -> None:
+        """A node that crashes starts again awake."""
+        self._stage = stage
+        for node in stage.wiped.tolist():
+            self.asleep[node] = False
+            self._alarms.pop(node, None)
+            self._timers.pop(node, None)
+        self.active = (stage.alive & ~self.asleep).tolist()
+        self.missed = np.zeros_like(self.asleep)
+
+    def end_step(self) -> None:
+        if self._alarms:
+            self._book(np.flatnonzero(self.asleep & self._stage.alive))
+            self._since_s[:] = self._agenda.now
+
+    def fall_asleep(self, *nodes: NodeId) -> None:
+        """Do what these nodes have `asked`, if anything."""
+        now = self._agenda.now
+        for node in nodes:
+            if (until_s := self.asked.pop(node, now)) > now:
+                self.asleep[node], self.active[node], self._since_s[node] = True, False, now
+                self._alarms[node] = ticket = object()
+                if until_s < math.inf:
+                    self._agenda.add(until_s, Turn.WAKING, self._wake, (node, ticket))
+
+    def hold(self, node: NodeId, timer: Any) -> None:
+        """Keep a timer that has run out until its node wakes."""
+        self._timers.setdefault(node, []).append(timer)
+
+    def _wake(self, alarms: list[tuple[NodeId, object]]) -> None:
+        woken = [node for node, ticket in alarms if self._alarms.get(node) is ticket]
+        nodes = np.array(woken, np.int64)
+        self.asleep[nodes] = False
+        live = nodes[self._stage.alive[nodes]]
+        self._book(live)
+        for node in live.tolist():
+            self.active[node] = True
+        for node in woken:
+            del self._alarms[node]
+        if timers := [timer for node in woken for timer in self._timers.pop(node, ())]:
+            self._agenda.add_first(Turn.TIMER, self._ring, timers)
+
+    def _book(self, nodes: Any) -> None:
+        self._ledger.asleep_s.add(nodes, self._stage.step, self._agenda.now - self._since_s[nodes])
