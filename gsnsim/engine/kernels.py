@@ -4,6 +4,8 @@ from collections.abc import Callable
 from types import CodeType
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from gsnsim.base.arrays import Floats, Ints
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -32,6 +34,11 @@ class NodeView(NamedTuple):
     """A row for each message of the previous round, in order of sender. A short one ends in NaN."""
     senders: Ints
     outbox: Any
+
+    @property
+    def random(self) -> Any:
+        """`np.random`, which engines seed for each node, step and round."""
+        return np.random
 
 
 Kernel = Callable[[NodeView], bool | int | tuple[int, int] | None]

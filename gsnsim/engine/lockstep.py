@@ -14,9 +14,10 @@ from gsnsim.engine.compiling.overloads import outcome
 from gsnsim.engine.failures import failure
 from gsnsim.engine.kernels import NodeView
 from gsnsim.engine.ledger import RECEIVED, SENT, Ledger
-from gsnsim.engine.messages import HEADER_BYTES, NUMBER_BYTES
+from gsnsim.engine.messages import HEADER_BYTES
 from gsnsim.engine.radio.model import Radio
 from gsnsim.engine.rounds import UNSENT, Round, RoundProtocol
+from gsnsim.engine.seeding import draws, seed_kernel
 from gsnsim.engine.stage import Engine, Stage
 
 KERNEL: Any
@@ -26,6 +27,11 @@ BLANK: Floats
 WIDTH: int
 SIZE: int
 """The sizes of the messages heard and sent. As constants they let the compiler unroll the copies."""
+HEARD_BYTES: Floats
+SENT_BYTES: Floats
+"""Their bytes on the air, for each length."""
+DRAWS: bool
+"""Whether the kernel may draw random numbers."""
 integer: Any = np.int64
 index32: Any = np.uint32
 """Numba checks a signed index for being negative at each use; an unsigned one is free."""
@@ -35,7 +41,7 @@ THREAD_WORTH_S = 1e-4
 
 def _sweep(
     start: int, stop: int, at: Ints, inbox: Floats, inbox_view: Any, senders: Ints,
-    step: int, time_s: float, xy: Floats, values: Floats, alive: Bools,
+    turn: int, kernel_key: int, step: int, time_s: float, xy: Floats, values: Floats, alive: Bools,
     first: Ints, ids: Ints, loss: float, key: int, numbers: Ints,
     constants: Any, memory: Any, table: Any, published: Floats,
     mail: Floats, lengths: Ints, heard_account: Ints,
@@ -68,7 +74,7 @@ def _sweep(
                 for column in range(width):
                     inbox[row, column] = mail[sender, column]
                 count += 1
-                heard += HEADER_BYTES + NUMBER_BYTES * length
+                heard += integer(HEARD_BYTES[index32(length)])  # noqa: F821
             heard_account[RECEIVED, node] += count
             heard_account[RECEIVED + 1, node] += heard
             received += count
@@ -81,6 +87,8 @@ def _sweep(
             memory[node], table[low:high], published[node], inbox_view[:count], senders[:count],
             out_view[node],
         )  # fmt: skip
+        if DRAWS:  # noqa: F821
+            seed_kernel(kernel_key, step, turn, integer(node))
         if DERIVED:  # noqa: F821
             result, done = KERNEL(view)  # noqa: F821
             length, done = outcome(result, done, size)
@@ -97,10 +105,16 @@ def _sweep(
                 outbox[column] = UNSENT
             out_lengths[node] = length
             sent_account[SENT, node] += 1
-            sent_account[SENT + 1, node] += HEADER_BYTES + NUMBER_BYTES * length
+            on_air = integer(SENT_BYTES[length])  # noqa: F821
+            sent_account[SENT + 1, node] += on_air
             sent += 1
-            sent_bytes += HEADER_BYTES + NUMBER_BYTES * length
+            sent_bytes += on_air
     return sent, sent_bytes, received, received_bytes, work, unknown, 0
+
+
+def _on_air(turn: Round) -> bytes:
+    """The bytes of a round's message for each length, as a constant of the sweep."""
+    return np.add(turn._message.sizes, float(HEADER_BYTES)).tobytes()
 
 
 def _scratch(size: int, kind: type) -> Any:
@@ -143,7 +157,7 @@ class CompiledEngine(Engine):
         rounds = self._protocol._rounds_at(stage.step)
         for index, turn in enumerate(rounds):
             state = "INIT" if index < len(rounds) - len(self._plan.rounds) else "PROCESSING"
-            self._run(stage, state, rounds[index - 1], turn)
+            self._run(stage, state, index, rounds[index - 1], turn)
             self._mail.reverse()
             self._lengths.reverse()
             if lossy:
@@ -152,12 +166,13 @@ class CompiledEngine(Engine):
     def published(self) -> dict[str, Floats]:
         return dict(zip(self._protocol.publishes, self._published.T, strict=True))
 
-    def _run(self, stage: Stage, state: str, before: Round, turn: Round) -> None:
+    def _run(self, stage: Stage, state: str, index: int, before: Round, turn: Round) -> None:
         """For the first round `before` is the last, which sends nothing."""
         ledger, nodes, links, radio = self._ledger, self._ledger.nodes, stage.links, self._radio
         heard, sent = (ledger.account(name) if name else None for name in (before.sends, turn.sends))
         plan, out = self._plan, self._mail[1][: nodes * turn.size].reshape(nodes, turn.size)
         arguments = (
+            index, self._protocol.network._kernel_key,
             stage.step, stage.time_s, stage.known_xy, stage.values, stage.alive,
             links.first, links.ids, radio.settings.loss, radio.loss_key, self._numbers,
             plan.record, plan._memory.view(self._memory), plan._table.view(self._table), self._published,
@@ -168,8 +183,9 @@ class CompiledEngine(Engine):
             ledger.flops_by_node,
         )  # fmt: skip
         sweep = compiled_around(
-            _sweep, turn.kernel, WIDTH=before.size, SIZE=turn.size, BLANK=turn._message.initial.tobytes()
-        )
+            _sweep, turn.kernel, WIDTH=before.size, SIZE=turn.size, BLANK=turn._message.initial.tobytes(),
+            HEARD_BYTES=_on_air(before), SENT_BYTES=_on_air(turn), DRAWS=draws(turn.kernel),
+        )  # fmt: skip
 
         def part(start: int, stop: int) -> list[int]:
             rows, began = links.most + 1, time.perf_counter()
@@ -190,6 +206,7 @@ class CompiledEngine(Engine):
             return list(totals)
 
         totals = list(map(sum, zip(*in_parts(part, nodes, grain=self._grains.get(turn, nodes)), strict=True)))
+        turn._message.round(out, self._lengths[1])
         for account, measure in ((sent, SENT), (heard, RECEIVED)):
             if account:
                 account.by_step[measure, stage.step] += totals[measure]

@@ -94,6 +94,8 @@ class Packet(Message):
     step: int
     round: int
     numbers: np.ndarray
+    size: int
+    """The bytes of the numbers, each in its field's width."""
 
 
 def _declared_widths(kind: type) -> dict[str, Width]:
@@ -127,7 +129,7 @@ fixed_size: Callable[[type], int | None] = cache(_fixed_size)
 def describe(message: Message) -> tuple[str, int]:
     """A message's type in the ledger, and its bytes on the air."""
     if isinstance(message, Packet):
-        return message.name, HEADER_BYTES + NUMBER_BYTES * len(message.numbers)
+        return message.name, HEADER_BYTES + message.size
     return type(message).__name__, fixed_size(type(message)) or HEADER_BYTES + _size(message)
 
 

@@ -1,22 +1,30 @@
 """Named fields in kernels: a mapping of initial values becomes a NumPy record."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from keyword import iskeyword
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gsnsim.base.arrays import Floats
+from gsnsim.base.arrays import Floats, Ints
 from gsnsim.base.errors import ProtocolError
 from gsnsim.base.names import hint
 from gsnsim.engine.counting.meter import METER
 from gsnsim.engine.counting.numbers import lifted
+from gsnsim.engine.widths import rounded_array, width_of
 
 Fields = Mapping[str, Any] | Sequence[str]
 """Names with their initial values. Names alone are floats that start at 0."""
 WORD = 8
+
+
+class _Part(NamedTuple):
+    place: str
+    words: Ints
+    """The word in which each of its numbers lies."""
+    width: np.dtype
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,30 @@ class Layout:
     initial: Floats
     dtype: np.dtype | None = None
     """None for a flat array."""
+    parts: tuple["_Part", ...] = ()
+    """A message's named numbers and arrays."""
+
+    @cached_property
+    def sizes(self) -> list[int]:
+        """The bytes that the first 0, 1, 2... words of a message take on the air, without any padding."""
+        each = np.full(len(self.initial) + 1, 0 if self.parts else WORD)
+        for part in self.parts:
+            np.add.at(each, part.words + 1, part.width.itemsize)
+        return (each.cumsum() - each[0]).tolist()  # type: ignore[no-any-return]
+
+    @cached_property
+    def narrow(self) -> list["_Part"]:
+        """The parts that a kernel sees as floats of 8 bytes, though they are sent in fewer."""
+        return [part for part in self.parts if part.width not in (np.float32, np.float64)]
+
+    def round(self, rows: Floats, lengths: Any) -> None:
+        """Round the first `lengths` words of each message to the widths of its fields."""
+        for place, words, width in self.narrow:
+            row, column = np.nonzero(words < np.reshape(lengths, (-1, 1)))
+            try:
+                rows[row, words[column]] = rounded_array(rows[row, words[column]], width)
+            except ValueError as error:
+                raise ProtocolError(f"{place} cannot be sent: {error}.") from None
 
     def rows(self, count: int) -> Floats:
         """Storage for `count` rows, each with the initial values."""
@@ -53,7 +85,22 @@ def named_layout(fields: Fields, place: str, *, floats: bool = False) -> Layout:
     whole = _initial(fields, place, floats)
     if not whole.nbytes:
         raise ProtocolError(f"{place} holds no number. Leave it out.")
-    return Layout(np.frombuffer(whole.tobytes()).copy(), whole.dtype)
+    parts = tuple(_parts(fields, whole.dtype, 0, place)) if floats else ()
+    return Layout(np.frombuffer(whole.tobytes()).copy(), whole.dtype, parts)
+
+
+def _parts(value: Any, dtype: Any, offset: int, place: str) -> Iterator[_Part]:
+    """The numbers and arrays of a field that starts as `value`, and lies at `offset` as `dtype`."""
+    base = dtype.base
+    if not base.names:
+        declared = width_of(value if isinstance(value, type) else np.asarray(value).dtype.type, {})
+        width = declared if isinstance(declared, np.dtype) and declared.itemsize < WORD else base
+        yield _Part(place, np.arange(offset, offset + dtype.itemsize, base.itemsize) // WORD, width)
+        return
+    for index, row in enumerate(value if dtype.shape else [value]):
+        for name, (inner, start, *_) in base.fields.items():
+            first = row[name] if isinstance(row, Mapping) else 0.0
+            yield from _parts(first, inner, offset + index * base.itemsize + start, f"{place}.{name}")
 
 
 def _initial(value: Any, place: str, floats: bool) -> np.ndarray:
@@ -66,7 +113,7 @@ def _initial(value: Any, place: str, floats: bool) -> np.ndarray:
             raise ProtocolError(f"The records in {place} must all have the same fields.")
         return np.frombuffer(b"".join(row.tobytes() for row in rows), rows[0].dtype)
     try:
-        array = np.asarray(value)
+        array = np.asarray(value(0) if isinstance(value, type) and value in np.sctypeDict.values() else value)
     except ValueError:  # rows of unequal length
         array = np.asarray(None)
     if array.dtype.kind not in "biuf":

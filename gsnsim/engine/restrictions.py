@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
-from functools import cached_property
 
 
 class Restriction(Enum):
@@ -32,8 +31,16 @@ class Network:
     lossless: bool = field(default=True, kw_only=True)
     """The same, except that samples may be missing."""
     _mean: Callable[[], float] = field(default=float, repr=False, compare=False)
+    _first_mean: Callable[[], float] = field(default=float, repr=False, compare=False, kw_only=True)
+    _kernel_key: int = field(default=0, repr=False, compare=False, kw_only=True)
+    """Seeds what kernels draw."""
 
-    @cached_property
+    @property
+    def first_mean(self) -> float:
+        """The mean of the nodes' first readings, taken as they are installed. NaN until there are any."""
+        return self._first_mean()
+
+    @property
     def mean_value(self) -> float:
-        """The field's climate: one mean over the area and the run, from which a threshold can be set."""
+        """The true field's mean over the area and the whole run. A run whose nodes read it gets a note."""
         return self._mean()

@@ -15,6 +15,7 @@ from gsnsim.engine.kernels import Kernel, NodeView
 from gsnsim.engine.messages import NodeId, Packet, Sample, Timer
 from gsnsim.engine.protocol import Protocol
 from gsnsim.engine.records import Fields, Layout, is_named, named_layout
+from gsnsim.engine.seeding import draws, seed_kernel
 from gsnsim.engine.states import State
 
 UNSENT = np.array([0x7FF8_0000_7FC0_0000], np.uint64).view(float)[0]
@@ -31,7 +32,7 @@ class Round:
     size: int = 0
     """The most numbers in the message. It follows from `fields`, if they are given."""
     fields: Fields | None = field(default=None, compare=False, kw_only=True)
-    """The message's floats by name, with what `node.outbox` holds at first."""
+    """The message's numbers by name, each with its width or with what `node.outbox` holds at first."""
 
     def __post_init__(self) -> None:
         if is_named(self.size):
@@ -212,8 +213,11 @@ class RoundProtocol(Protocol):
             self._memory, self._links, self._outputs,
             before._message.view(inbox), senders, turn._message.view(outbox),
         )  # fmt: skip
+        if draws(turn.kernel):
+            seed_kernel(self.network._kernel_key, step, index, self.id)
         sent, flops = self._engine.call_kernel(turn.kernel, view, turn.size)
         check_sent(turn.kernel, sent, turn.size)
         self.count_flops(flops)
         if sent and turn.sends:
-            self.broadcast(Packet(turn.sends, step, index, outbox[0, :sent]))
+            turn._message.round(outbox, sent)
+            self.broadcast(Packet(turn.sends, step, index, outbox[0, :sent], turn._message.sizes[sent]))

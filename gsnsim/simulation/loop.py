@@ -8,8 +8,10 @@ import numpy as np
 
 from gsnsim.base.arrays import Bools, Floats
 from gsnsim.base.errors import ProtocolError
+from gsnsim.base.seeds import stream_key
 from gsnsim.base.user_code import cause
 from gsnsim.engine.compiling.calls import reread_kernels
+from gsnsim.engine.counting.declarations import is_bundled, undeclared
 from gsnsim.engine.counting.engine import CountingEngine
 from gsnsim.engine.energy import EnergyMeter
 from gsnsim.engine.events import EventEngine
@@ -22,6 +24,7 @@ from gsnsim.engine.protocol import Protocol
 from gsnsim.engine.radio.model import Radio
 from gsnsim.engine.restrictions import Network, Restriction
 from gsnsim.engine.rounds import RoundProtocol
+from gsnsim.engine.seeding import GlobalDraws
 from gsnsim.engine.stage import Engine, Stage
 from gsnsim.engine.tracing import MOST_LOGGED_NODES, EventLog, MessageTrace
 from gsnsim.engine.truth import Truth
@@ -37,6 +40,7 @@ from gsnsim.simulation.scenario.schema import Scenario
 from gsnsim.simulation.scenario.worlds import World, build_world, filled_in
 from gsnsim.simulation.scores import SCORES, TruthWindow, motion_scores
 from gsnsim.simulation.setups import Setups
+from gsnsim.simulation.survey import Survey
 from gsnsim.world.sensors import Positioning
 from gsnsim.world.wipers import build_sensors
 
@@ -93,7 +97,13 @@ class Run:
         )
         """The events that the replay shows."""
         self.states = [state.name for state in scenario.protocol._table]
-        self.engine = self._build_engine(compiled)
+        self.survey, self._draws = Survey(world.mean), GlobalDraws(seed, "protocol")
+        self.survey.observe(self.stage)
+        with self._draws.applied():
+            self.engine = self._build_engine(compiled)
+        self._draws.needed = not is_bundled(self._protocol)
+        if not scenario.run.count_flops:
+            self.ledger.uncounted = undeclared(self._protocol)
 
     def run(self, progress: Callable[[int, int], None] | None = None) -> "Run":
         """Run every step. `progress` hears the steps done and their total."""
@@ -126,7 +136,8 @@ class Run:
             history, under_way = self.history.columns, self.engine.under_way()
             truth = Truth(self.engine.nodes(layer), *world, times_s, history, under_way, self.stage)
             try:
-                scores |= {f"score_{name}": float(value) for name, value in layer.score(truth).items()}
+                with self.survey.scoring(), GlobalDraws(self.scenario.run.seed, "scores").applied():
+                    scores |= {f"score_{name}": float(value) for name, value in layer.score(truth).items()}
             except Exception as error:
                 raise ProtocolError(f"{layer.__name__}.score failed: {cause(error)}") from error
         return scores
@@ -153,7 +164,9 @@ class Run:
             reliable=is_reliable(scenario, world),
             lossless=is_lossless(scenario, world),
             dry_value=world.field.dry_value,
-            _mean=world.mean,
+            _mean=self.survey.mean_value,
+            _first_mean=self.survey.first_mean,
+            _kernel_key=stream_key(scenario.run.seed, "kernels"),
         )
         reread_kernels()
         protocol: Any = None
@@ -192,7 +205,9 @@ class Run:
         sleep = self.engine.sleep if isinstance(self.engine, EventEngine) else None
         if self.setups:
             self.setups.before(stage.step, stage.alive & ~sleep.asleep if sleep else stage.alive)
-        self.engine.advance(stage)
+        self.survey.observe(stage)
+        with self._draws.applied():
+            self.engine.advance(stage)
         if self.setups:
             self.setups.after(stage.step, stage.alive & ~sleep.missed if sleep else stage.alive)
 

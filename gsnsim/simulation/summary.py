@@ -59,6 +59,7 @@ def summarise(run: Run) -> dict[str, Any]:
             *_network_notes(run),
             *_trace_notes(run),
             *_flop_notes(run),
+            *run.survey.notes(),
             *lifetime_notes(run, energy),
             *(run.setups.notes(ledger, stage.step + 1) if run.setups else ()),
         ],
@@ -104,7 +105,10 @@ def _known(run: Run, costs: Columns) -> Columns:
 
 def _flop_notes(run: Run) -> Iterator[str]:
     if reason := run.ledger.uncounted:
-        yield f"The flops are unknown and left out of the energy: {reason}. count_flops = true measures them."
+        advice = "count_flops = true measures them."
+        if run.scenario.run.count_flops:
+            advice = "Declare them with self.count_flops, and leave count_flops unset."
+        yield f"The flops are unknown, so energy and batteries leave out computing: {reason}. {advice}"
 
 
 def _trace_notes(run: Run) -> list[str]:

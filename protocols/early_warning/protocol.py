@@ -70,11 +70,13 @@ class EarlyWarning(Protocol):
     @(DRY | WARNED).whenever(Sample)
     def watch(self, sample: Sample) -> None:
         """If the rain has come, note when, between the last two samples. If not, drop what is overdue."""
-        excess = sample.value - level(self, self.threshold)
-        if excess > 0:
-            share = excess / (sample.value - self.last.value) if sample.step == self.last.step + 1 else 0
-            since_s = 0 if math.isnan(share) else share * self.network.interval_s
-            self.unsent, self.forecasts = (sample.time_s - since_s, *self.position), []
+        if sample.value > (threshold := level(self, self.threshold)):
+            onset_s = sample.time_s
+            if sample.step == self.last.step + 1 and not math.isnan(self.last.value):
+                share = (sample.value - threshold) / (sample.value - self.last.value)
+                onset_s -= share * self.network.interval_s
+                self.count_flops(5)
+            self.unsent, self.forecasts = (onset_s, *self.position), []
             self.become(self.WET)
         else:
             self.forecasts = [forecast for forecast in self.forecasts if forecast.overdue_s >= self.time_s]
@@ -92,10 +94,13 @@ class EarlyWarning(Protocol):
     @WET.whenever(RoundEnd)
     def warn(self, end: RoundEnd) -> None:
         """Send the onset downstream, as soon as the motion is known well enough."""
+        if not self.unsent:
+            return
         vx, vy, *sd = (self.published.get(name, math.nan) for name in MOTION[:4])
         speed = math.hypot(vx, vy)
         uncertain = self.most_doubt is not None and math.hypot(*sd) > self.most_doubt * speed
-        if self.unsent and 0 < speed < math.inf and not uncertain:
+        self.count_flops(4 if self.most_doubt is None else 4 + 2 * len(sd) + 1)
+        if 0 < speed < math.inf and not uncertain:
             self.broadcast(Onset(self.id, *self.unsent, vx, vy))
             self.unsent = None
 
@@ -109,16 +114,15 @@ class EarlyWarning(Protocol):
         along = ((x_m - onset.x_m) * onset.vx_mps + (y_m - onset.y_m) * onset.vy_mps) / speed
         aside = abs((x_m - onset.x_m) * onset.vy_mps - (y_m - onset.y_m) * onset.vx_mps) / speed
         arrival_s, most_m = onset.time_s + along / speed, self.aside_m or self.network.range_m
-        if (
-            along > 0
-            and aside <= max(most_m, self.network.range_m)
-            and arrival_s <= self.time_s + self.horizon_s
-        ):
+        soon = arrival_s <= self.time_s + self.horizon_s
+        self.count_flops(19)
+        if soon and along > 0 and aside <= max(most_m, self.network.range_m):
             self.broadcast(onset)
             if aside <= most_m and arrival_s > self.time_s and self.state is not self.WET:
                 position_error_m = math.hypot(aside, TRACK_ERROR * along)
                 overdue_s = arrival_s + 2 * position_error_m / speed + self.network.interval_s
                 self.forecasts.append(Forecast(position_error_m, arrival_s, overdue_s))
+                self.count_flops(9)
                 self.expect()
 
     def expect(self) -> None:

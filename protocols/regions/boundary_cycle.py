@@ -94,6 +94,7 @@ class BoundaryCycle(Protocol):
             scale = 3 * walk.twice_area * 10**9 or math.nan
             centroid = walk.x_moment / scale, walk.y_moment / scale
             self.send(to, Cycle(walk.step, walk.rank, walk.twice_area / (2 * 10**18), *centroid))
+            self.count_flops(3)
         elif to not in self.corners[walk.step].facing or walk.rank > self.rank(walk.step, to):
             self.extend(walk, to)
 

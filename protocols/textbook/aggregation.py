@@ -52,6 +52,7 @@ class Aggregation(Protocol):
         parts[sender] = part
         if parts.keys() >= {self.id, *self.below.children}:
             whole = merged(part.step, list(self.parts.pop(part.step).values()))
+            self.count_flops(len(parts))
             if self.role != "sink":
                 self.send(self.below.parent, whole)
             if whole.step > self.published.get("subtree_step", -1):
@@ -59,6 +60,7 @@ class Aggregation(Protocol):
 
     def report(self, whole: Summary) -> None:
         figures = (whole.total / whole.count, whole.least, whole.most) if whole.count else (math.nan,) * 3
+        self.count_flops(bool(whole.count))
         self.publish(**dict(zip(self.publishes, (whole.step, whole.count, *figures), strict=True)))
 
     @classmethod

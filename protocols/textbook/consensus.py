@@ -30,7 +30,7 @@ class Consensus(Protocol):
 
     restrictions = (Restriction.FIXED_NODES, Restriction.RELIABLE, Restriction.KNOWN_NEIGHBOURS)
     publishes = ("average", "rounds_done")
-    complexity = {"messages_sent": "rounds * n", "flops": "O(rounds * n * d)"}
+    complexity = {"messages_sent": "rounds * n", "flops": "rounds * n * (6 * d + 1)"}
 
     rounds: Annotated[int, Field(ge=1, le=100, description="The most rounds of averaging a step.")] = 5
 
@@ -70,6 +70,7 @@ class Consensus(Protocol):
         while self.own.round < self.allowed and len(self.heard.get(self.own.round, ())) == self.own.degree:
             self.own = own = averaged(self.own, self.heard.pop(self.own.round, []))
             self.publish(average=own.total / own.weight if own.weight else math.nan, rounds_done=own.round)
+            self.count_flops(6 * own.degree + bool(own.weight))
             if own.round < self.allowed:
                 self.broadcast(own)
 

@@ -94,9 +94,12 @@ class DvHop(Protocol):
             metres = sum(math.dist(self.position, (other.x_m, other.y_m)) for other in self.nearest)
             hops = sum(other.hops for other in self.nearest)
             self.note_length(HopLength(self.id, end.step, metres / hops), self.id)
+            self.count_flops(7 * len(self.nearest) + 1)
         elif self.changed and self.length:
             x_m, y_m = laterate(self.nearest, self.length.length_m)
             self.publish(estimated_x_m=x_m, estimated_y_m=y_m)
+            k = len(self.nearest)
+            self.count_flops(13 * k + 3 if math.isnan(x_m) else 22 * k + 14)
         self.changed = False
 
     def adopt_length(self) -> None:

@@ -47,6 +47,7 @@ class Gabriel(Protocol):
         """Tell the neighbours where this node is."""
         self.spot, self.heard, self.links = spot_of(self.position), {}, {}
         self.expected = len(self.neighbours)
+        self.count_flops(2)
         self.broadcast(Position(*self.position))
         self.choose_links()
 
@@ -54,6 +55,7 @@ class Gabriel(Protocol):
     def note(self, position: Position, sender: NodeId) -> None:
         """Note where the sender is, and choose the links once all neighbours are heard."""
         self.heard[sender] = spot_of((position.x_m, position.y_m))
+        self.count_flops(2)
         self.choose_links()
 
     def choose_links(self) -> None:

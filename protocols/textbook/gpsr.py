@@ -47,6 +47,7 @@ class Gpsr(Protocol):
         self.is_source = self.role != "sink" and self.random.random() < self.source_share
         self.sink, position = self.sink_address
         self.target = spot_of(position)
+        self.count_flops(2)
         self.delivered: dict[NodeId, int] = {}
         self.dropped: list[NodeId] = []
         self.publish(forwarded=0, detoured=0, delivered=0, dropped=0)

@@ -126,3 +126,41 @@ def test_a_run_bills_the_width_and_delivers_the_rounded_value(counted):
     result = gsnsim.run("random", keys | {"count_flops": counted})
     assert result.summary["bytes_sent"] == 9 * (HEADER_BYTES + 4)
     assert (result.nodes["off"] == 0).all()
+
+
+@gsnsim.kernel
+def tell(node):
+    node.outbox.single = node.outbox.half = 1 / 3
+    node.outbox.inner.hops = node.constants.hops
+    node.outbox.whole = 1 / 3
+    return 4 if node.step == 0 else 2
+
+
+@gsnsim.kernel
+def hear(node):
+    if node.step == 0:
+        message = node.inbox[0]
+        node.published[0] = message.single == THIRD and message.half == HALF_THIRD
+        node.published[1] = message.inner.hops + (message.whole - 1 / 3) * 1e12
+
+
+class InRounds(gsnsim.RoundProtocol):
+    hops: float = 6.7
+    publishes = ("rounded", "hops")
+
+    def plan(self):
+        fields = {"single": np.float32, "half": np.float16(0), "inner": {"hops": np.uint8}, "whole": 0}
+        rounds = [gsnsim.Round(tell, "Narrow", fields=fields), gsnsim.Round(hear)]
+        return gsnsim.Plan(rounds=rounds, constants={"hops": self.hops})
+
+
+@pytest.mark.parametrize("keys", [{"engine": "compiled"}, {"count_flops": True}])
+def test_a_kernels_message_takes_the_same_widths(keys):
+    keys = keys | {"protocol.kind": InRounds, "steps": 2, "deployment.nodes": 4, "radio.range_m": 1e6}
+    result = gsnsim.run("random", keys)
+    sizes = [HEADER_BYTES + struct.calcsize(packed) for packed in ("<feBd", "<fe")]
+    assert result.steps["bytes_sent"].tolist() == [4 * size for size in sizes]
+    assert result.steps["bytes_received"].tolist() == [12 * size for size in sizes]
+    assert result.nodes[["rounded", "hops"]].to_numpy().tolist() == [[1, 7]] * 4
+    with pytest.raises(ProtocolError, match=r"Narrow\.inner\.hops cannot be sent: 300"):
+        gsnsim.run("random", keys | {"protocol.hops": 300})

@@ -8,10 +8,11 @@ import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.core.errors import TypingError
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic, overload, overload_attribute
 from numba.np.arrayobj import populate_array
 from numba.np.numpy_support import as_struct_dtype
 
+from gsnsim.engine.kernels import NodeView
 from gsnsim.engine.records import WORD, as_array, holds_floats
 
 NO_ANSWER = -(2**31)
@@ -48,6 +49,11 @@ def _outcome(result, flops, size):  # type: ignore[no-untyped-def]
     if isinstance(result, types.Boolean):
         return lambda result, flops, size: (max(size, 1) if result else 0, flops)
     return lambda result, flops, size: (integer(result), flops)
+
+
+@overload_attribute(types.NamedTuple, "random", inline="always")
+def _random(view):  # type: ignore[no-untyped-def]
+    return (lambda view: np.random) if view.instance_class is NodeView else None
 
 
 @_intrinsic

@@ -10,6 +10,7 @@ import numpy as np
 from numba import types
 
 from gsnsim.engine.counting.costs import FREE, math_flops
+from gsnsim.engine.counting.origins import is_random
 from gsnsim.engine.records import as_array
 
 Formula = Callable[[int, int, int], int]
@@ -89,10 +90,10 @@ def price(function: Any, arguments: Sequence[Any], result: Any) -> int | Formula
     if isinstance(function, str) and function not in _FREE_CALLS:
         function = getattr(np, function, None)
     home, name = getattr(function, "__module__", None), getattr(function, "__name__", "")
-    if function in _FREE_CALLS:
+    if function in _FREE_CALLS or is_random(function):
         return 0
     if function in _ARITHMETIC:
-        return int(_is_float(result) and any(map(_is_float, arguments)))
+        return int(_is_float(result))
     if function is divmod:
         return 2 * any(map(_is_float, arguments))
     if function in _FORMULAS:

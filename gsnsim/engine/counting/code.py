@@ -1,37 +1,26 @@
 """Making someone's code count: its libraries, constants and literals are swapped, then restored."""
 
 import sys
-import sysconfig
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property, partial
-from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 from numba.core.dispatcher import Dispatcher
 
-from gsnsim.engine.counting.libraries import stand_in
+from gsnsim.engine.counting.libraries import counting_type, stand_in
 from gsnsim.engine.counting.meter import METER
-from gsnsim.engine.counting.numbers import Counted, lifted
+from gsnsim.engine.counting.numbers import lifted
+from gsnsim.engine.counting.origins import is_own
+from gsnsim.engine.counting.rewriting import WATCHER, rewritten
+from gsnsim.engine.counting.watcher import Watcher
 
-_INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 _ABSENT = object()
 
 
-class _LikeFloat(type):
-    def __call__(cls, value: Any = 0.0) -> Counted:
-        return Counted(value)
-
-    def __instancecheck__(cls, value: Any) -> bool:
-        return isinstance(value, float)
-
-
-class Float(float, metaclass=_LikeFloat):
-    """Serves for `float` as a conversion, in `isinstance` and as a dtype."""
-
-    dtype = np.dtype(float)
+Float = counting_type(float, lifted)
 
 
 class Swaps:
@@ -41,12 +30,13 @@ class Swaps:
         self._changes: list[tuple[Callable[[Any], None], Any, Any]] = []
         self._seen: set[int] = set()
         self._packages: set[str] = set()
+        self._watcher = Watcher(self._packages)
 
     @classmethod
     def of_code(cls, roots: Iterable[Any]) -> "Swaps":
         """For these classes and functions, and for all that their modules import, short of libraries."""
         swaps, roots = cls(), list(roots)
-        swaps._packages = {root.__module__.partition(".")[0] for root in roots}
+        swaps._packages |= {root.__module__.partition(".")[0] for root in roots}
         for root in roots:
             swaps._visit(root)
         return swaps
@@ -55,7 +45,7 @@ class Swaps:
     def applied(self) -> Iterator[None]:
         for put, _, new in self._changes:
             put(new)
-        METER.running = True
+        METER.running, METER.unseen = True, None
         try:
             with np.errstate(all="ignore"):
                 yield
@@ -63,16 +53,6 @@ class Swaps:
             METER.running = False
             for put, old, _ in self._changes:
                 put(old)
-
-    def _is_own(self, namespace: dict[str, Any]) -> bool:
-        """Whether a module belongs to the protocol, and not to gsnsim itself or a library."""
-        name, file = str(namespace.get("__name__")), namespace.get("__file__")
-        package = name.partition(".")[0]
-        if package == "gsnsim":
-            return name.startswith("gsnsim.protocols.")
-        if package in sys.stdlib_module_names:
-            return False
-        return package in self._packages or bool(file and not _is_installed(Path(file)))
 
     def _is_new(self, thing: Any) -> bool:
         new = id(thing) not in self._seen
@@ -84,13 +64,16 @@ class Swaps:
             self._visit_function(thing)
         elif isinstance(thing, ModuleType):
             self._visit_module(vars(thing))
+        elif type(thing) in (list, tuple, dict) and self._is_new(thing):
+            for entry in filter(callable, thing.values() if isinstance(thing, dict) else thing):
+                self._visit(entry)
         elif isinstance(thing, staticmethod | classmethod):
             self._visit(thing.__func__)
         elif isinstance(thing, property | cached_property):
             self._visit(thing.fget if isinstance(thing, property) else thing.func)
         elif isinstance(thing, type) and self._is_new(thing):
             home = sys.modules.get(thing.__module__)
-            if home is None or self._is_own(vars(home)):
+            if home is None or is_own(vars(home), self._packages):
                 for member in (*thing.__bases__, *vars(thing).values()):
                     self._visit(member)
 
@@ -98,16 +81,26 @@ class Swaps:
         if not self._is_new(function):
             return
         self._visit(getattr(function, "__wrapped__", None))
-        if self._is_own(function.__globals__):
+        if is_own(function.__globals__, self._packages):
             code, defaults = function.__code__, function.__defaults__
-            self._changes.append(
-                (partial(setattr, function, "__code__"), code, _with_counting_literals(code))
-            )
+            watched = self._with_counting_literals(rewritten(code))
+            self._changes.append((partial(setattr, function, "__code__"), code, watched))
             self._changes.append((partial(setattr, function, "__defaults__"), defaults, _constant(defaults)))
             self._visit_module(function.__globals__)
+            for cell in function.__closure__ or ():
+                with suppress(ValueError):  # not yet assigned
+                    self._visit(cell.cell_contents)
+
+    def _with_counting_literals(self, code: CodeType) -> CodeType:
+        def counting(value: Any) -> Any:
+            if isinstance(value, CodeType):
+                return self._with_counting_literals(value)
+            return self._watcher if isinstance(value, str) and value == WATCHER else _constant(value)
+
+        return code.replace(co_consts=tuple(map(counting, code.co_consts)))
 
     def _visit_module(self, namespace: dict[str, Any]) -> None:
-        if not self._is_new(namespace) or not self._is_own(namespace):
+        if not self._is_new(namespace) or not is_own(namespace, self._packages):
             return
         if "float" not in namespace:
             self._swap_name(namespace, "float", Float)
@@ -129,22 +122,8 @@ class Swaps:
         self._changes.append((put, namespace.get(name, _ABSENT), new))
 
 
-def _is_installed(file: Path) -> bool:
-    """An environment may also see the packages of another."""
-    return any(map(file.is_relative_to, _INSTALLED)) or bool(
-        {"site-packages", "dist-packages"} & set(file.parts)
-    )
-
-
 def _constant(value: Any) -> Any:
     """Lists and the like stay as they are, since a change to a copy would be lost."""
     if type(value) is tuple:
         return tuple(map(_constant, value))
     return lifted(value) if isinstance(value, float | tuple | np.ndarray) else value
-
-
-def _with_counting_literals(code: CodeType) -> CodeType:
-    constants = (
-        _with_counting_literals(c) if isinstance(c, CodeType) else _constant(c) for c in code.co_consts
-    )
-    return code.replace(co_consts=tuple(constants))

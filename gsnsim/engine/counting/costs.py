@@ -1,7 +1,7 @@
 """The flop convention, for the functions of `math` and NumPy.
 
-Each + − × ÷ // % and each root, power, logarithm and trigonometric function of floats is 1. Comparing,
-rounding, signs, minima and maxima are 0, as is all integer arithmetic.
+Each + − × ÷ // % and each root, power, logarithm and trigonometric function that gives a float is 1.
+Comparing, rounding, signs, minima and maxima are 0, as are random draws and all integer arithmetic.
 """
 
 from collections.abc import Callable
@@ -25,6 +25,21 @@ FREE = frozenset(
     }
     | {"maximum", "minimum", "modf", "negative", "nextafter", "positive", "rint", "sign", "trunc", "ulp"}
 )
+_FREE_ROUTINES = """
+    all allclose any append arange argmax argmin argpartition argsort argwhere array array_equal asarray
+    ascontiguousarray astype atleast_1d atleast_2d block broadcast_to column_stack concatenate copy copyto
+    count_nonzero delete diag diagonal digitize empty empty_like equal expand_dims eye fill fill_diagonal
+    flatnonzero flatten flip frombuffer fromiter full full_like greater hstack identity insert isclose
+    isfinite isin isinf isnan item less logical_and logical_not logical_or max meshgrid min moveaxis
+    nan_to_num nanargmax nanargmin nanmax nanmin ndim nonzero ones ones_like pad partition ravel repeat
+    reshape roll round searchsorted shape size sort split squeeze stack swapaxes take tile tobytes tolist
+    transpose tril triu unique view vstack where zeros zeros_like
+"""
+FREE_ROUTINES = frozenset(_FREE_ROUTINES.split())
+"""The functions and methods of NumPy and `math` that only make, move, compare or search numbers."""
+MEANS = frozenset({"mean", "std", "var", "average", "median", "nanmean"})
+_OF_UFUNCS = MEANS | {"sum", "prod", "cumsum", "cumprod", "nansum", "diff", "ptp", "trace"}
+"""The routines that NumPy builds from ufuncs, which count."""
 _PRODUCTS = ("matmul", "vecdot", "matvec", "vecmat")
 
 
@@ -87,3 +102,5 @@ ROUTINES: dict[Any, Callable[..., int]] = {
     np.linalg.det: _determinant,
 }
 """The textbook's counts for routines that NumPy does not build from ufuncs, from the result and arguments."""
+PRICED = FREE | FREE_ROUTINES | _OF_UFUNCS | {routine.__name__ for routine in ROUTINES}
+"""The names of all of NumPy's routines whose flops are known, beside the ufuncs."""

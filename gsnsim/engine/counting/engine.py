@@ -1,6 +1,7 @@
 """The event engine on numbers that count: the ledger gets the flops that were done, not those declared."""
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +21,7 @@ from gsnsim.engine.protocol import Protocol
 from gsnsim.engine.radio.model import Radio
 from gsnsim.engine.records import uncompiled
 from gsnsim.engine.rounds import RoundProtocol
+from gsnsim.engine.seeding import drawing_as_compiled, draws
 from gsnsim.engine.stage import Stage
 from gsnsim.engine.states import Action
 
@@ -40,18 +42,20 @@ class CountingEngine(EventEngine):
         """What each node says that it did."""
         self._swaps = Swaps.of_code(code for layer in layers(protocol) for code in _code_of(layer))
         for layer in layers(protocol):
-            _lift_attributes(layer)
             layer._table = {
                 state: {event: self._metered(action) for event, action in actions.items()}
                 for state, actions in layer._table.items()
             }
             layer.__init__ = self._metered(layer.__init__)  # type: ignore[method-assign]
         super().__init__(protocol, radio, ledger, **options)
-        self._interval_s = float(self._interval_s)
+        for layer in layers(protocol):  # only now, so that the engine's own numbers do not count
+            _lift_attributes(layer)
 
     def advance(self, stage: Stage) -> None:
         with self._swaps.applied():
             super().advance(stage)
+        if METER.unseen:
+            self._ledger.uncounted = f"{METER.unseen} cannot be counted"
 
     def position_of(self, node: NodeId) -> tuple[float, float]:
         x, y = super().position_of(node)
@@ -75,7 +79,8 @@ class CountingEngine(EventEngine):
     def call_kernel(self, function: Kernel, view: NodeView, size: int) -> tuple[int, int]:
         view = view._replace(memory=view.memory[0], outbox=view.outbox[0])
         view = NodeView(*map(uncompiled, view))._replace(constants=_Constants(view.constants))
-        return outcome(*METER.of_kernel(function, view), size)
+        with drawing_as_compiled() if draws(function) else nullcontext():
+            return outcome(*METER.of_kernel(function, view), size)
 
     def _metered(self, action: Action) -> Action:
         def metered(node: Protocol, *event: Any) -> None:

@@ -4,13 +4,15 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from itertools import islice
 from types import BuiltinFunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from gsnsim.engine.counting.costs import math_flops
+from gsnsim.engine.counting.costs import MEANS, PRICED, math_flops, ufunc_flops
 from gsnsim.engine.counting.meter import METER
+from gsnsim.engine.counting.origins import is_random
 
 Lift = Callable[[Any], Any]
 """Makes the floats in a value count."""
@@ -30,17 +32,32 @@ class StandIn:
         elif self._original is math and callable(value):
             value = _math_function(value, self._lift)
         elif value is np.float64:
-            value = _counting_float64(self._lift)
+            value = counting_type(np.float64, self._lift)
         elif callable(value) and not isinstance(value, type):
             value = StandIn(value, self._lift)
         vars(self)[name] = value = self._lift(value)
         return value
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:
-        owner = getattr(self._original, "__self__", None)
-        if isinstance(self._original, np.ufunc) or isinstance(owner, np.ufunc) or self._dispatches():
+        function, owner = self._original, getattr(self._original, "__self__", None)
+        name = getattr(function, "__name__", type(function).__name__)
+        ufunc = function if isinstance(function, np.ufunc) else owner if isinstance(owner, np.ufunc) else None
+        if name in MEANS and arguments:  # which are floats even of integers
+            arguments = np.asarray(arguments[0], float), *arguments[1:]
+        if ufunc or self._dispatches():
             arguments = tuple(self._lift(_as_operand(argument)) for argument in arguments)
-        return self._lift(self._original(*arguments, **options))
+            if "weights" in options:
+                options["weights"] = self._lift(_as_operand(options["weights"]))
+        before = METER.flops
+        result = function(*arguments, **options)
+        if function is ufunc and METER.flops == before:  # such as the root of an integer
+            METER.flops += ufunc_flops(name, "__call__", list(arguments), result)
+        priced = ufunc or name in PRICED or is_random(function)
+        if isinstance(result, np.ndarray | np.generic) and result.dtype.kind == "c":
+            METER.unseen = "complex arithmetic"
+        if not priced and holds_float((result, *arguments)):
+            METER.unseen = f"the work of NumPy's {name}"
+        return self._lift(result)
 
     def _dispatches(self) -> bool:
         """Whether it computes with arrays, as `np.mean` does, and does not merely make or shuffle one."""
@@ -60,17 +77,29 @@ def stand_in(value: Any, lift: Lift) -> Any:
 
 
 @cache
-def _counting_float64(lift: Lift) -> type:
-    """Still a dtype and a class to test against, but what it converts goes on counting."""
+def counting_type(kind: type, lift: Lift) -> type:
+    """Serves for `float` or one of NumPy's as a dtype and in `isinstance`, but what it converts counts."""
 
     class Alike(type):
         def __instancecheck__(cls, value: Any) -> bool:
-            return isinstance(value, np.float64)
+            return isinstance(value, kind)
 
         def __call__(cls, *arguments: Any) -> Any:
-            return lift(np.float64(*arguments))
+            return lift(kind(*arguments))
 
-    return Alike("float64", (np.float64,), {})
+    return Alike(kind.__name__, (kind,), {"dtype": np.dtype(float)} if kind is float else {})
+
+
+def holds_float(value: Any) -> bool:
+    """Whether a value is or contains floats, as far as a look at its first entries shows."""
+    if isinstance(value, dict):
+        value = value.values()
+    elif not isinstance(value, list | tuple):
+        return isinstance(value, float | complex) or getattr(getattr(value, "dtype", 0), "kind", 0) in (
+            "f",
+            "c",
+        )
+    return any(map(holds_float, islice(value, 16)))
 
 
 def _as_operand(value: Any) -> Any:

@@ -12,6 +12,8 @@ class _Meter:
     """Whether a run counts its flops just now."""
     in_kernel: bool = False
     """A compiled kernel gives inf or NaN where Python raises an error."""
+    unseen: str | None = None
+    """Work that was done and could not be counted, if there was any."""
 
     def of_kernel(self, function: Callable[..., Any], *arguments: Any) -> tuple[Any, int]:
         """A kernel's result and flops, uncompiled."""
