@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from importlib import import_module
+from types import FunctionType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,6 +93,7 @@ def draws(kernel: Kernel) -> bool:
     return any(
         name == "random" or is_random(function.__globals__.get(name))
         for function in Fingerprint(kernel).functions
+        if isinstance(function, FunctionType)
         for name in names_used(function.__code__)
     ) or any(is_random(cell.cell_contents) for cell in kernel.__closure__ or ())
 
