@@ -1,13 +1,17 @@
-"""Energy, from the ledger. The defaults are those of Nordic's nRF52840 at 3 V; see docs/network.md."""
+"""Energy, from the ledger. The defaults are those of Nordic's nRF52840 at 3 V; see docs/radios.md."""
 
 from typing import Any
 
+import numpy as np
 from pydantic import Field
 
 from gsnsim.base.arrays import Floats
 from gsnsim.base.settings import NonNegative, Positive, Settings, Share
-from gsnsim.engine.ledger import RECEIVED, SENT, Ledger
+from gsnsim.engine.ledger import RECEIVED, SENT, Ledger, Tally
 from gsnsim.engine.radio.model import Radio
+
+FORMER_CURRENTS = {"transmit_ma": 4.8, "receive_ma": 4.6, "cpu_ma": 3.2, "sleep_ma": 0.0015}
+"""The first release's defaults, with which its stored studies go on."""
 
 
 class EnergySettings(Settings):
@@ -15,12 +19,18 @@ class EnergySettings(Settings):
 
     battery_j: Positive | None = Field(None, description="A node stops once it has used this; else never.")
     supply_v: Positive = Field(3.0, description="The supply voltage.")
-    transmit_ma: NonNegative = Field(4.8, description="The current while sending.")
-    receive_ma: NonNegative = Field(4.6, description="The current while receiving or listening.")
-    cpu_ma: NonNegative = Field(3.2, description="The current while computing.")
-    sleep_ma: NonNegative = Field(0.0015, description="The current at all other times.")
+    transmit_ma: NonNegative = Field(6.4, description="The current while sending as far as `radio.range_m`.")
+    receive_ma: NonNegative = Field(6.26, description="The current while receiving or listening.")
+    cpu_ma: NonNegative = Field(3.3, description="The current while computing.")
+    sleep_ma: NonNegative = Field(0.00316, description="The current at all other times.")
     flops_per_s: Positive = Field(16e6, description="The processor's speed.")
-    listening: Share = Field(0.0, description="The share of the time that the receiver is on in vain.")
+    listening: Share = Field(0.0, description="The share of a node's waking time that it listens in vain.")
+    electronics_j_per_bit: NonNegative | None = Field(
+        None, description="Of `first-order`: what a bit costs to send or receive."
+    )
+    amplifier_j_per_bit_m2: NonNegative | None = Field(
+        None, description="Of `first-order`: what a bit costs to send, for each m² of the range squared."
+    )
 
 
 class EnergyMeter:
@@ -40,12 +50,31 @@ class EnergyMeter:
         return float(self._joules("by_node", node, alive_s))
 
     def _joules(self, by: str, at: int | slice, alive_s: Any) -> Any:
-        ledger, settings = self._ledger, self._settings
-        accounts = [getattr(account, by) for account in ledger.accounts.values()]
-        sent, received = (sum(account[row + 1, at] for account in accounts) for row in (SENT, RECEIVED))
+        ledger, settings, bitrate_bps = self._ledger, self._settings, self._radio.settings.bitrate_bps
+
+        def total(tally: Tally) -> Any:
+            return getattr(tally, by)[at]
+
+        idle_s = alive_s - total(ledger.asleep_s)
+        if self._radio.framed:
+            sending_s, receiving_s = total(ledger.sending_s), total(ledger.receiving_s)
+            idle_s = np.maximum(idle_s - sending_s - receiving_s, 0)
+        else:
+            accounts = [getattr(account, by) for account in ledger.accounts.values()]
+            sending_s, receiving_s = (
+                sum(account[row + 1, at] for account in accounts) * 8 / bitrate_bps
+                for row in (SENT, RECEIVED)
+            )
+        receiving_s = receiving_s + settings.listening * idle_s
         flops = 0 if ledger.uncounted else getattr(ledger, f"flops_{by}")[at]
-        radio = (settings.transmit_ma * sent + settings.receive_ma * received) * 8
-        awake_s = alive_s - getattr(ledger.asleep_s, by)[at]
-        idle = settings.sleep_ma * alive_s + settings.listening * settings.receive_ma * awake_s
-        computing = settings.cpu_ma * flops / settings.flops_per_s
-        return (radio / self._radio.settings.bitrate_bps + computing + idle) * settings.supply_v / 1000
+        charge_mc = (
+            settings.transmit_ma * (sending_s + total(ledger.extra_sending_s))
+            + settings.receive_ma * receiving_s
+            + settings.cpu_ma * flops / settings.flops_per_s
+            + settings.sleep_ma * alive_s
+        )
+        joules = charge_mc * settings.supply_v / 1000
+        if self._radio.first_order:
+            joules += (settings.electronics_j_per_bit or 0) * bitrate_bps * (sending_s + receiving_s)
+            joules += (settings.amplifier_j_per_bit_m2 or 0) * bitrate_bps * total(ledger.amplified_s_m2)
+        return joules

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from itertools import repeat
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,8 @@ from gsnsim.engine.nodes import new_nodes
 from gsnsim.engine.parameters import layers
 from gsnsim.engine.power.sleep import Sleep
 from gsnsim.engine.protocol import Protocol
-from gsnsim.engine.radio.air import SENDER, Air, Batch
+from gsnsim.engine.radio.air import Air
+from gsnsim.engine.radio.batches import SENDER, Batch
 from gsnsim.engine.radio.model import Radio
 from gsnsim.engine.stage import Engine, Stage
 from gsnsim.engine.states import State
@@ -44,7 +46,7 @@ class EventEngine(Engine):
         self._protocol, self._ledger, self._seed, self._clocks = protocol, ledger, seed, clocks
         self._interval_s = protocol.network.interval_s
         self._agenda = Agenda(self._interval_s)
-        self._air = Air(radio, self._agenda, ledger, self._deliver)
+        self._air = Air(radio, self._agenda, ledger, self._deliver, self._interval_s)
         self._air.trace = self._trace = trace
         self.log = trace if isinstance(trace, EventLog) else None
         self.sleep = Sleep(self._agenda, ledger, self._air.asleep, self._ring)
@@ -58,7 +60,10 @@ class EventEngine(Engine):
         self._next_tick = np.zeros(ledger.nodes, np.int64)
         self._timers: dict[NodeId, dict[object, Timer]] = {}
         self._overdue: list[tuple[Protocol, object]] = []
-        self._deferred: dict[Protocol, list[tuple[Message, NodeId]]] = {}
+        self._deferred: dict[Protocol, list[tuple[Message, NodeId, Any]]] = {}
+        self._hearing: tuple[Stage, Batch] | None = None
+        """Where the message being handled came from; `_row` is its row in the batch."""
+        self._row = 0
         self._streams: dict[NodeId, np.random.Generator] = {}
         self._names = dict.fromkeys(name for layer in self._layers for name in layer.publishes)
 
@@ -125,7 +130,22 @@ class EventEngine(Engine):
         return tuple(other for other in self._stage.links.of(node).tolist() if self._alive[other])
 
     def degree_of(self, node: NodeId) -> int:
-        return int(self._stage.links.degree[node])
+        return int(self._stage.links.incoming.degree[node])
+
+    def choose_range(self, range_m: float) -> None:
+        """For the latest message in the outbox."""
+        if not (isinstance(range_m, Real) and 0 <= float(range_m) <= 1e12):
+            raise ProtocolError(f"range_m takes a finite distance of zero or more metres, not {range_m!r}")
+        self._air.chosen_m[len(self.outbox) // 3 - 1] = float(range_m)
+
+    def signal_at(self, node: NodeId) -> float:
+        if self._hearing is None:
+            raise ProtocolError("self.signal_dbm is known only in an action that receives a message")
+        return self._air.signal_dbm(*self._hearing, self._row, node)
+
+    def end_round(self, node: NodeId) -> None:
+        if self._air.mac:
+            self._air.mac.end_round(node)
 
     def battery_of(self, node: NodeId) -> float:
         return self._battery_left_j(node, self._agenda.now)
@@ -158,11 +178,11 @@ class EventEngine(Engine):
         self._timers[node.id] = {key: timer for key, timer in pending.items() if not isinstance(timer, kind)}
 
     def defer(self, node: Protocol, message: Message, sender: NodeId) -> None:
-        self._deferred.setdefault(node, []).append((message, sender))
+        self._deferred.setdefault(node, []).append((message, sender, (self._hearing, self._row)))
 
     def release_deferred(self, node: Protocol) -> None:
-        for message, sender in self._deferred.pop(node, ()):
-            self._agenda.add(self._agenda.now, Turn.DEFERRED, self._redeliver, (node, message, sender))
+        for entry in self._deferred.pop(node, ()):
+            self._agenda.add(self._agenda.now, Turn.DEFERRED, self._redeliver, (node, *entry))
 
     def changed_state(self, node: Protocol, before: State) -> None:
         if self._trace:
@@ -274,23 +294,27 @@ class EventEngine(Engine):
             self._watch(*rung, len(timers))
         self._flush()
 
-    def _redeliver(self, deferred: list[tuple[Protocol, Message, NodeId]]) -> None:
-        for node, message, sender in deferred:
+    def _redeliver(self, deferred: list[tuple[Protocol, Message, NodeId, Any]]) -> None:
+        for node, message, sender, origin in deferred:
+            self._hearing, self._row = origin
             self._act(node, type(message), message, sender)
+        self._hearing = None
         self._watch(node, message, len(deferred))
         self._flush()
 
     def _deliver(self, receivers: Ints, rows: Ints, batch: Batch) -> None:
         messages, senders = batch.messages, batch.heads[:, SENDER].tolist()
+        self._hearing = self._stage, batch
         for nodes in self._layers.values():
             for receiver, row in zip(receivers.data, rows.data, strict=True):
                 node, message = nodes[receiver], messages[row]
                 if action := node._actions.get(type(message)):
-                    state = node.state
+                    state, self._row = node.state, row
                     try:
                         action(node, message, senders[row])
                     except Exception as error:
                         raise self._failure(node, state, type(message), error) from error
+        self._hearing = None
         self._flush()
 
     def _act(self, node: Protocol, kind: type, *arguments: Any, own: Any = None) -> None:

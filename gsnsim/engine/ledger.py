@@ -1,5 +1,6 @@
 """The cost of a run: totals by node and type, and by step and type."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,7 +47,18 @@ class Ledger:
         self.flops_by_step = np.zeros(steps, np.int64)
         self.asleep_s = Tally(nodes, steps)
         """The time that live nodes slept."""
-        self.collisions = 0
+        self.sending_s, self.receiving_s = Tally(nodes, steps), Tally(nodes, steps)
+        """Air time, where messages go as frames. That of whole messages follows from their bytes."""
+        self.extra_sending_s = Tally(nodes, steps)
+        """Air time at the usual current that makes up for other ranges: negative for shorter ones."""
+        self.amplified_s_m2 = Tally(nodes, steps)
+        """Air time times range squared, for the first-order model."""
+        self.frames = self.collisions = self.unicasts = self.unicasts_lost = 0
+        self.dropped: Counter[str] = Counter()
+        """The messages that their senders gave up, by reason."""
+        self.held = self.queued = self.capped = 0
+        """The messages that the duty cycle delayed, that wait now, and whose range was out of reach."""
+        self.longest_wait_s = 0.0
         self.uncounted: str | None = None
         """If the flops are unknown, why. The counts above then hold only a part of them."""
 

@@ -15,6 +15,7 @@ from gsnsim.engine.failures import failure
 from gsnsim.engine.kernels import NodeView
 from gsnsim.engine.ledger import RECEIVED, SENT, Ledger
 from gsnsim.engine.messages import HEADER_BYTES
+from gsnsim.engine.radio.booking import book_round, is_itemised
 from gsnsim.engine.radio.model import Radio
 from gsnsim.engine.rounds import UNSENT, Round, RoundProtocol
 from gsnsim.engine.seeding import draws, seed_kernel
@@ -150,7 +151,7 @@ class CompiledEngine(Engine):
             self._table[:rows] = table.initial if table.initial.any() else 0  # a scalar fills faster
         if len(stage.wiped):
             self._memory[stage.wiped], self._published[stage.wiped] = memory.initial, np.nan
-            self._table[:rows][np.isin(stage.links.owners(), stage.wiped)] = table.initial
+            self._table[:rows][np.isin(stage.links.incoming.owners(), stage.wiped)] = table.initial
         lossy = self._radio.settings.loss > 0
         if lossy:
             self._numbers[:] = -1
@@ -168,7 +169,7 @@ class CompiledEngine(Engine):
 
     def _run(self, stage: Stage, state: str, index: int, before: Round, turn: Round) -> None:
         """For the first round `before` is the last, which sends nothing."""
-        ledger, nodes, links, radio = self._ledger, self._ledger.nodes, stage.links, self._radio
+        ledger, nodes, links, radio = self._ledger, self._ledger.nodes, stage.links.incoming, self._radio
         heard, sent = (ledger.account(name) if name else None for name in (before.sends, turn.sends))
         plan, out = self._plan, self._mail[1][: nodes * turn.size].reshape(nodes, turn.size)
         arguments = (
@@ -205,10 +206,13 @@ class CompiledEngine(Engine):
                 ledger.uncounted = underived(turn.kernel, unknown)
             return list(totals)
 
+        bytes_before = sent.by_node[SENT + 1].copy() if sent and is_itemised(radio) else None
         totals = list(map(sum, zip(*in_parts(part, nodes, grain=self._grains.get(turn, nodes)), strict=True)))
         turn._message.round(out, self._lengths[1])
         for account, measure in ((sent, SENT), (heard, RECEIVED)):
             if account:
                 account.by_step[measure, stage.step] += totals[measure]
                 account.by_step[measure + 1, stage.step] += totals[measure + 1]
+        if sent and bytes_before is not None:
+            book_round(radio, ledger, stage, sent.by_node[SENT + 1] - bytes_before)
         ledger.flops_by_step[stage.step] += totals[-1]

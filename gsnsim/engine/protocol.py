@@ -95,6 +95,12 @@ class Protocol:
         """What is left in the battery; infinite on mains power. A message is paid for when it leaves."""
         return self._engine.battery_of(self.id)
 
+    @added  # type: ignore[prop-decorator]
+    @property
+    def signal_dbm(self) -> float:
+        """The strength with which the message being handled arrived."""
+        return self._engine.signal_at(self.id)
+
     @cached_property
     def random(self) -> np.random.Generator:
         """The node's own random stream."""
@@ -114,18 +120,22 @@ class Protocol:
             before, self.state, self._actions = self.state, state, self._table[state]
             self._engine.changed_state(self, before)
 
-    def broadcast(self, message: Message) -> None:
+    def broadcast(self, message: Message, *, range_m: float | None = None) -> None:
         """Send one message that every neighbour hears.
 
         Parameters
         ----------
         message : Message
             What to send. Receivers get it read-only.
+        range_m : float, optional
+            Transmit with the power for this range, in place of the node's own.
         """
         engine = self._engine
         engine.outbox += self.id, EVERYONE, message if fixed_size(type(message)) else frozen(message)
+        if range_m is not None:
+            engine.choose_range(range_m)
 
-    def send(self, to: NodeId, message: Message) -> None:
+    def send(self, to: NodeId, message: Message, *, range_m: float | None = None) -> None:
         """Send a message to one neighbour. If that is out of range, the message is paid for and lost.
 
         Parameters
@@ -134,10 +144,14 @@ class Protocol:
             The receiver's id.
         message : Message
             What to send. The receiver gets it read-only.
+        range_m : float, optional
+            Transmit with the power for this range, in place of the node's own.
         """
         if not isinstance(to, int | np.integer) or to < 0:
             raise ProtocolError(f"send takes a node's id and then the message, not {to!r} first")
         self._engine.outbox += self.id, to, message if fixed_size(type(message)) else frozen(message)
+        if range_m is not None:
+            self._engine.choose_range(range_m)
 
     def defer(self, message: Message, sender: NodeId) -> None:
         """Keep a message, and receive it again after the next change of state or `recall`.

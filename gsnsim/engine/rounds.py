@@ -182,6 +182,7 @@ class RoundProtocol(Protocol):
     @INIT.whenever(NextRound)
     @PROCESSING.whenever(NextRound)
     def _go_on(self, timer: NextRound) -> None:
+        self._engine.end_round(self.id)
         overslept = float(self.time_s) >= (timer.step + 1) * self.network.interval_s
         if timer.step == self._sample.step and not overslept:
             self._run_from(timer.round)

@@ -63,7 +63,8 @@ class Run:
         self.world = world = world or build_world(scenario)
         self.scenario = filled_in(scenario, world)
         self.nodes, seed = world.deployment.nodes, scenario.run.seed
-        self.radio, self.ledger = Radio(scenario.radio, seed), Ledger(self.nodes, world.steps)
+        self.radio = Radio(scenario.radio, seed, scenario.run.hardware)
+        self.ledger = Ledger(self.nodes, world.steps)
         if isinstance(world.deployment, Linked):
             self.radio.given = world.deployment.links()
         self.meter = EnergyMeter(scenario.energy, self.radio, self.ledger)

@@ -9,6 +9,8 @@ from gsnsim import __version__
 from gsnsim.base.json_values import as_json
 from gsnsim.base.names import hint
 from gsnsim.engine.ledger import MEASURES, RECEIVED, SENT
+from gsnsim.engine.radio.booking import radio_totals
+from gsnsim.engine.radio.notes import radio_notes
 from gsnsim.engine.tracing import MOST_ROWS
 from gsnsim.simulation.estimate.assessment import Assessment
 from gsnsim.simulation.lifetimes import lifetime_notes, lifetimes, power_columns
@@ -44,6 +46,7 @@ def summarise(run: Run) -> dict[str, Any]:
         **run.protocol_scores(),
         **{name: values.sum() for name, values in by_node.items()},
         "collisions": ledger.collisions,
+        **radio_totals(run.radio, ledger),
         "energy_j": energy.sum(),
         **{f"max_node_{name}": values.max() for name, values in by_node.items()},
         "max_node_energy_j": energy.max(),
@@ -57,6 +60,7 @@ def summarise(run: Run) -> dict[str, Any]:
             *run.world.notes,
             *motion_notes,
             *_network_notes(run),
+            *radio_notes(run.radio, ledger, run.world.interval_s, run.scenario.energy.listening),
             *_trace_notes(run),
             *_flop_notes(run),
             *run.survey.notes(),

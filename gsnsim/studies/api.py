@@ -17,6 +17,7 @@ from gsnsim.base.files import PathLike
 from gsnsim.simulation.scenario.given import by_content, given_in
 from gsnsim.studies.cluster import cluster
 from gsnsim.studies.folder import StudyFolder
+from gsnsim.studies.former import as_begun
 from gsnsim.studies.job import pack
 from gsnsim.studies.outline import PlannedRun
 from gsnsim.studies.plan import Plan, plan_study
@@ -122,7 +123,9 @@ def run_study(
     """Do the runs that `out` lacks, then write the table and the report."""
     if update and overwrite:
         raise InputError("Give either --update or --overwrite.")
-    folder, outline = StudyFolder(out), plan.outline
+    folder = StudyFolder(out)
+    plan = plan if overwrite else as_begun(plan, folder)
+    outline = plan.outline
     with _runner(jobs, scheduler) as run_all, folder.claimed(outline, overwrite=overwrite, update=update):
         distinct = {run.name: run for run in outline.runs()}
         waiting = [run for run in distinct.values() if _is_due(folder.outcome(run.name), update)]

@@ -75,6 +75,14 @@ def plan_study(source: Source, overrides: Mapping[str, Any] | None = None) -> Pl
     return Plan(draft.source, Outline(dimensions, configurations, seeds, _key_digests(setups)), setups)
 
 
+def with_setups(plan: Plan, setups: list[Setup]) -> Plan:
+    """The same sweep with other values for keys that it does not vary."""
+    pairs = zip(plan.outline.configurations, setups, strict=True)
+    configurations = [replace(configuration, digest=setup.inputs.digest) for configuration, setup in pairs]
+    outline = replace(plan.outline, configurations=configurations, keys=_key_digests(setups))
+    return Plan(plan.source, outline, setups)
+
+
 def _value(draft: Draft, key: str, default: Any = None) -> Any:
     value: Any = draft.tables
     for name in key.split("."):

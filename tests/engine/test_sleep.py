@@ -135,7 +135,9 @@ def test_a_crash_ends_even_an_endless_sleep():
 
 
 def test_a_battery_runs_out_in_sleep():
-    summary = run(Hibernator, 20, nodes=1, energy={"transmit_ma": 0, "battery_j": 4.5e-6 * 600}).summary
+    summary = run(
+        Hibernator, 20, nodes=1, energy={"transmit_ma": 0, "sleep_ma": 0.0015, "battery_j": 4.5e-6 * 600}
+    ).summary
     assert summary["last_death_s"] == 600
     assert summary["energy_j"] == pytest.approx(4.5e-6 * 600)
 

@@ -1,32 +1,25 @@
 """Messages between the action that sends them and the actions that receive them."""
 
-from collections import deque
+import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from gsnsim.base.arrays import Ints
+from gsnsim.base.arrays import Floats, Ints
 from gsnsim.base.draws import uniform
-from gsnsim.base.jit import jit
 from gsnsim.engine.agenda import Agenda, Turn
 from gsnsim.engine.ledger import RECEIVED, SENT, Ledger
-from gsnsim.engine.messages import Message, describe, fixed_size
-from gsnsim.engine.radio.model import Radio, route
+from gsnsim.engine.messages import describe, fixed_size
+from gsnsim.engine.radio.batches import BYTES, SENDER, STEP, TO, TYPE, Batch, joined
+from gsnsim.engine.radio.booking import book_power, is_itemised
+from gsnsim.engine.radio.channel import Channel
+from gsnsim.engine.radio.links import Links, from_lists, pair_codes
+from gsnsim.engine.radio.mac import Mac
+from gsnsim.engine.radio.model import Radio
+from gsnsim.engine.radio.routing import book, number, route
 from gsnsim.engine.stage import Stage
 from gsnsim.engine.tracing import MessageTrace
-
-SENDER, TO, STEP, NUMBER, TYPE, BYTES = range(6)
-MOST_BACKOFFS = 5
-"""After this many waits for a busy channel a node sends anyway."""
-
-
-class Batch(NamedTuple):
-    """Messages with a row of `heads` each, and for one that was on a shared channel, who missed it."""
-
-    heads: Ints
-    messages: list[Message]
-    jammed: Ints | None = None
 
 
 class Air:
@@ -36,19 +29,26 @@ class Air:
     trace: MessageTrace | None = None
 
     def __init__(
-        self, radio: Radio, agenda: Agenda, ledger: Ledger, deliver: Callable[[Ints, Ints, Batch], None]
-    ) -> None:
+        self, radio: Radio, agenda: Agenda, ledger: Ledger, deliver: Callable[[Ints, Ints, Batch], None],
+        interval_s: float,
+    ) -> None:  # fmt: skip
         self._radio, self._agenda, self._ledger, self._deliver = radio, agenda, ledger, deliver
         self.asleep = np.zeros(ledger.nodes, bool)
         """The nodes whose receivers are off. What they have already sent still goes out."""
+        self.chosen_m: dict[int, float] = {}
+        """The ranges chosen for the messages of the next outbox, by their place in it."""
         self._types: dict[str, int] = {}
         self._numbers = np.zeros(ledger.nodes, np.int64)
-        self._channel = Channel(self, radio, agenda, ledger.nodes) if radio.settings.shared_channel else None
+        self.mac = Mac(self, radio, agenda, ledger, interval_s) if radio.framed else None
+        shared = radio.settings.shared_channel and not self.mac
+        self._channel = Channel(self, radio, agenda, ledger.nodes) if shared else None
 
     def begin(self, stage: Stage) -> None:
         """Take up a step's links."""
-        self.stage = stage
+        self.stage, self._itemised = stage, is_itemised(self._radio)
         self._numbers[:] = 0
+        if self.mac:
+            self.mac.begin(stage)
 
     def send(self, outbox: list[Any]) -> None:
         """Send what actions left behind: sender, addressee and message, one after the other."""
@@ -59,16 +59,20 @@ class Air:
         alike = len(kinds) == 1 and fixed_size(*kinds)
         described = map(describe, messages[:1] if alike else messages)
         heads[:, TYPE:] = [(self._types.setdefault(name, len(self._types)), size) for name, size in described]
-        _number(heads, self._numbers)
+        self._ledger.unicasts += number(heads, self._numbers)
+        batch = Batch(heads, messages, self._take_ranges(heads) if self.chosen_m else None)
         rows = np.arange(len(heads), dtype=np.int32)
         self._book(SENT, heads[:, SENDER].astype(np.int32), rows, heads)
-        self._note("sent", heads[:, TO], rows, Batch(heads, messages))
-        if self._channel or self._radio.settings.jitter_s:
-            launch = self._channel.queue if self._channel else self.launch
-            for row, message in enumerate(messages):
-                launch(Batch(heads[row : row + 1], [message]))
+        self._note("sent", heads[:, TO], rows, batch)
+        if (self._itemised or batch.ranges_m is not None) and not self.mac:
+            sent = heads[:, SENDER], 8 * heads[:, BYTES] / self._radio.settings.bitrate_bps, heads[:, TO]
+            book_power(self._radio, self._ledger, self.stage, *sent, batch.ranges_m)
+        if (waiting := self.mac or self._channel) or self._radio.settings.jitter_s:
+            launch = waiting.queue if waiting else self.launch
+            for row in range(len(heads)):
+                launch(batch.single(row))
         else:
-            self.launch(Batch(heads, messages))
+            self.launch(batch)
 
     def launch(self, batch: Batch) -> None:
         """Let messages arrive after the radio's delay."""
@@ -78,115 +82,99 @@ class Air:
 
     def draw(self, batch: Batch, attempt: int) -> float:
         """A uniform draw that belongs to one message."""
-        sender, _, step, number = batch.heads[0, :TYPE].tolist()
-        return uniform(self._radio.wait_key, step, sender, attempt, number)
+        sender, _, step, its_number = batch.heads[0, :TYPE].tolist()
+        return uniform(self._radio.wait_key, step, sender, attempt, its_number)
+
+    def in_range(self, sender: int, chosen_m: Floats | None) -> Ints:
+        """The nodes that one transmission reaches now."""
+        if chosen_m is None:
+            return self.stage.links.of(sender)
+        return self._radio.reached(self.stage.xy, np.array([sender]), chosen_m, self.stage.links.step).ids
+
+    def signal_dbm(self, stage: Stage, batch: Batch, row: int, receiver: int) -> float:
+        """The strength with which a message arrived."""
+        sender = batch.heads[row : row + 1, SENDER]
+        range_m = math.nan if batch.ranges_m is None else float(batch.ranges_m[row])
+        if math.isnan(range_m):
+            range_m = float(self._radio.range_of(sender)[0])
+        return self._radio.signal_dbm(stage.xy, int(sender[0]), receiver, range_m, stage.links.step)
+
+    def note_lost(self, batch: Batch, reasons: dict[int, str]) -> None:
+        """Trace why one message did not reach some nodes."""
+        if self.trace and self.trace.everything:
+            for reason in dict.fromkeys(reasons.values()):
+                nodes = np.array([node for node, its_reason in reasons.items() if its_reason == reason])
+                self._note("lost", nodes, np.zeros(len(nodes), int), batch, reason)
+
+    def _take_ranges(self, heads: Ints) -> Floats:
+        """A real radio goes no further than at full power, unless the scenario gives the node more."""
+        ranges_m = np.full(len(heads), np.nan)
+        ranges_m[list(self.chosen_m)] = list(self.chosen_m.values())
+        self.chosen_m.clear()
+        most_m = np.maximum(self._radio.range_of(heads[:, SENDER]), self._radio.reach_m)
+        self._ledger.capped += int(np.count_nonzero(ranges_m > most_m))
+        return np.minimum(ranges_m, most_m)
 
     def _arrive(self, batches: list[Batch]) -> None:
         if len(batches) > 1 and not self._channel:
-            heads = np.concatenate([batch.heads for batch in batches])
-            batches = [Batch(heads, [message for batch in batches for message in batch.messages])]
+            batches = [joined(batches)]
         for batch in sorted(batches, key=lambda batch: batch.heads[0, SENDER]):
-            self._route(_by_sender(batch))
+            self._route(batch.by_sender())
 
     def _route(self, batch: Batch) -> None:
-        links, radio = self.stage.links, self._radio
-        receivers, rows = route(
-            batch.heads, links.first, links.ids, self.stage.alive, self.asleep,
-            radio.settings.loss, radio.loss_key,
-        )  # fmt: skip
+        stage, heads, loss = self.stage, batch.heads, self._radio.settings.loss
+        links, by_row = stage.links, batch.receivers is not None or batch.ranges_m is not None
+        if batch.receivers is not None:
+            links, loss = from_lists(batch.receivers), 0.0
+        elif batch.ranges_m is not None:
+            links = self._reached(heads, batch.ranges_m)
+        receivers, rows, missed = route(
+            heads, links.first, links.ids, by_row, stage.alive, self.asleep, loss, self._radio.loss_key
+        )
+        if self.trace and self.trace.everything:
+            self._explain(batch, links, by_row, pair_codes(rows, receivers))
         if batch.jammed is not None and len(batch.jammed):
             clear = ~np.isin(receivers, batch.jammed)
-            self._ledger.collisions += len(clear) - int(clear.sum())
+            collided = len(clear) - int(clear.sum())
+            self._ledger.collisions += collided
+            missed += collided if heads[0, TO] >= 0 else 0
+            if collided:
+                self._note("lost", receivers[~clear], rows[~clear], batch, "collision")
             receivers, rows = receivers[clear], rows[clear]
-        self._book(RECEIVED, receivers, rows, batch.heads)
+        self._ledger.unicasts_lost += missed
+        self._book(RECEIVED, receivers, rows, heads)
         self._note("received", receivers, rows, batch)
         self._deliver(receivers, rows, batch)
 
-    def _note(self, event: str, receivers: Ints, rows: Ints, batch: Batch) -> None:
+    def _reached(self, heads: Ints, chosen_m: Floats) -> Links:
+        """A row for each message, with its addressee if that is in range, or with all who are."""
+        senders = heads[:, SENDER]
+        ranges_m = np.where(np.isnan(chosen_m), self._radio.range_of(senders), chosen_m)
+        return self._radio.reached(self.stage.xy, senders, ranges_m, self.stage.links.step, heads[:, TO])
+
+    def _explain(self, batch: Batch, links: Links, by_row: bool, delivered: Ints) -> None:
+        """Trace each addressee, and each node in range of a broadcast, that `route` left out."""
+        to = batch.heads[:, TO]
+        in_range = links if by_row else links.rows(batch.heads[:, SENDER])
+        rows, nodes = in_range.owners(), in_range.ids
+        addressed = (to[rows] < 0) | (to[rows] == nodes)
+        rows, nodes = rows[addressed], nodes[addressed]
+        if len(far := np.flatnonzero((to >= 0) & (np.bincount(rows, minlength=len(to)) == 0))):
+            self._note("lost", to[far], far, batch, "out of range")
+        if len(rows) > len(delivered):
+            left = ~np.isin(pair_codes(rows, nodes), delivered)
+            causes = {"dead": ~self.stage.alive[nodes], "asleep": self.asleep[nodes], "loss": left.copy()}
+            for reason, holds in causes.items():
+                if (lost := left & holds).any():
+                    self._note("lost", nodes[lost], rows[lost], batch, reason)
+                    left &= ~lost
+
+    def _note(self, event: str, receivers: Ints, rows: Ints, batch: Batch, reason: str = "") -> None:
         if self.trace:
-            senders = batch.heads[rows, SENDER]
-            self.trace.add(self._agenda.now, self.stage.step, event, senders, receivers, rows, batch.messages)
+            when, senders = (self._agenda.now, self.stage.step), batch.heads[rows, SENDER]
+            self.trace.add(*when, event, senders, receivers, rows, batch.messages, reason)
 
     def _book(self, measure: int, nodes: Ints, rows: Ints, heads: Ints) -> None:
         for name, code in self._types.items():
             account = self._ledger.account(name)
-            _add(account.by_node, account.by_step, measure, self.stage.step, code, nodes, rows, heads)
-
-
-class Channel:
-    """One frequency for all: unslotted CSMA. Two messages that overlap at a receiver are both lost there."""
-
-    def __init__(self, air: Air, radio: Radio, agenda: Agenda, nodes: int) -> None:
-        self._air, self._settings, self._agenda = air, radio.settings, agenda
-        self._queues: dict[int, deque[Batch]] = {}
-        self._busy_until, self._clashed_at = np.zeros(nodes), np.full(nodes, -np.inf)
-
-    def queue(self, batch: Batch) -> None:
-        """A node sends one message at a time."""
-        sender = int(batch.heads[0, SENDER])
-        self._queues.setdefault(sender, deque()).append(batch)
-        if len(self._queues[sender]) == 1:
-            self._back_off(sender, 1)
-
-    def _back_off(self, sender: int, attempt: int) -> None:
-        wait = self._settings.backoff_s * self._air.draw(self._queues[sender][0], attempt)
-        self._agenda.add(self._agenda.now + wait, Turn.TRANSMISSION, self._try, (sender, attempt))
-
-    def _try(self, senders: list[tuple[int, int]]) -> None:
-        # Nodes that start at the same instant cannot sense one another.
-        busy = {sender for sender, _ in senders if self._busy_until[sender] > self._agenda.now}
-        for sender, attempt in sorted(senders):
-            if not self._air.stage.alive[sender]:
-                del self._queues[sender]
-            elif self._settings.carrier_sense and sender in busy and attempt <= MOST_BACKOFFS:
-                self._back_off(sender, attempt + 1)
-            else:
-                self._transmit(sender)
-
-    def _transmit(self, sender: int) -> None:
-        now = self._agenda.now
-        end = now + 8 * int(self._queues[sender][0].heads[0, BYTES]) / self._settings.bitrate_bps
-        reached = np.append(self._air.stage.links.of(sender), sender)
-        self._clashed_at[reached[self._busy_until[reached] > now]] = now
-        self._busy_until[reached] = np.maximum(self._busy_until[reached], end)
-        self._agenda.add(end, Turn.AIR_TIME, self._finish, (sender, now, reached))
-
-    def _finish(self, transmissions: list[tuple[int, float, Ints]]) -> None:
-        for sender, start, reached in transmissions:
-            queue = self._queues[sender]
-            self._air.launch(queue.popleft()._replace(jammed=reached[self._clashed_at[reached] >= start]))
-            if queue:
-                self._back_off(sender, 1)
-            else:
-                del self._queues[sender]
-
-
-def _by_sender(batch: Batch) -> Batch:
-    senders = batch.heads[:, SENDER]
-    if len(senders) == 1 or (senders[1:] >= senders[:-1]).all():
-        return batch
-    order = np.argsort(senders, kind="stable")
-    return Batch(batch.heads[order], [batch.messages[row] for row in order])
-
-
-@jit
-def _number(heads: Ints, numbers: Ints) -> None:
-    for row in range(len(heads)):
-        heads[row, NUMBER] = numbers[heads[row, SENDER]]
-        numbers[heads[row, SENDER]] += 1
-
-
-@jit
-def _add(
-    by_node: Ints, by_step: Ints, measure: int, step: int, code: int, nodes: Ints, rows: Ints, heads: Ints
-) -> None:
-    count = total = 0
-    for index in range(len(nodes)):
-        if heads[rows[index], TYPE] == code:
-            size = heads[rows[index], BYTES]
-            by_node[measure, nodes[index]] += 1
-            by_node[measure + 1, nodes[index]] += size
-            count += 1
-            total += size
-    by_step[measure, step] += count
-    by_step[measure + 1, step] += total
+            book(account.by_node, account.by_step, measure, self.stage.step, code, nodes, rows, heads)

@@ -14,6 +14,7 @@ from gsnsim.base.jit import in_parts, jit
 
 if TYPE_CHECKING:
     import networkx as nx
+    from scipy.spatial import KDTree
 
 MAX_LINKS = 200_000_000
 """Counted in both directions."""
@@ -45,6 +46,14 @@ class Links:
     def most(self) -> int:
         """The largest degree."""
         return int(self.degree.max())
+
+    def rows(self, nodes: Ints) -> "Links":
+        """The neighbours of some nodes, in a row for each."""
+        counts = self.first[nodes + 1] - self.first[nodes]
+        first = np.concatenate([[0], np.cumsum(counts)])
+        return Links(
+            first, self.ids[np.arange(first[-1]) + np.repeat(self.first[nodes] - first[:-1], counts)]
+        )
 
     @property
     def incoming(self) -> "Links":
@@ -116,13 +125,30 @@ class Places:
     """A k-d tree of the nodes, for ranges that differ from sender to sender."""
 
     def __init__(self, xy: Floats) -> None:
+        self.xy, self._ids = xy, np.flatnonzero(~np.isnan(xy[:, 0])).astype(np.int32)
+
+    @cached_property
+    def _tree(self) -> "KDTree":
         from scipy.spatial import KDTree
 
-        self.xy, self._ids = xy, np.flatnonzero(~np.isnan(xy[:, 0])).astype(np.int32)
-        self._tree = KDTree(xy[self._ids])
+        return KDTree(self.xy[self._ids])
 
-    def near(self, senders: Ints, ranges_m: Floats) -> Links:
-        """A row for each sender, of the other nodes within its range."""
+    def near(self, senders: Ints, ranges_m: Floats, addressees: Ints | None = None) -> Links:
+        """A row for each sender, of the other nodes within its range; of its addressee alone, if any."""
+        if addressees is None:
+            return self._around(senders, ranges_m)
+        to_all, to_one = np.flatnonzero(addressees < 0), np.flatnonzero(addressees >= 0)
+        to_one = to_one[(addressees[to_one] < len(self.xy)) & (addressees[to_one] != senders[to_one])]
+        distances_m = np.hypot(*(self.xy[senders[to_one]] - self.xy[addressees[to_one]]).T)
+        rows = to_one[distances_m <= ranges_m[to_one] * ROUNDING]
+        ids = addressees[rows].astype(np.int32)
+        if len(to_all):
+            around = self._around(senders[to_all], ranges_m[to_all])
+            rows, ids = np.concatenate([rows, to_all[around.owners()]]), np.concatenate([ids, around.ids])
+        first = np.concatenate([[0], np.cumsum(np.bincount(rows, minlength=len(senders)))])
+        return Links(first, ids[np.argsort(rows, kind="stable")])
+
+    def _around(self, senders: Ints, ranges_m: Floats) -> Links:
         placed = ~np.isnan(self.xy[senders, 0])
         circles = np.nan_to_num(self.xy[senders]), ranges_m * ROUNDING
         many = len(senders) * len(self._ids) > MAX_LINKS

@@ -18,10 +18,20 @@ def _set_keys(scenario: Scenario, *paths: str) -> Iterator[str]:
             yield f"{path} is set"
 
 
+def _channel(scenario: Scenario) -> list[str]:
+    """The keys that make a message wait, so that it may also never leave."""
+    radio, hardware = scenario.radio, scenario.run.hardware
+    reasons = ["radio.shared_channel is set"] if radio.shared_channel else []
+    reasons += ["radio.duty_cycle is below 1"] if radio.rationed else []
+    if reasons and hardware not in (None, "first-order"):
+        reasons[-1] += f' (the default of hardware = "{hardware}")'
+    return reasons
+
+
 def _losses(scenario: Scenario, world: World) -> list[str]:
     """The reasons why a message, a node or a sample may go missing while the batteries last."""
-    keys = "radio.loss", "radio.shared_channel", "faults.crashed"
-    return [*_set_keys(scenario, *keys), *(["nodes come and go"] if world.gaps else [])]
+    keys = _set_keys(scenario, "radio.loss", "faults.crashed")
+    return [*keys, *_channel(scenario), *(["nodes come and go"] if world.gaps else [])]
 
 
 def is_reliable(scenario: Scenario, world: World) -> bool:
@@ -38,8 +48,8 @@ def is_lossless(scenario: Scenario, world: World) -> bool:
 
 
 def _delays(scenario: Scenario) -> list[str]:
-    radio = "radio.delay_s", "radio.jitter_s", "radio.shared_channel"
-    return list(_set_keys(scenario, *radio, "faults.clock_offset_s", "faults.clock_drift_ppm"))
+    keys = "radio.delay_s", "radio.jitter_s", "faults.clock_offset_s", "faults.clock_drift_ppm"
+    return [*_set_keys(scenario, *keys), *_channel(scenario)]
 
 
 def _pieces(stage: Stage) -> list[str]:
@@ -82,6 +92,8 @@ def runs_compiled(scenario: Scenario) -> bool:
         reasons = [f"{scenario.protocol_name} has more than kernels"]
     if scenario.run.count_flops:
         reasons = [*reasons, "count_flops is set, which runs kernels uncompiled"]
+    if scenario.radio.frame_bytes and scenario.radio.loss:
+        reasons = [*reasons, "radio.loss is set, which loses the frames of a message one by one"]
     if scenario.output.traced:
         reasons = [*reasons, "output.trace is set, which follows single messages"]
     if reasons and scenario.run.engine == "compiled":

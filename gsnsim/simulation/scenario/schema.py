@@ -15,6 +15,7 @@ from gsnsim.base.names import hint, lookup
 from gsnsim.base.settings import MAX_STEPS, NonNegative, Settings
 from gsnsim.engine.energy import EnergySettings
 from gsnsim.engine.faults import FaultSettings
+from gsnsim.engine.hardware import Hardware, equipped
 from gsnsim.engine.parameters import parameter_model
 from gsnsim.engine.protocol import Protocol
 from gsnsim.engine.radio.model import RadioSettings
@@ -41,6 +42,9 @@ class RunSettings(Settings):
     interval_s: float | None = Field(None, ge=1e-6, le=1e9, description="The time between them: 60 s.")
     engine: Literal["auto", "events", "compiled"] = Field(
         "auto", description="`auto` takes the compiled engine where the result is the same."
+    )
+    hardware: Hardware | None = Field(
+        None, description="Sets the defaults of `[radio]` and `[energy]`. Unset, messages stay whole."
     )
     count_flops: bool = Field(
         False, description="Measure flops on numbers that count, in place of the declared ones."
@@ -182,6 +186,8 @@ def _check(tables: Mapping[str, Any], folder: Path, source: str) -> Scenario:
         parts["field"] = None
     layers = tuple(check_layers(tables.get("protocol", {}), folder))
     run = checked(RunSettings, top, "", folder)
+    own = parts["radio"], parts["energy"], run.interval_s or DEFAULT_INTERVAL_S
+    parts["radio"], parts["energy"] = equipped(run.hardware, *own)
     check_size(getattr(parts["deployment"], "nodes", 1), run.steps or 1)
     return Scenario(source, run, layers=layers, **parts)
 
