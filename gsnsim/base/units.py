@@ -1,4 +1,4 @@
-"""Rain in its many units, and the step that turns it into mm/h."""
+"""Lengths, rain in its many units, and the step that turns it into mm/h."""
 
 import re
 from dataclasses import dataclass
@@ -14,6 +14,8 @@ ZR_B = 1.42
 """Z = a·R^b with the German Weather Service's standard constants, as in the thesis."""
 NO_ECHO_DBZ = -31.5
 """Radar products write "no echo" as their lowest level, which is this or less."""
+MISSING_DBZ = -900.0
+"""Less than this is a code for "missing", such as -999, and not a faint echo."""
 ROUNDING_MM_H = 0.01
 """A negative rate within this is a rounding error, and a lower one means missing. A judgement."""
 
@@ -21,7 +23,10 @@ _LENGTHS_MM = {r"mm|millimet(?:er|re)s?|(?:kg|l)[ ./]?m-?2": 1.0, "cm": 10.0, "i
 _SPANS_S = {"s|sec|seconds?": 1.0, "min|minutes?": 60.0, "h|hrs?|hours?": 3600.0, "d|days?": 86400.0}
 _SPAN = re.compile(r"(?P<over>/| per )?[ .]?(?P<count>[1-9]\d*)? ?(?P<word>[a-z]+)(?P<inverse>-1)?")
 _SIGNS = str.maketrans({"²": "2", "¹": "1", "⁻": "-", "−": "-", "·": " "} | dict.fromkeys("^()[]{}"))
-_RAIN_WORDS = ("rain", "precip", "reflectivity")
+_METRES = {"m|met(er|re)s?": 1.0, "km|kilomet(er|re)s?": 1000.0, "ft|f(oo|ee)t": 0.3048}
+_METRES["us[ _]survey[ _]f(oo|ee)t"] = 1200 / 3937
+_RAIN = re.compile(r"(?<![a-z])rain|precip(?!itable)|reflectivity")
+_OTHER_WATER = re.compile(r"precipitable|vapo|runoff|soil|snow[ _]depth|column|integrated[ _]liquid")
 
 
 @dataclass(frozen=True)
@@ -37,16 +42,29 @@ class RainUnit:
         return self.mm is not None and self.span_s is None
 
 
-def rain_unit(text: str, standard_name: str = "") -> RainUnit | None:
+def metres_in(text: str) -> float | None:
+    """The metres in a unit of length such as "km" or "100 m". None if it is no length."""
+    match = re.fullmatch(r"(\d+(?:\.\d*)?(?:e\+?\d+)?)?[ *]*(.+)", text.lower())
+    for pattern, metres in _METRES.items():
+        if match and re.fullmatch(pattern, match[2]):
+            return float(match[1] or 1) * metres
+    return None
+
+
+def rain_unit(text: str, standard_name: str = "", long_name: str = "") -> RainUnit | None:
     """What a unit such as "mm h-1", "mm/5min", "kg m-2" or "dBZ" says of rain. None if it is not rain.
 
-    A CF `standard_name` settles the ambiguous cases: kg m-2 may be water vapour, and m s-1 may be rain.
+    The names settle the ambiguous cases: kg m-2 may be water vapour, and m s-1 may be rain. A `standard_name`
+    of one word, such as "unknown", is none of CF's and counts as a description.
     """
-    named_rain = any(word in standard_name.lower() for word in _RAIN_WORDS)
-    if standard_name and not named_rain:
+    is_standard = "_" in standard_name
+    words = (standard_name if is_standard else f"{standard_name} {long_name}").lower()
+    named_rain = bool(_RAIN.search(words))
+    if not named_rain and (is_standard or _OTHER_WATER.search(words)):
         return None
-    text = " ".join(text.lower().translate(_SIGNS).replace("**", "").replace("*", " ").split())
-    text = re.sub(" ?/ ?", "/", text.replace("_", " "))
+    text = re.sub(r"/ ?\((m\S*2)[ .*](\w+)\)", r"/\1/\2", text.lower())  # kg/(m^2 s)
+    text = " ".join(text.translate(_SIGNS).replace("**", "").replace("*", " ").split())
+    text = re.sub(" ?/ ?", "/", text.replace("_", " ")).removesuffix(" of water equivalent")
     if text == "dbz":
         return RainUnit(None)
     for pattern, mm in (_LENGTHS_MM | ({"m": 1000.0} if named_rain else {})).items():
@@ -83,6 +101,7 @@ def to_mm_h(
     with np.errstate(over="ignore"):
         if unit.mm is None:
             rate = np.where(values <= NO_ECHO_DBZ, 0.0, (10 ** (values / 10) / zr_a) ** (1 / zr_b))
+            rate = np.where(np.isfinite(values) & (values < MISSING_DBZ), np.nan, rate)
         elif span_s is None:
             raise InputError('A depth of rain needs its interval. Give a unit such as "mm/5min".')
         else:

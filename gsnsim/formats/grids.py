@@ -1,11 +1,8 @@
 """One variable with whatever axes it has, from NetCDF, from any other raster or from xarray."""
 
-import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,17 +11,15 @@ from gsnsim.base.errors import InputError
 from gsnsim.base.files import PathLike, check_readable, expand
 from gsnsim.base.names import hint
 from gsnsim.formats.rasters import netcdf, read_raster
-from gsnsim.formats.rasters.cf_grid import numbers, role
-from gsnsim.formats.rasters.hdf5 import open_hdf5
+from gsnsim.formats.rasters.cf.grid import role
+from gsnsim.formats.rasters.cf.groups import PACKING, Group, numbers, text
+from gsnsim.formats.rasters.detect import NETCDF, format_of
 from gsnsim.formats.rasters.series import MAX_FILE_BYTES
-from gsnsim.formats.rasters.source import first_bytes, reading
+from gsnsim.formats.rasters.source import reading
 
 MAX_CELLS = 250_000_000
 
-_CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
-_HDF5 = b"\x89HDF\r\n\x1a\n"
-_OTHER_RASTERS = re.compile(rb"II[*+]\0|MM\0[*+]|DX\d{15}|[A-Z%][A-Z\d]\d{15}BY")
-_STORAGE = {"_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned", "coordinates", "bounds"}
+_STORAGE = {"_FillValue", "missing_value", *PACKING, "_Unsigned", "_Undetect", "coordinates"}
 _STORAGE |= {"valid_range", "valid_min", "valid_max", "actual_range", "ancillary_variables"}
 
 
@@ -32,12 +27,8 @@ def kind_of(path: Path) -> str:
     """One of "netcdf", "raster" and "other", by the file's content."""
     check_readable(path, limit_bytes=MAX_FILE_BYTES)
     with reading(path):
-        head = first_bytes(path, 4096)
-        if any(head.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048)):
-            with open_hdf5(path) as file:
-                radar = {"geographic", "overview"} <= set(file) or {"what", "dataset1"} <= set(file)
-            return "raster" if radar else "netcdf"
-    return "netcdf" if head.startswith(_CLASSIC) else "raster" if _OTHER_RASTERS.match(head) else "other"
+        name = format_of(path)
+    return "netcdf" if name == NETCDF else "raster" if name else "other"
 
 
 def read_grids(
@@ -46,8 +37,8 @@ def read_grids(
     """The variable with its coordinates and those of `beside` that the file has, and the variable's name."""
     paths = expand(files)
     if len(paths) == 1 and kind_of(paths[0]) == "netcdf":
-        with reading(paths[0]):
-            return _read_netcdf(paths[0], variable, list(beside))
+        with reading(paths[0]), netcdf.open_groups(paths[0]) as groups:
+            return read_variable(groups, variable, list(beside))
     array = read_raster(paths, variable=variable)
     if np.isnat(array["time"].values).all():
         array = array.isel(time=0, drop=True)
@@ -60,28 +51,37 @@ def read_grids(
     return dataset, str(array.name)
 
 
-def _read_netcdf(path: Path, variable: str | None, beside: list[str]) -> tuple[xr.Dataset, str]:
-    with netcdf.open_file(path) as file:
-        netcdf.check_complete(path, file)
-        check_cells(max(map(len, file.dimensions.values()), default=1))
-        store = xr.backends.NetCDF4DataStore(file)  # type: ignore[no-untyped-call]
-        raw = xr.open_dataset(store, decode_times=False, decode_timedelta=False, mask_and_scale=False)
-        dataset, name = selection(raw, variable, beside)
-        variables = {key: _decoded(file.variables[key], each) for key, each in dataset.variables.items()}
+def read_variable(
+    groups: Mapping[str, Group], variable: str | None, beside: list[str]
+) -> tuple[xr.Dataset, str]:
+    """As `read_grids`, from the groups of a file or an object: the first that has the variable."""
+    path, _, variable_name = (variable or "").rpartition("/")
+    if path and (named := groups.get("/" + path.strip("/"))):
+        group, variable = named, variable_name
+    else:
+        fitting = (
+            each
+            for each in groups.values()
+            if (variable in each.variables if variable else any(v.ndim > 1 for v in each.variables.values()))
+        )
+        group = next(fitting, next(iter(groups.values())))
+    check_cells(max(group.sizes.values(), default=1))
+    places = {word for each in group.variables.values() for word in text(each, "coordinates").split()}
+    raw = xr.Dataset(group.variables, attrs=group.attrs)
+    dataset, name = _selection(raw.set_coords((places | group.coords) & set(raw.variables)), variable, beside)
+    variables = {key: _decoded(each) for key, each in dataset.variables.items()}
     coords = {key: variables.pop(key) for key in dataset.coords}
     return xr.Dataset(variables, coords, dataset.attrs), name
 
 
-def _decoded(stored: Any, raw: xr.Variable) -> xr.Variable:
-    """As the NetCDF library reads it, which unlike xarray knows valid ranges and default fill values."""
+def _decoded(raw: xr.Variable) -> xr.Variable:
     attrs = {key: value for key, value in raw.attrs.items() if key not in _STORAGE}
-    if raw.dtype.kind not in "iuf" or not raw.ndim:
-        plain = xr.Variable(raw.dims, raw.values, attrs)
-    else:
-        stored.set_auto_maskandscale(True)
-        values = stored[...]
-        whole = values.dtype.kind in "iu" and not np.ma.is_masked(values)
-        plain = xr.Variable(raw.dims, np.asarray(values) if whole else numbers(values), attrs)
+    attrs |= {key: text(raw, key) for key in ("grid_mapping", "bounds") if text(raw, key)}
+    plain = xr.Variable(raw.dims, raw.values, attrs)
+    if raw.dtype.kind in "iuf" and raw.ndim:
+        values = numbers(raw)
+        whole = raw.dtype.kind in "iu" and np.array_equal(values, plain.values)
+        plain = plain if whole else xr.Variable(raw.dims, values, attrs)
     if " since " in str(attrs.get("units")):
         with suppress(ValueError, OverflowError):
             dated = xr.decode_cf(xr.Dataset({"dates": plain}))["dates"].variable.load()
@@ -89,7 +89,7 @@ def _decoded(stored: Any, raw: xr.Variable) -> xr.Variable:
     return plain
 
 
-def selection(dataset: xr.Dataset, variable: str | None, beside: list[str]) -> tuple[xr.Dataset, str]:
+def _selection(dataset: xr.Dataset, variable: str | None, beside: list[str]) -> tuple[xr.Dataset, str]:
     """The variable, those of `beside` that exist, and what places them as coordinates. Nothing is read."""
     name = _choose(dataset, variable, beside)
     array = dataset[name]
@@ -139,9 +139,5 @@ def check_cells(count: int) -> None:
 
 def role_of(holder: xr.Dataset | xr.DataArray, name: Hashable) -> str | None:
     """Whether a dimension or a variable is "lon", "lat", "x" or "y"."""
-    if name in ("x_m", "y_m"):
-        return str(name)[0]
-    variables = holder.variables if isinstance(holder, xr.Dataset) else holder.coords
-    attrs = variables[name].attrs if name in variables else {}
-    as_stored = SimpleNamespace(ncattrs=attrs.keys, getncattr=attrs.get)
-    return role(SimpleNamespace(variables={str(name): as_stored}), str(name))
+    variables = holder.variables if isinstance(holder, xr.Dataset) else holder.coords.variables
+    return role(name, variables.get(name))

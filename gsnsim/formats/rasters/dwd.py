@@ -1,6 +1,7 @@
 """DWD's binary products, through wradlib: polar DX scans and RADOLAN composites."""
 
 import io
+import re
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -10,24 +11,21 @@ import numpy as np
 from gsnsim.base.arrays import Floats, Ints
 from gsnsim.base.errors import InputError
 from gsnsim.formats.rasters.grid import Grid, Window, projected
+from gsnsim.formats.rasters.packing import MAX_UNPACKED_BYTES, first_bytes
 from gsnsim.formats.rasters.polar import Sweep
-from gsnsim.formats.rasters.source import (
-    MAX_UNPACKED_BYTES,
-    Source,
-    check_size,
-    choose,
-    first_bytes,
-    optional,
-    utc,
-)
+from gsnsim.formats.rasters.source import Source, check_size, choose, optional, utc
 
 MAX_HEADER_BYTES = 8192
 MAX_DX_BYTES = 200_000
 
 _DX = Sweep(bins=128, bin_m=1000.0)
-_REFLECTIVITIES = ("RX", "EX", "WX", "WN")
 _CLASSES = ("PG", "PC", "PZ", "HG")
-_SHARES = ("RE", "%M", "%J", "%Y")
+_UNITS = {
+    "dBZ": "[REWF]X|WN|FZ",
+    "1": "RE|%[MJY]",
+    "mm": "R[OKZYHJPTCIGBAMLNWURVSQ]|E[ZYHBW]|YW|S[QHFMJY23]|D[23]|W[1-4]",
+}
+_WEEKS = ("W1", "W2", "W3", "W4")
 
 
 def _radolan() -> Any:
@@ -79,13 +77,16 @@ def describe_radolan(path: Path, variable: str | None) -> Source:
     check_size(header["nrow"], header["ncol"])
     size = len(text) + 1 + header["datasize"]
     _whole(path, size)
+    units = next((unit for unit, products in _UNITS.items() if re.fullmatch(products, product)), "")
+    # The sums over weeks count in tens of minutes, unless they name a unit.
+    tens = 10 if product in _WEEKS and not header.get("intervalunit") else 1
     return Source(
         product,
-        "dBZ" if product in _REFLECTIVITIES else "1" if product in _SHARES else "mm",
+        units,
         _radolan_grid(header["nrow"], header["ncol"], header.get("formatversion", 3) >= 5),
         np.array([utc(header["datetime"]) + np.timedelta64(header.get("predictiontime", 0), "m")]),
-        partial(_read_radolan, path, size),
-        float(header.get("intervalseconds") or np.nan),
+        partial(_read_radolan, path, size, units),
+        tens * float(header.get("intervalseconds") or np.nan),
     )
 
 
@@ -104,10 +105,10 @@ def _radolan_grid(rows: int, columns: int, on_wgs84: bool) -> Grid:
     return projected(x, y, crs)
 
 
-def _read_radolan(path: Path, size: int, frames: Ints, window: Window) -> Floats:
+def _read_radolan(path: Path, size: int, units: str, frames: Ints, window: Window) -> Floats:
     raw, header = _radolan().read_radolan_composite(_whole(path, size), missing=-9999)
     values: Floats = np.where(raw == -9999, np.nan, raw)
     values.flat[header["cluttermask"]] = np.nan
-    if header["producttype"] in _REFLECTIVITIES:
+    if units == "dBZ":
         values = values / 2 - 32.5
     return values[window][None]

@@ -1,6 +1,6 @@
 """GeoTIFF, through rasterio."""
 
-from contextlib import suppress
+import re
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,71 +10,76 @@ import numpy as np
 from gsnsim.base.arrays import Floats, Ints
 from gsnsim.base.errors import InputError
 from gsnsim.formats.rasters.grid import Grid, Window, centres, projected
+from gsnsim.formats.rasters.packing import content
 from gsnsim.formats.rasters.source import (
+    SHARED_CODE_NOTE,
     Source,
     check_size,
     choose,
-    content,
-    first_time,
+    nothing_detected,
     optional,
-    time_in,
-    utc,
 )
+from gsnsim.formats.rasters.stamps import stated_period, time_among
 
-_TIME_TAGS = ("valid_time", "time", "datetime", "date_time", "timestamp", "observation time")
+_ITEM = re.compile(r'<Item name="([^"]+)"([^>]*)>([^<]*)<')
+_GAINS, _OFFSETS = ("gain", "scale_factor", "scale"), ("offset", "add_offset")
+_MISSING = ("nodata", "no_data", "_fillvalue", "missing_value")
+_SECONDS = {"h": 3600, "min": 60, "s": 1}
 
 
-def _open(path: Path) -> Any:
-    return optional("rasterio", "GeoTIFF").open(content(path), driver="GTiff")
+def open_gdal(path: Path, driver: str = "GTiff") -> Any:
+    return optional("rasterio", "GeoTIFF and GRIB").open(content(path), driver=driver)
 
 
 def describe(path: Path, variable: str | None) -> Source:
     """One band, or all bands as frames if each has a time of its own."""
-    with _open(path) as file:
+    notes: list[str] = []
+    with open_gdal(path) as file:
         check_size(file.height, file.width, file.count)
-        times = first_time()
-        if file.count > 1 and variable is None:
-            times = np.concatenate([first_time(_band_time(file, band)) for band in file.indexes])
-        if np.isnat(times).any() or len(np.unique(times)) < file.count:
+        own = [stated_period(_tags(file, k), file.descriptions[k - 1] or "", notes) for k in file.indexes]
+        times, interval_s = np.concatenate([time for time, _ in own]), np.array([length for _, length in own])
+        name, band = "band", 1
+        if variable or file.count == 1 or np.isnat(times).any() or len(np.unique(times)) < file.count:
             bands = {file.descriptions[band - 1] or f"band_{band}": band for band in file.indexes}
             name = choose(bands, variable, None)
             band = bands[name]
-            times = first_time(_band_time(file, band), *_file_times(path, _tags(file, 0)))
-        else:
-            name, band = "band", 1
+            times, interval_s = times[[band - 1]], interval_s[[band - 1]]
         tags = _tags(file, 0) | _tags(file, band)
-        units = file.units[band - 1] or tags.get("units") or tags.get("unit") or ""
-        return Source(name, units, _grid(file), times, partial(_read, path, band))
+        if len(times) == 1 and (np.isnat(times[0]) or (file.count == 1 and np.isnan(interval_s[0]))):
+            # Many programs put the time of writing in TIFF's own tag.
+            written = time_among(tags.get("tifftag_datetime", "").replace(":", "-", 2))
+            own_time = {"valid_time": file.descriptions[band - 1]} if time_among(name) is not None else {}
+            times, interval_s[0] = stated_period(tags | own_time, path.name, notes, written)
+        if summed := _number(tags, "accumulation time"):
+            interval_s[:] = summed * _SECONDS.get(tags.get("accumulation time unit", ""), np.nan)
+        units = file.units[band - 1] or tags.get("units") or tags.get("unit") or tags.get("quantity unit", "")
+        if (undetect := _number(tags, "undetect")) is not None and undetect in _codes(file, tags):
+            notes.append(SHARED_CODE_NOTE)
+        read = partial(_read, path, band, units)
+        return Source(name, units, read_grid(file), times, read, interval_s, notes=notes)
 
 
 def _tags(file: Any, band: int) -> dict[str, str]:
-    return {key.lower(): value for key, value in file.tags(band).items()}
+    """FMI nests its own as text within one tag."""
+    tags = {key.lower(): value for key, value in file.tags(band).items()}
+    for key, more, value in _ITEM.findall(tags.get("gdal_metadata", "")):
+        tags[key.lower()] = value.strip()
+        tags |= {f"{key.lower()} unit": unit for unit in re.findall(r'unit="([^"]*)"', more)}
+    return tags
 
 
-def _parse(*texts: str | None) -> np.datetime64 | None:
-    for text in filter(None, texts):
-        if (time := time_in(text, to_the_minute=True)) is not None:
-            with suppress(InputError):
-                return utc(text) if "-" in text else time
-            return time
-    return None
+def _number(tags: dict[str, str], *keys: str) -> float | None:
+    stated = (
+        tags[key] for key in keys if re.fullmatch(r"[-+]?\d*\.?\d+\.?([eE][-+]?\d+)?", tags.get(key, ""))
+    )
+    return next(map(float, stated), None)
 
 
-def _band_time(file: Any, band: int) -> np.datetime64 | None:
-    return _parse(*map(_tags(file, band).get, _TIME_TAGS), file.descriptions[band - 1])
+def _codes(file: Any, tags: dict[str, str]) -> list[float]:
+    return [code for code in (file.nodata, _number(tags, *_MISSING)) if code is not None]
 
 
-def _file_times(path: Path, tags: dict[str, str]) -> list[np.datetime64 | None]:
-    """TIFF's own date tag comes after the name, since many programs put the time of writing there."""
-    return [
-        _parse(*map(tags.get, _TIME_TAGS)),
-        time_in(path.name, to_the_minute=True),
-        _parse(tags.get("tifftag_datetime", "").replace(":", "-", 2)),
-        time_in(path.name, to_the_minute=False),
-    ]
-
-
-def _grid(file: Any) -> Grid:
+def read_grid(file: Any) -> Grid:
     to_map = file.transform
     columns, rows = np.arange(file.width, dtype=float), np.arange(file.height, dtype=float)
     if file.crs is None and to_map.is_identity:
@@ -91,10 +96,27 @@ def _grid(file: Any) -> Grid:
     return Grid(columns, rows, lonlat=lonlat)
 
 
-def _read(path: Path, first_band: int, frames: Ints, window: Window) -> Floats:
-    with _open(path) as file:
-        spans = tuple((span.start, span.stop) for span in window)
-        bands = frames + first_band
-        raw = file.read(bands.tolist(), window=spans, masked=True).astype(float).filled(np.nan)
-        scale, offset = (np.array(each)[bands - 1, None, None] for each in (file.scales, file.offsets))
-    return np.asarray(raw * scale + offset)
+def read_bands(file: Any, bands: Ints, window: Window) -> Floats:
+    """As they are stored, with NaN for what GDAL masks."""
+    spans = tuple((span.start, span.stop) for span in window)
+    return np.asarray(file.read(bands.tolist(), window=spans, masked=True).astype(float).filled(np.nan))
+
+
+def _read(path: Path, first_band: int, units: str, frames: Ints, window: Window) -> Floats:
+    with open_gdal(path) as file:
+        images = read_bands(file, frames + first_band, window)
+        for values, band in zip(images, (frames + first_band).tolist(), strict=True):
+            tags = _tags(file, 0) | _tags(file, band)
+            scale, offset = file.scales[band - 1], file.offsets[band - 1]
+            # A converter that unpacks to floats leaves such tags behind.
+            if (scale, offset) == (1, 0) and np.dtype(file.dtypes[band - 1]).kind in "iu":
+                scale, offset = _number(tags, *_GAINS) or 1.0, _number(tags, *_OFFSETS) or 0.0
+            undetect = _number(tags, "undetect")
+            dry = (
+                np.isnan(values)
+                if undetect is not None and undetect == file.nodata
+                else values == (np.nan if undetect is None else undetect)
+            )
+            values[np.isin(values, _codes(file, tags))] = np.nan
+            values[:] = np.where(dry, nothing_detected(units), values * scale + offset)
+    return images

@@ -19,28 +19,36 @@ _UNITS = {"MM": "mm", "MM/H": "mm/h", "DBZ": "dBZ"}
 _NUMBER = r"[-+]?[\d.]+(?:[eE][-+]?\d+)?"
 
 
-def describe(path: Path, file: Any, variable: str | None) -> Source:
-    """The first image, or the one whose parameter is `variable`."""
-    images: dict[str, tuple[str, str]] = {}
-    for group in sorted(name for name in file if f"{name}/image_data" in file):
-        name, _, units = attributes(file, group).get("image_geo_parameter", group).partition("[")
-        images.setdefault(name.strip("_ "), (group, units.strip("] ")))
-    name = choose(images, variable, next(iter(images), None))
-    group, units = images[name]
-    units = _UNITS.get(units.upper(), units)
-    rows, columns = file[group]["image_data"].shape
-    check_size(rows, columns)
-    overview = attributes(file, "overview")
-    start, end = (_time(overview.get(f"product_datetime_{side}", "")) for side in ("start", "end"))
-    seconds = (end - start) / np.timedelta64(1, "s")
-    return Source(
-        name,
-        units,
-        _grid(attributes(file, "geographic", "geographic/map_projection"), rows, columns),
-        np.array([start if np.isnat(end) else end]),
-        partial(_read, path, group, *_calibration(attributes(file, f"{group}/calibration"), units)),
-        seconds if seconds > 0 else np.nan,
-    )
+def describe(path: Path, variable: str | None) -> Source:
+    """The images of the first parameter or of `variable`: all if each has its own time, else the first."""
+    with open_hdf5(path) as file:
+        images: dict[str, list[str]] = {}
+        for group in sorted(
+            (name for name in file if f"{name}/image_data" in file), key=lambda n: (len(n), n)
+        ):
+            images.setdefault(_parameter(file, group)[0], []).append(group)
+        name = choose(images, variable, next(iter(images), None))
+        groups, units = images[name], _parameter(file, images[name][0])[1]
+        rows, columns = file[groups[0]]["image_data"].shape
+        check_size(rows, columns)
+        overview = attributes(file, "overview")
+        start, end = (_time(overview.get(f"product_datetime_{side}", "")) for side in ("start", "end"))
+        times = np.array([_time(attributes(file, group).get("image_datetime_valid", "")) for group in groups])
+        if len(groups) > 1 and not np.isnat(times).any():
+            steps_s = np.diff(np.unique(times)) / np.timedelta64(1, "s")
+            seconds = float(steps_s.min()) if units == "mm" and len(steps_s) else np.nan
+        else:
+            groups, times = groups[:1], np.array([start if np.isnat(end) else end])
+            seconds = (end - start) / np.timedelta64(1, "s")
+        stored = [(each, *_calibration(attributes(file, f"{each}/calibration"), units)) for each in groups]
+        grid = _grid(attributes(file, "geographic", "geographic/map_projection"), rows, columns)
+    return Source(name, units, grid, times, partial(_read, path, stored), seconds if seconds > 0 else np.nan)
+
+
+def _parameter(file: Any, group: str) -> tuple[str, str]:
+    """Its name and unit."""
+    name, _, units = attributes(file, group).get("image_geo_parameter", group).partition("[")
+    return name.strip("_ "), _UNITS.get(units.strip("] ").upper(), units.strip("] "))
 
 
 def _time(text: str) -> np.datetime64:
@@ -73,8 +81,11 @@ def _calibration(calibration: dict[str, Any], units: str) -> tuple[float, float,
 
 
 def _read(
-    path: Path, group: str, gain: float, offset: float, missing: list[int], frames: Ints, window: Window
+    path: Path, stored: list[tuple[str, float, float, list[int]]], frames: Ints, window: Window
 ) -> Floats:
+    images = []
     with open_hdf5(path) as file:
-        raw = file[group]["image_data"][window]
-    return np.where(np.isin(raw, missing), np.nan, gain * raw + offset)[None]
+        for group, gain, offset, missing in (stored[frame] for frame in frames):
+            raw = file[group]["image_data"][window]
+            images.append(np.where(np.isin(raw, missing), np.nan, gain * raw + offset))
+    return np.array(images)

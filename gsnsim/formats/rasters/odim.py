@@ -1,6 +1,5 @@
 """ODIM HDF5: composites, images, and the lowest sweep of a polar volume."""
 
-import math
 import re
 from datetime import datetime
 from functools import partial
@@ -13,42 +12,61 @@ from gsnsim.base.arrays import Floats, Ints
 from gsnsim.base.errors import InputError
 from gsnsim.formats.rasters.grid import Grid, Window, centres, metric_crs
 from gsnsim.formats.rasters.hdf5 import attributes, open_hdf5
-from gsnsim.formats.rasters.polar import Sweep
-from gsnsim.formats.rasters.source import Reader, Source, check_size, choose, utc
+from gsnsim.formats.rasters.polar import QUANTITIES, VERTICAL, Sweep
+from gsnsim.formats.rasters.source import (
+    SHARED_CODE_NOTE,
+    Reader,
+    Source,
+    check_size,
+    choose,
+    nothing_detected,
+    utc,
+)
 
-# In order of preference.
-_RAIN_UNITS = {"RATE": "mm/h", "ACRR": "mm"} | dict.fromkeys(("DBZH", "DBZ", "DBZV", "TH", "TV"), "dBZ")
-_NOTHING_DETECTED = {"mm/h": 0.0, "mm": 0.0, "dBZ": -32.0}
+LEAST_LEAD = np.timedelta64(5, "m")
+"""A map that starts this long after its nominal time is a forecast. DWD's shortest lead time."""
+_SECTIONS = {"ELEV", "XSEC", "VP", "RHI", "VSP", "HSP"}
 
 
-def describe(path: Path, file: Any, variable: str | None) -> Source:
+def describe(path: Path, variable: str | None) -> Source:
     """The quantity `variable`, or else the rain rate, the depth or the reflectivity."""
-    groups = _quantities(file)
-    name = choose(groups, variable, next((name for name in _RAIN_UNITS if name in groups), None))
-    group = groups[name]
-    what, where, how = (_inherited(file, group, kind) for kind in ("what", "where", "how"))
-    rows, columns = file[group]["data"].shape
-    check_size(rows, columns)
-    units = _RAIN_UNITS.get(name, "")
-    read: Reader = partial(_read, path, group, what, units)
+    with open_hdf5(path) as file:
+        found = _quantities(file)
+        name = choose(found, variable, next((name for name in QUANTITIES if name in found), None))
+        what, where, how = (_inherited(file, found[name][0], kind) for kind in ("what", "where", "how"))
+        rows, columns = file[found[name][0]]["data"].shape
+        check_size(rows, columns)
+        conventions = str(attributes(file, "/").get("Conventions"))
+        # A map of the same product for another time is another frame. A volume gives one sweep.
+        frames: dict[Any, tuple[str, dict[str, Any], float]] = {}
+        for group in found[name][: 1 if "rscale" in where else None]:
+            own = _inherited(file, group, "what")
+            if all(np.array_equal(own.get(key, ""), what.get(key, "")) for key in ("product", "prodpar")):
+                time, seconds = _period(own, _inherited(file, group, "how"), is_scan="rscale" in where)
+                frames.setdefault(time, (group, own, seconds))
+    if {what.get("object"), what.get("product")} & _SECTIONS:
+        raise InputError(VERTICAL)
+    units = QUANTITIES.get(name, "")
+    read: Reader = partial(_read, path, [frame[:2] for frame in frames.values()], units)
     if "rscale" in where:
-        sweep = _sweep(where, columns, str(attributes(file, "/").get("Conventions")))
+        sweep = _sweep(where, columns, conventions)
         grid = sweep.grid((where["lon"], where["lat"]))
-        read = partial(_read_sweep, read, sweep, _azimuths(how, rows))
+        read = partial(_read_sweep, read, sweep, _azimuths(where, how, rows))
     elif "projdef" in where:
         grid = _grid(where, rows, columns)
     else:
         raise InputError(f"an ODIM object '{what.get('object')}' is neither a map nor a polar scan.")
-    seconds = (_time(what, "end") - _time(what, "start")) / np.timedelta64(1, "s")
-    return Source(name, units, grid, np.array([_time(what, "")]), read, seconds if seconds > 0 else np.nan)
+    notes = [SHARED_CODE_NOTE] if units and what.get("nodata", np.nan) == what.get("undetect") else []
+    interval_s = np.array([frame[2] for frame in frames.values()])
+    return Source(name, units, grid, np.array(list(frames)), read, interval_s, notes=notes)
 
 
 def _inherited(file: Any, group: str, kind: str) -> dict[str, Any]:
     return attributes(file, kind, f"{group.partition('/')[0]}/{kind}", f"{group}/{kind}")
 
 
-def _quantities(file: Any) -> dict[str, str]:
-    """The group of each quantity: the first, or the one at the lowest elevation."""
+def _quantities(file: Any) -> dict[str, list[str]]:
+    """The groups of each quantity, from the lowest elevation up."""
     groups = [
         f"{dataset}/{data}"
         for dataset in file
@@ -57,7 +75,21 @@ def _quantities(file: Any) -> dict[str, str]:
         if re.fullmatch(r"data\d+", data)
     ]
     groups.sort(key=lambda group: (_inherited(file, group, "where").get("elangle", 0), len(group), group))
-    return {_inherited(file, group, "what")["quantity"]: group for group in reversed(groups)}
+    found: dict[str, list[str]] = {}
+    for group in groups:
+        found.setdefault(_inherited(file, group, "what")["quantity"], []).append(group)
+    return found
+
+
+def _period(what: dict[str, Any], how: dict[str, Any], *, is_scan: bool) -> tuple[np.datetime64, float]:
+    """A sum has the time of its end, a sweep that of its start, and an observed map the nominal one."""
+    nominal, start, end = (_time(what, prefix) for prefix in ("", "start", "end"))
+    seconds = (end - start) / np.timedelta64(1, "s") if end > start else np.nan
+    if is_scan and what["quantity"] != "ACRR":
+        return nominal if np.isnat(start) else start, np.nan
+    forecast = how.get("simulated") == "True" or start - nominal >= LEAST_LEAD
+    summed = what["quantity"] == "ACRR" and end > start
+    return end if (summed or forecast or np.isnat(nominal)) and not np.isnat(end) else nominal, seconds
 
 
 def _time(what: dict[str, Any], prefix: str) -> np.datetime64:
@@ -88,24 +120,37 @@ def _grid(where: dict[str, Any], rows: int, columns: int) -> Grid:
 def _sweep(where: dict[str, Any], bins: int, conventions: str) -> Sweep:
     # Version 2.4 changed the unit of rstart from km to m.
     first_m = where.get("rstart", 0.0) * (1.0 if re.search(r"V2_[4-9]", conventions) else 1000.0)
-    ground = math.cos(math.radians(where.get("elangle", 0.0)))
-    return Sweep(bins, where["rscale"] * ground, first_m * ground)
+    return Sweep.along_beam(bins, where["rscale"], first_m, where.get("elangle", 0.0))
 
 
-def _azimuths(how: dict[str, Any], rays: int) -> Floats:
-    if np.size(how.get("startazA", 0)) == np.size(how.get("stopazA", 0)) == rays > 1:
+def _azimuths(where: dict[str, Any], how: dict[str, Any], rays: int) -> Floats:
+    """A full circle is stored from north, and a sector from its own start."""
+    if np.size(how.get("startazA", 0)) == rays > 1:
         start = np.asarray(how["startazA"], float)
-        return np.asarray(start + ((how["stopazA"] - start + 180) % 360 - 180) / 2)
+        stop = (
+            how["stopazA"]
+            if np.size(how.get("stopazA", 0)) == rays
+            else start + np.median(np.diff(start) % 360)
+        )
+        return np.asarray(start + ((stop - start + 180) % 360 - 180) / 2)
+    width = (where.get("stopaz", 0.0) - where.get("startaz", 0.0)) % 360
+    if 1.5 * 360 / rays < 360 - width and width > max(2.0, rays / 100):
+        return centres(where.get("startaz", 0.0), width / rays, rays)
     return centres(how.get("astart", 0.0), 360 / rays, rays)
 
 
-def _read(path: Path, group: str, what: dict[str, Any], units: str, frames: Ints, window: Window) -> Floats:
+def _read(
+    path: Path, stored: list[tuple[str, dict[str, Any]]], units: str, frames: Ints, window: Window
+) -> Floats:
+    images = []
     with open_hdf5(path) as file:
-        raw = file[group]["data"][window]
-    values: Floats = raw.astype(float) * what.get("gain", 1.0) + what.get("offset", 0.0)
-    values[raw == what.get("undetect", np.nan)] = _NOTHING_DETECTED.get(units, np.nan)
-    values[raw == what.get("nodata", np.nan)] = np.nan
-    return values[None]
+        for group, what in (stored[frame] for frame in frames):
+            raw = file[group]["data"][window]
+            values = raw.astype(float) * what.get("gain", 1.0) + what.get("offset", 0.0)
+            values[raw == what.get("nodata", np.nan)] = np.nan
+            values[raw == what.get("undetect", np.nan)] = nothing_detected(units)
+            images.append(values)
+    return np.array(images)
 
 
 def _read_sweep(read: Reader, sweep: Sweep, azimuths_deg: Floats, frames: Ints, window: Window) -> Floats:

@@ -1,4 +1,4 @@
-"""Raster files as one series of frames, of which any window can be read."""
+"""Raster files, or an xarray object, as one series of frames, of which any window can be read."""
 
 import os
 from collections.abc import Iterable
@@ -6,17 +6,20 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from gsnsim.base.arrays import Floats, Ints
 from gsnsim.base.errors import InputError
 from gsnsim.base.files import PathLike, check_readable, expand
-from gsnsim.base.units import rain_unit
-from gsnsim.formats.rasters.detect import describe
+from gsnsim.base.units import RainUnit, rain_unit
+from gsnsim.formats.rasters.cf import frames as cf
+from gsnsim.formats.rasters.detect import describe, format_of, not_read
 from gsnsim.formats.rasters.grid import WHOLE, Grid, Window
-from gsnsim.formats.rasters.source import Source, Times, reading, show_time, stamp, utc
+from gsnsim.formats.rasters.packing import Stamp, members, stamp
+from gsnsim.formats.rasters.source import Source, Times, reading, show_time, utc
+from gsnsim.formats.rasters.totals import Totals
 
 if TYPE_CHECKING:
     import xarray
@@ -24,6 +27,10 @@ if TYPE_CHECKING:
 MAX_FILE_BYTES = 200_000_000_000
 MAX_VALUES = 1_000_000_000
 VALUES_AT_ONCE = 4_000_000
+ARRAY = "The array"
+_SIDECARS = (".aux.xml", ".tfw", ".prj", ".ovr", ".idx")
+
+Rasters: TypeAlias = "PathLike | Iterable[PathLike] | xarray.DataArray | xarray.Dataset"
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +54,9 @@ class _File:
 class RasterSeries:
     """The frames of some files in order of time, on one grid whose axes rise. It holds no pixel values."""
 
-    def __init__(self, files: list[_File]) -> None:
+    def __init__(self, files: list[_File], units: str | None = None) -> None:
         first = files[0].source
+        self.long_name = first.long_name
         self.name, self.units, self.standard_name = first.name, first.units, first.standard_name
         self.grid: Grid = first.grid
         self.order, self.axes = files[0].order, first.axes
@@ -60,11 +68,38 @@ class RasterSeries:
         order = np.argsort(times, kind="stable")
         self._file = np.repeat(np.arange(len(files)), counts)[order]
         self._frame = np.concatenate([np.arange(count) for count in counts])[order]
+        self._totals: Totals | None = None
         kept = self._without_copies(times[order])
         self._file, self._frame = self._file[kept], self._frame[kept]
         self.times: Times = times[order][kept]
         intervals = [np.broadcast_to(file.source.interval_s, file.source.times.shape) for file in files]
         self.interval_s: Floats = np.concatenate(intervals)[order][kept]
+        notes = [note for file in files for note in file.source.notes]
+        given = self.rain(units) if units else None
+        if (unit := self.rain() or given) and unit.mm is not None and len(self.times) > 1:
+            totals = Totals(self._stored, self.times, self.interval_s, unit)
+            totals.look(f"{self.name} {self.long_name}", guess=not units or bool(given and given.is_depth))
+            self._totals, self.interval_s = totals if totals.running else None, totals.interval_s
+            notes += totals.notes
+        self.notes = [f"{self.label}: {note[0].lower()}{note[1:]}" for note in dict.fromkeys(notes)]
+        """What had to be assumed in reading."""
+
+    def rain(self, units: str | None = None) -> RainUnit | None:
+        """The unit of rain, by the files or by the user's `units`. None if the values are no rain."""
+        return rain_unit(units) if units else rain_unit(self.units, self.standard_name, self.long_name)
+
+    @property
+    def usual_step_s(self) -> float:
+        """The median time between frames, or NaN for a single one."""
+        steps = np.sort(np.diff(self.times) / np.timedelta64(1, "s"))
+        return float(steps[(len(steps) - 1) // 2]) if len(steps) else np.nan
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        """What says, as attributes, which quantity the values are."""
+        described = "" if "_" in self.standard_name else self.long_name
+        attrs = {"units": self.units, "standard_name": self.standard_name, "long_name": described}
+        return {key: text for key, text in attrs.items() if text}
 
     def _without_copies(self, times: Times) -> Ints:
         repeats: list[int] = (np.flatnonzero(times[1:] == times[:-1]) + 1).tolist()
@@ -89,6 +124,10 @@ class RasterSeries:
                 f"{self.label}: {len(frames):,} frames of {rows:,} × {columns:,} pixels are over the limit"
                 f" of {MAX_VALUES:,} values. Read a part, with `start` and `end` or `centre` and `radius_m`."
             )
+        return self._totals.read(frames, window) if self._totals else self._stored(frames, window)
+
+    def _stored(self, frames: Ints, window: Window) -> Floats:
+        rows, columns = self.grid.cut(window).shape
         values = np.empty((len(frames), rows, columns), np.float32)
         files, numbers = self._file[frames], self._frame[frames]
         at_once = max(VALUES_AT_ONCE // (rows * columns), 1)
@@ -101,23 +140,68 @@ class RasterSeries:
 
 
 def open_raster(
-    files: PathLike | Iterable[PathLike],
+    files: Rasters,
     *,
     variable: str | None = None,
     site: tuple[float, float] | None = None,
+    units: str | None = None,
 ) -> RasterSeries:
-    """The series that files, folders or patterns hold. It is kept for as long as the files stay the same."""
-    paths = expand([files] if isinstance(files, str | os.PathLike) else files)
+    """The series that files, folders, patterns or an xarray object hold. `units` are the user's, if any.
+
+    That of files is kept for as long as they stay the same.
+    """
+    site = check_place(site, "site")
+    if is_object(files):
+        with reading(Path(ARRAY)):
+            source = cf.describe(cf.held(files), variable)
+            if site and source.grid.placed:
+                source = replace(
+                    source, notes=[*source.notes, "It says where it lies, so `site` does not place it."]
+                )
+            elif site:
+                source = _at_site(source, site)
+            file = _file(Path(ARRAY), source)
+        return RasterSeries([file], units)
+    if isinstance(files, np.ndarray):
+        raise InputError("A bare array has no times or pixel size. Give an xarray.DataArray, or files.")
+    given: list[Any] = [files] if isinstance(files, str | os.PathLike) else list(files)
+    for folder in given:
+        if is_object(folder):
+            raise InputError("Give one xarray object, not a list. Join several with xarray.concat.")
+        if any(Path(folder, mark).is_file() for mark in (".zgroup", ".zarray", "zarr.json")):
+            raise InputError(f"{folder}: {not_read('Zarr')}")
+    paths = [path for path in expand(given) if not path.name.endswith(_SIDECARS)]
     if not paths:
         raise InputError("No raster file was given.")
     stamps = tuple(stamp(check_readable(path, limit_bytes=MAX_FILE_BYTES)) for path in paths)
-    return _open(stamps, variable, check_place(site, "site"))
+    return _open(stamps, variable, site, units)
+
+
+def is_object(given: Any) -> bool:
+    """Whether it is a DataArray, a Dataset or a DataTree. This does not import xarray."""
+    return hasattr(given, "coords")
 
 
 def series_of(source: Source, label: str) -> RasterSeries:
     """The series of frames that come from no file."""
+    return RasterSeries([_file(Path(label), source)])
+
+
+def _file(path: Path, source: Source) -> _File:
     order = _rising(source.grid.y, "y"), _rising(source.grid.x, "x")
-    return RasterSeries([_File(Path(label), replace(source, grid=source.grid.cut(order)), order)])
+    if source.grid.unit == "degrees" and np.abs(source.grid.y).max() > 90.5:
+        raise InputError(
+            "its y axis should be in degrees of latitude, but goes beyond 90. Give it its true unit."
+        )
+    return _File(path, replace(source, grid=source.grid.cut(order)), order)
+
+
+def _at_site(source: Source, site: tuple[float, float]) -> Source:
+    if source.grid.placed:
+        raise InputError("the file says where it lies. Leave out `site`.")
+    if source.grid.unit != "m":
+        raise InputError("`site` cannot place it, because its axes are not in m or km.")
+    return replace(source, grid=source.grid.at_site(site))
 
 
 def check_place(point: Any, key: str) -> tuple[float, float] | None:
@@ -131,21 +215,24 @@ def check_place(point: Any, key: str) -> tuple[float, float] | None:
 
 @lru_cache(maxsize=4)
 def _open(
-    stamps: tuple[tuple[Path, int, int], ...], variable: str | None, site: tuple[float, float] | None
+    stamps: tuple[Stamp, ...], variable: str | None, site: tuple[float, float] | None, units: str | None
 ) -> RasterSeries:
-    files: list[_File] = []
+    paths: list[Path] = []
     for path, _, _ in stamps:
         with reading(path):
+            paths += [each for each in members(path) if not each.name.endswith(_SIDECARS)] or [path]
+    files: list[_File] = []
+    for path in paths:
+        with reading(path):
             source = describe(path, variable, site)
-            order = _rising(source.grid.y, "y"), _rising(source.grid.x, "x")
-            source = replace(source, grid=source.grid.cut(order))
-            if len(stamps) > 1 and np.isnat(source.times).any():
+            file = _file(path, _at_site(source, site) if site and format_of(path) != "DX" else source)
+            if len(paths) > 1 and np.isnat(source.times).any():
                 raise InputError("it holds no time. Put one in its name, as in rain_201008260300.")
             if files:
-                _check_alike(source, files[0])
-                source = replace(source, grid=files[0].source.grid)
-        files.append(_File(path, source, order))
-    return RasterSeries(files)
+                _check_alike(file.source, files[0])
+                file = replace(file, source=replace(file.source, grid=files[0].source.grid))
+        files.append(file)
+    return RasterSeries(files, units)
 
 
 def _rising(axis: Floats, name: str) -> slice:
@@ -171,7 +258,7 @@ def _check_alike(source: Source, file: _File) -> None:
 
 
 def read_raster(
-    files: PathLike | Iterable[PathLike],
+    files: Rasters,
     *,
     variable: str | None = None,
     site: tuple[float, float] | None = None,
@@ -184,8 +271,9 @@ def read_raster(
 
     Parameters
     ----------
-    files : path or list of paths
-        Files, folders or patterns: KNMI or ODIM HDF5, CF NetCDF, GeoTIFF, RADOLAN or DX.
+    files : path, list of paths or xarray object
+        Files, folders, patterns or archives in the formats of docs/radar.md, such as ODIM, NetCDF, GeoTIFF
+        or GRIB. An xarray object means what its file would.
     variable : str, optional
         The variable, quantity or band, if the files hold several.
     site : (float, float), optional
@@ -201,7 +289,8 @@ def read_raster(
     -------
     xarray.DataArray
         Over `time`, `y` and `x`, all rising, so row 0 is south. Missing is NaN. A raster with a place on
-        Earth has `lon` and `lat` for each pixel.
+        Earth has `lon` and `lat` for each pixel. The time of a sum or mean is the end of its period, and
+        `attrs["notes"]` says what had to be assumed.
     """
     series = open_raster(files, variable=variable, site=site)
     frames = frames_between(series, start, end)
@@ -244,7 +333,7 @@ def _as_array(series: RasterSeries, frames: Ints, window: Window) -> "xarray.Dat
     coords = {"time": series.times[frames].astype("datetime64[ns]"), **grid.coords()}
     if np.isfinite(series.interval_s[frames]).any():
         coords["interval_s"] = ("time", series.interval_s[frames])
-    attrs = {"units": series.units, "standard_name": series.standard_name, "crs": grid.crs}
+    attrs = series.attrs | {"crs": grid.crs, "notes": "\n".join(series.notes)}
     return xarray.DataArray(
         values, coords, ("time", "y", "x"), series.name, {key: text for key, text in attrs.items() if text}
     )

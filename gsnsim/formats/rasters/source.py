@@ -1,16 +1,11 @@
 """What every format's reader gives, and what the readers share."""
 
-import bz2
-import gzip
 import importlib
-import io
-import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,21 +15,16 @@ from numpy.typing import NDArray
 from gsnsim.base.arrays import Floats, Ints
 from gsnsim.base.errors import InputError
 from gsnsim.base.names import hint
+from gsnsim.base.units import rain_unit
 from gsnsim.formats.rasters.grid import MAX_PIXELS, Grid, Window
 
-MAX_UNPACKED_BYTES = 500_000_000
 MAX_FRAMES = 2_000_000
 NO_TIME = np.datetime64("NaT", "ms")
+SHARED_CODE_NOTE = "One code stands for both 'no data' and 'nothing detected'. Those bins are taken as dry."
 
 Times = NDArray[np.datetime64]
 Reader = Callable[[Ints, Window], Floats]
 """Takes rising frame numbers and a window, and gives (frames, rows, columns) with NaN for missing."""
-
-_DAY = r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)"
-_STAMPS = {
-    True: re.compile(_DAY + r"[-_.T ]?S?(\d\d)[-_.:h]?(\d\d)(?:[-_.:]?([0-5]\d))?(?!\d)"),
-    False: re.compile(_DAY + r"(?:[-_T]?(\d\d))?(?!\d)"),
-}
 
 
 class Axis(NamedTuple):
@@ -59,6 +49,9 @@ class Source:
     standard_name: str = ""
     axes: tuple[Axis, Axis] | None = None
     """Those of y and x, where the format names them."""
+    long_name: str = ""
+    notes: Sequence[str] = ()
+    """What had to be assumed."""
 
 
 @contextmanager
@@ -75,36 +68,6 @@ def reading(path: Path) -> Iterator[None]:
             f"{path}: the file is cut off, damaged or not laid out as its format says ({cause})."
             " Fetch it again, or leave it out."
         ) from error
-
-
-def stamp(path: Path) -> tuple[Path, int, int]:
-    """A cache key that changes when the file does."""
-    status = path.stat()
-    return path.absolute(), status.st_mtime_ns, status.st_size
-
-
-def content(path: Path) -> Path | io.BytesIO:
-    """The file itself, or what it holds if it is packed with gzip or bzip2."""
-    with path.open("rb") as file:
-        packed = file.read(3).startswith((b"\x1f\x8b", b"BZh"))
-    return io.BytesIO(_unpack(stamp(path))) if packed else path
-
-
-@lru_cache(maxsize=1)
-def _unpack(key: tuple[Path, int, int]) -> bytes:
-    with key[0].open("rb") as raw:
-        unpacked = gzip.GzipFile(fileobj=raw) if raw.peek(1)[0] == 0x1F else bz2.BZ2File(raw)
-        data = unpacked.read(MAX_UNPACKED_BYTES + 1)
-    if len(data) > MAX_UNPACKED_BYTES:
-        raise InputError(f"it unpacks to over {MAX_UNPACKED_BYTES / 1e6:.0f} MB. Unpack it first.")
-    return data
-
-
-def first_bytes(path: Path, count: int) -> bytes:
-    """The start of the file's content."""
-    data = content(path)
-    with data.open("rb") if isinstance(data, Path) else data as file:
-        return file.read(count)
 
 
 def check_size(rows: int, columns: int, frames: int = 1) -> None:
@@ -126,6 +89,12 @@ def choose(names: Mapping[str, Any], variable: str | None, default: str | None) 
     if variable is None and default is None and len(names) > 1:
         raise InputError(f"it holds several variables. Name one with `variable`. {hint('', names)}")
     return variable or default or next(iter(names))
+
+
+def nothing_detected(units: str) -> float:
+    """The value of a bin in which a radar looked and saw nothing: dry, if it measures rain."""
+    unit = rain_unit(units)
+    return np.nan if unit is None else -32.0 if unit.mm is None else 0.0
 
 
 def optional(module: str, what: str) -> Any:
@@ -150,20 +119,6 @@ def utc(time: datetime | np.datetime64 | str) -> np.datetime64:
         time = time.astimezone(UTC).replace(tzinfo=None)
     in_ms: np.datetime64 = np.datetime64(time).astype("datetime64[ms]")
     return in_ms
-
-
-def time_in(text: str, *, to_the_minute: bool) -> np.datetime64 | None:
-    """The first time in a file name or a tag, such as 201008260300, or else a mere day or hour."""
-    for match in _STAMPS[to_the_minute].finditer(text):
-        year, month, day, *clock = (int(part or 0) for part in match.groups())
-        with suppress(ValueError):
-            return utc(datetime(year, month, day, *clock))  # type: ignore[arg-type]
-    return None
-
-
-def first_time(*candidates: np.datetime64 | None) -> Times:
-    """The times of a file of one frame: the first candidate that is known."""
-    return np.array([next((time for time in candidates if time is not None), NO_TIME)])
 
 
 def show_time(time: np.datetime64) -> str:

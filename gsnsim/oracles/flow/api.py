@@ -10,13 +10,14 @@ import xarray as xr
 
 from gsnsim.base.errors import InputError
 from gsnsim.base.files import PathLike, atomic, check_vacant
+from gsnsim.formats.rasters import open_raster
 from gsnsim.formats.rasters.source import utc
 from gsnsim.oracles.flow.methods.registry import check_method
 from gsnsim.oracles.flow.motion import frames_at, motion, sources
 from gsnsim.oracles.flow.nodes import field_of_nodes
 from gsnsim.oracles.flow.nowcast import check_steps, extrapolate
 from gsnsim.oracles.flow.scores import flow_scores, nowcast_scores
-from gsnsim.oracles.flow.sequence import FrameSequence, Rasters, Time, only_array, open_series
+from gsnsim.oracles.flow.sequence import FrameSequence, Rasters, Time, only_array
 from gsnsim.terminal.progress import progress_bar
 
 if TYPE_CHECKING:
@@ -105,7 +106,9 @@ def flow(
     if out is not None:
         check_vacant(out, overwrite=overwrite)
         check_vacant(picture_beside(out), overwrite=overwrite)
-    sequence = FrameSequence.of(open_series(frames, variable, site), radar_units, start, end)
+    sequence = FrameSequence.of(
+        open_raster(frames, variable=variable, site=site, units=radar_units), radar_units, start, end
+    )
     with progress_bar("Pairs of frames", progress) as advance:
         result = motion(sequence, method, pixel_m, advance, **options)
     if out is None:
@@ -160,7 +163,9 @@ def in_between(
         [times] if isinstance(times, Time) else times.values if isinstance(times, xr.DataArray) else times
     )
     moments = np.array([utc(time) for time in wanted], "datetime64[ms]")
-    sequence = FrameSequence.of(open_series(frames, variable, site), radar_units)
+    sequence = FrameSequence.of(
+        open_raster(frames, variable=variable, site=site, units=radar_units), radar_units
+    )
     with progress_bar("Frames", progress) as advance:
         return only_array(sequence.deliver(frames_at(sequence, moments, method, advance)))
 
@@ -207,7 +212,9 @@ def trace_sources(
     aerosols, 2015, §4.6.
     """
     check_method(method)
-    sequence = FrameSequence.of(open_series(frames, variable, site), radar_units, start, end)
+    sequence = FrameSequence.of(
+        open_raster(frames, variable=variable, site=site, units=radar_units), radar_units, start, end
+    )
     with progress_bar("Pairs of frames", progress) as advance:
         return only_array(sequence.deliver(sources(sequence, method, advance)))
 
@@ -336,7 +343,9 @@ def nowcast(
     check_steps(steps)
     if out is not None:
         check_vacant(out, overwrite=overwrite)
-    sequence = FrameSequence.of(open_series(frames, variable, site), radar_units, end=end)
+    sequence = FrameSequence.of(
+        open_raster(frames, variable=variable, site=site, units=radar_units), radar_units, end=end
+    )
     with progress_bar("Steps", progress) as advance:
         result = extrapolate(
             sequence,
@@ -383,7 +392,10 @@ def score_nowcast(
         For each time that both have: the critical success index `csi`, the fractions skill score `fss` and
         `rmse`, on the `pixels` that both know.
     """
-    both = open_series(forecast, variable, None), open_series(observed, variable, site)
+    both = (
+        open_raster(frames, variable=variable, site=at, units=radar_units)
+        for frames, at in ((forecast, None), (observed, site))
+    )
     predicted, actual = (
         FrameSequence.with_unit(series, np.arange(len(series.times)), radar_units) for series in both
     )

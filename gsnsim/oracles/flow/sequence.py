@@ -13,9 +13,8 @@ import xarray as xr
 from gsnsim.base.arrays import Floats, Ints
 from gsnsim.base.errors import InputError
 from gsnsim.base.files import PathLike
-from gsnsim.base.units import NO_ECHO_DBZ, ZR_A, ZR_B, RainUnit, rain_unit, to_mm_h
-from gsnsim.formats.rasters.arrays import LABEL, array_series
-from gsnsim.formats.rasters.series import RasterSeries, frames_between, open_raster
+from gsnsim.base.units import NO_ECHO_DBZ, ZR_A, ZR_B, RainUnit, to_mm_h
+from gsnsim.formats.rasters.series import ARRAY, RasterSeries, frames_between
 from gsnsim.formats.rasters.source import Times, show_time
 from gsnsim.formats.rasters.write import FORMAT_VERSION, laid_out_like, write_grids
 from gsnsim.oracles.flow.methods import Flow, find_flow
@@ -28,14 +27,6 @@ Time = datetime | np.datetime64 | str
 MAX_FRAME_PIXELS = 25_000_000
 MAX_RESULT_VALUES = 1_000_000_000
 SECOND = np.timedelta64(1, "s")
-
-
-def open_series(frames: Rasters, variable: str | None, site: tuple[float, float] | None) -> RasterSeries:
-    if isinstance(frames, xr.DataArray | xr.Dataset):
-        return array_series(frames, variable=variable, site=site)
-    if isinstance(frames, np.ndarray):
-        raise InputError("A bare array has no times or pixel size. Give an xarray.DataArray, or files.")
-    return open_raster(frames, variable=variable, site=site)
 
 
 @dataclass
@@ -69,12 +60,12 @@ class FrameSequence:
 
     @classmethod
     def with_unit(cls, series: RasterSeries, numbers: Ints, radar_units: str | None) -> "FrameSequence":
-        rain = rain_unit(radar_units) if radar_units else rain_unit(series.units, series.standard_name)
+        rain = series.rain(radar_units)
         if radar_units and rain is None:
             raise InputError(
                 f"--radar-units '{radar_units}' is no unit of rain. Give mm/h, mm, mm/5min or dBZ."
             )
-        return cls(series, numbers, radar_units or series.units, rain)
+        return cls(series, numbers, radar_units or series.units, rain, list(series.notes))
 
     def __post_init__(self) -> None:
         self.frame = lru_cache(maxsize=MOST_FRAMES)(self._read)
@@ -93,8 +84,7 @@ class FrameSequence:
     @cached_property
     def usual_step_s(self) -> float:
         """That of the whole series, so that `start` and `end` do not change what a depth means."""
-        steps = np.sort(np.diff(self.series.times) / SECOND)
-        return float(steps[(len(steps) - 1) // 2]) if len(steps) else math.nan
+        return self.series.usual_step_s
 
     @cached_property
     def is_amount(self) -> bool:
@@ -173,7 +163,7 @@ class FrameSequence:
 
     def like_frames(self, values: Floats, times: Times, method: str, **coords: Any) -> xr.Dataset:
         """Images of the series' own variable at other times."""
-        attrs = {"units": self.units, "standard_name": self.series.standard_name}
+        attrs = self.series.attrs | {"units": self.units}
         if np.isfinite(self.series.interval_s[self.numbers[-1]]) or (self.rain and self.rain.is_depth):
             coords["interval_s"] = ("time", np.full(len(times), self.interval_s(len(self) - 1)))
         variable = ("time", "y", "x"), values, {key: text for key, text in attrs.items() if text}
@@ -185,7 +175,7 @@ class FrameSequence:
         """Write the result if asked. The file, and a result for an array, have the input's own axes."""
         if out is not None:
             write_grids(result, out, like=self.series, overwrite=overwrite)
-        return laid_out_like(result, self.series) if self.series.label == LABEL else result
+        return laid_out_like(result, self.series) if self.series.label == ARRAY else result
 
 
 def only_array(result: xr.Dataset) -> xr.DataArray:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from gsnsim.base.arrays import Floats, Ints
 from gsnsim.base.errors import InputError
 from gsnsim.base.units import RainUnit, rain_unit, to_mm_h
 from gsnsim.formats.rasters import RasterSeries, open_raster
-from gsnsim.formats.rasters.arrays import array_series
 from gsnsim.formats.rasters.grid import Window
 from gsnsim.formats.rasters.series import VALUES_AT_ONCE
 from gsnsim.formats.tables.times import SECOND
@@ -56,7 +55,7 @@ def open_radar(inputs: RainInputs, notes: list[str]) -> RadarFiles:
     if min(series.grid.shape) < 2:
         raise InputError(f"{series.label}: radar needs at least 2 × 2 pixels.")
     text = inputs.radar_units or series.units
-    unit = rain_unit(text, "rain" if inputs.radar_units else series.standard_name)
+    unit = rain_unit(text, "rain") if inputs.radar_units else series.rain()
     if unit is None:
         fault = f"is in '{text}', which is no unit of rain" if text else "has no unit"
         raise InputError(
@@ -64,8 +63,7 @@ def open_radar(inputs: RainInputs, notes: list[str]) -> RadarFiles:
             " mm/5min or dBZ, or choose another --variable."
         )
     micros = series.times.astype("datetime64[us]").astype(np.int64)
-    pauses = np.sort(np.diff(micros)) / SECOND
-    usual_s = float(pauses[(len(pauses) - 1) // 2] if len(pauses) else series.interval_s[0])
+    usual_s = series.usual_step_s if len(micros) > 1 else float(series.interval_s[0])
     if unit.is_depth and math.isnan(usual_s):
         raise InputError(
             f"{series.label}: the file does not say over what time its rain fell."
@@ -75,17 +73,17 @@ def open_radar(inputs: RainInputs, notes: list[str]) -> RadarFiles:
     notes.append(
         f"{series.label}: '{series.name}' in {text}, {len(micros):,} frames, one every {usual_s:g} s."
     )
+    notes += series.notes
     return RadarFiles(series, unit, micros, round(usual_s * SECOND))
 
 
 def _series(inputs: RainInputs) -> RasterSeries:
-    if hasattr(inputs.radar, "coords"):
-        return array_series(inputs.radar, variable=inputs.variable, site=inputs.site)  # type: ignore[arg-type]
+    opened = partial(open_raster, inputs.radar, variable=inputs.variable, units=inputs.radar_units)  # type: ignore[arg-type]
     try:
-        return open_raster(inputs.radar, variable=inputs.variable, site=inputs.site)  # type: ignore[arg-type]
+        return opened(site=inputs.site)
     except InputError:
         with suppress(InputError):  # a file that has its own place needs the site for Eq. 4.3 alone
-            series = open_raster(inputs.radar, variable=inputs.variable)  # type: ignore[arg-type]
+            series = opened()
             if (
                 series.grid.placed
                 and inputs.site

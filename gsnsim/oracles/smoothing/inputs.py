@@ -14,7 +14,8 @@ from gsnsim.base.errors import InputError
 from gsnsim.base.files import expand
 from gsnsim.base.keys import checked
 from gsnsim.base.names import hint
-from gsnsim.formats.grids import kind_of, read_grids, role_of, selection
+from gsnsim.formats.grids import kind_of, read_grids, read_variable, role_of
+from gsnsim.formats.rasters.cf.groups import groups_of
 from gsnsim.formats.tables import TableOptions, read_table
 from gsnsim.oracles.smoothing.points import Points, array_points, on_grid, scattered_places, table_points
 from gsnsim.oracles.smoothing.settings import SmoothSettings
@@ -58,7 +59,9 @@ def gridded(
     else:
         source = "The data"
         with about(source):
-            dataset, name = selection(_as_dataset(data, variable), options.value_column, beside)
+            dataset, name = read_variable(
+                groups_of(_as_dataset(data, variable)), options.value_column, beside
+            )
     array = dataset[name]
     with about(source):
         weight = None if weights is None else _weights(_companion(weights, dataset, array, "--weights"))
@@ -91,12 +94,12 @@ def _paths(data: Any) -> list[Path]:
     return expand(Path(each, "result.nc") if Path(each, "result.nc").is_file() else each for each in given)
 
 
-def _as_dataset(data: Any, variable: str | None) -> xr.Dataset:
+def _as_dataset(data: Any, variable: str | None) -> Any:
     if isinstance(data, np.ndarray):
         data = xr.DataArray(data)
     if isinstance(data, xr.DataArray):
         return data.to_dataset(name=str(data.name or variable or "value"))
-    if not isinstance(data, xr.Dataset):
+    if not hasattr(data, "data_vars"):
         raise InputError(f"give a path, an xarray or pandas object or a Result, not {type(data).__name__}.")
     return data
 

@@ -72,7 +72,7 @@ class RasterSettings(Settings):
 
 
 def _open(settings: RasterSettings) -> RasterSeries:
-    return open_raster(settings.files, variable=settings.variable, site=settings.site)
+    return open_raster(settings.files, variable=settings.variable, site=settings.site, units=settings.units)
 
 
 def raster_centre(settings: RasterSettings) -> tuple[float, float] | None:
@@ -123,7 +123,7 @@ def _build(series: RasterSeries, settings_json: str, area: Area, duration_s: flo
 
 def _units(series: RasterSeries, settings: RasterSettings) -> tuple[str, RainUnit | None]:
     units = settings.units or series.units
-    rain = rain_unit(units, "" if settings.units else series.standard_name)
+    rain = series.rain(settings.units)
     garbled = units.lower().startswith(("mm/", "mm ", "dbz")) and rain_unit(units) is None
     if garbled or not units:
         fault = f"is in '{units}', which is no known unit" if units else "has no unit"
@@ -148,11 +148,6 @@ def _times_s(series: RasterSeries, settings: RasterSettings) -> Floats:
     return (times - start) / SECOND
 
 
-def _usual_step_s(series: RasterSeries) -> float:
-    steps = np.sort(np.diff(series.times) / SECOND)
-    return float(steps[(len(steps) - 1) // 2]) if len(steps) else math.nan
-
-
 def _frames_needed(series: RasterSeries, times_s: Floats, duration_s: float) -> range:
     if len(times_s) == 1 and duration_s > 0:
         raise InputError(
@@ -167,7 +162,7 @@ def _frames_needed(series: RasterSeries, times_s: Floats, duration_s: float) -> 
         )
     first = max(min(int(np.searchsorted(times_s, 0, "right")) - 1, len(times_s) - 2), 0)
     last = min(max(int(np.searchsorted(times_s, duration_s - 1e-6)), first + 1), len(times_s) - 1)
-    usual_s = _usual_step_s(series)
+    usual_s = series.usual_step_s
     for gap in first + np.flatnonzero(np.diff(times_s[first : last + 1]) > (LONGEST_GAP + 0.1) * usual_s):
         raise InputError(
             f"{series.path(int(gap))}: a gap follows this frame, from {show_time(series.times[gap])} to"
@@ -227,7 +222,7 @@ def _window(series: RasterSeries, grid: Grid, area: Area) -> tuple[Window, Float
 def _frame_reader(
     series: RasterSeries, settings: RasterSettings, rain: RainUnit | None, frames: range, window: Window
 ) -> Callable[[int], Floats]:
-    intervals_s = np.where(np.isnan(series.interval_s), _usual_step_s(series), series.interval_s)
+    intervals_s = np.where(np.isnan(series.interval_s), series.usual_step_s, series.interval_s)
     if rain and rain.is_depth and np.isnan(intervals_s).any():
         raise InputError(
             f"{series.label}: the file does not say over what time its rain fell."

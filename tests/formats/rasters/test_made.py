@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 from gsnsim.base.errors import InputError
-from gsnsim.formats.rasters import read_raster, source
+from gsnsim.formats.rasters import packing, read_raster
 
 UTM = pyproj.CRS("EPSG:32632")
 X, Y = 600e3 + 1000.0 * np.arange(8), 5100e3 + 1000.0 * np.arange(6)
@@ -227,7 +227,7 @@ def test_bad_options(tmp_path, options, message):
 
 
 def test_wrong_and_oversized_files(tmp_path, monkeypatch):
-    monkeypatch.setattr(source, "MAX_UNPACKED_BYTES", 1_000_000)
+    monkeypatch.setattr(packing, "MAX_UNPACKED_BYTES", 1_000_000)
     (tmp_path / "page.h5").write_text("<html>404</html>")
     (tmp_path / "zeros.gz").write_bytes(gzip.compress(bytes(2_000_000)))
     with netCDF4.Dataset(tmp_path / "vast.nc", "w") as file:

@@ -4,7 +4,6 @@ import xarray as xr
 
 from gsnsim import InputError, read_raster
 from gsnsim.formats.rasters import open_raster
-from gsnsim.formats.rasters.arrays import array_series
 from gsnsim.formats.rasters.write import write_grids
 
 TIMES = np.datetime64("2020-01-01", "ns") + np.arange(2) * np.timedelta64(5, "m")
@@ -48,15 +47,15 @@ def test_a_file_keeps_its_own_axes(tmp_path, layout):
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_an_array_reads_as_its_file_does(tmp_path, layout):
     made(layout).to_netcdf(tmp_path / "in.nc")
-    file, array = open_raster(tmp_path / "in.nc"), array_series(made(layout).T)
+    file, array = open_raster(tmp_path / "in.nc"), open_raster(made(layout).T)
     assert array.grid.matches(file.grid)
     np.testing.assert_array_equal(array.read(np.arange(2)), VALUES[:, ::-1])
     np.testing.assert_array_equal(array.times, file.times)
 
 
 def test_an_array_without_times_is_refused():
-    with pytest.raises(InputError, match="over time, y and x"):
-        array_series(xr.DataArray(VALUES))
+    with pytest.raises(InputError, match="holds no times"):
+        open_raster(xr.DataArray(VALUES))
 
 
 def test_nothing_is_overwritten_unasked(tmp_path):

@@ -13,7 +13,8 @@ import numpy as np
 from gsnsim.base.arrays import Floats, Ints
 from gsnsim.base.errors import InputError
 from gsnsim.formats.rasters.series import RasterSeries, series_of
-from gsnsim.formats.rasters.source import NO_TIME, Source, Times, check_size, reading, time_in, utc
+from gsnsim.formats.rasters.source import NO_TIME, Source, Times, check_size, reading, utc
+from gsnsim.formats.rasters.stamps import time_in
 
 CHANNELS = ("IR_087", "IR_108", "IR_120")
 MAX_SCENE_PIXELS = 15_000_000

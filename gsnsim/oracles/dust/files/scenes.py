@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,10 @@ from gsnsim.base.files import PathLike, expand
 from gsnsim.base.names import hint
 from gsnsim.formats.grids import kind_of
 from gsnsim.formats.rasters import netcdf
+from gsnsim.formats.rasters.cf.frames import held
 from gsnsim.formats.rasters.source import Times, reading
 from gsnsim.oracles.dust.files.parts import CHANNELS, Part
-from gsnsim.oracles.dust.files.readers import dataset_part, file_part
+from gsnsim.oracles.dust.files.readers import read_part
 from gsnsim.oracles.dust.files.values import fraction_of, kelvin_of, labels_of
 
 SceneFiles = PathLike | xr.Dataset | Iterable[PathLike | xr.Dataset]
@@ -39,6 +41,7 @@ class Scenes:
         self._frame = np.concatenate([np.arange(count) for count in counts])[order]
         self.layout, self.shape = self.parts[0].layout, self.parts[0].layout.grid.shape
         self.label = self.parts[0].label + (f" and {len(counts) - 1} more" if len(counts) > 1 else "")
+        self.notes += self.layout.notes
         self.variables = list(dict.fromkeys(name for part in self.parts for name in part.variables))
 
     def temperatures(self, scenes: Ints) -> Floats:
@@ -110,12 +113,12 @@ def _parts(given: SceneFiles) -> Iterable[Part]:
     for path in expand(item for item in items if not isinstance(item, xr.Dataset)):
         if kind_of(path) != "netcdf":
             raise InputError(f"{path}: this is not NetCDF. Save the scene with Satpy's `cf` writer.")
-        with reading(path), netcdf.open_file(path) as file:
-            part = file_part(path, file)
+        with reading(path):
+            part = read_part(str(path), partial(netcdf.open_groups, path))
         yield part
     for dataset in (item for item in items if isinstance(item, xr.Dataset)):
         with reading(Path("The data set")):
-            part = dataset_part(dataset)
+            part = read_part("The data set", held(dataset))
         yield part
 
 

@@ -1,0 +1,1 @@
+"""The CF conventions: one reader for a NetCDF file, an xarray object and what xradar opens."""

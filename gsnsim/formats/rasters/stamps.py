@@ -1,0 +1,101 @@
+"""Times and periods that a file states in its name or in loose attributes."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from gsnsim.base.errors import InputError
+from gsnsim.formats.rasters.source import NO_TIME, Times, utc
+
+_DAY = r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)"
+_STAMPS = {
+    True: re.compile(_DAY + r"[-_.T ]?S?(\d\d)[-_.:h]?(\d\d)(?:[-_.:]?([0-5]\d))?(?!\d)"),
+    False: re.compile(_DAY + r"(?:[-_T]?(\d\d))?(?!\d)"),
+}
+_TO = re.compile(r"(?i)(z|utc)?[-_. ]*(to|till|until|bis|end|e)?[-_. ]*")
+_TIME_KEYS = (
+    "valid_time",
+    "time",
+    "datetime",
+    "date_time",
+    "timestamp",
+    "observation time",
+    "nominal_product_time",
+)
+_START_KEYS = ("start_time", "time_start", "starttime", "time_coverage_start")
+_END_KEYS = ("end_time", "time_end", "endtime", "time_coverage_end")
+_SECOND = np.timedelta64(1, "s")
+
+
+def _found(text: str, to_the_minute: bool) -> list[tuple[np.datetime64, re.Match[str]]]:
+    found = []
+    for match in _STAMPS[to_the_minute].finditer(text):
+        year, month, day, *clock = (int(part or 0) for part in match.groups())
+        with suppress(ValueError):
+            found.append((utc(datetime(year, month, day, *clock)), match))  # type: ignore[arg-type]
+    return found
+
+
+def time_in(text: str, *, to_the_minute: bool) -> np.datetime64 | None:
+    """The first time in a file name or a tag, such as 201008260300, or else a mere day or hour."""
+    return next((time for time, _ in _found(text, to_the_minute)), None)
+
+
+def time_among(*values: Any) -> np.datetime64 | None:
+    """The first of some attributes that holds a time to the minute."""
+    for text in map(str, values):
+        if (time := time_in(text, to_the_minute=True)) is not None:
+            with suppress(InputError):
+                return utc(text) if "-" in text else time
+            return time
+    return None
+
+
+def tagged_time(tags: Mapping[str, Any]) -> np.datetime64 | None:
+    """From an attribute such as `valid_time`, whose name is in lower case."""
+    return time_among(*map(tags.get, _TIME_KEYS))
+
+
+def _period(start: np.datetime64 | None, end: np.datetime64 | None) -> tuple[np.datetime64, float] | None:
+    """Its end and length, if it lasts whole minutes. Other spans are a scan's, or end with the processing."""
+    if start is None or end is None:
+        return None
+    seconds = float(np.floor((end - start) / _SECOND))
+    seconds += seconds % 60 == 59  # 00:00:00 to 00:29:59
+    return (start + int(seconds) * _SECOND, seconds) if seconds > 0 and seconds % 60 == 0 else None
+
+
+def _named_period(name: str, to_the_minute: bool) -> tuple[np.datetime64, float] | None:
+    """Two times side by side, or NASA's 20000601-S000000-E002959."""
+    found = _found(name, to_the_minute)
+    if len(found) > 1 and _TO.fullmatch(name[found[0][1].end() : found[1][1].start()]):
+        return _period(found[0][0], found[1][0])
+    if found and (clock := re.match(r"[-_]E(\d{6})(?!\d)", name[found[0][1].end() :])):
+        return _period(found[0][0], time_among("".join(found[0][1].groups()[:3]) + clock[1]))
+    return None
+
+
+def stated_period(
+    attrs: Mapping[Any, Any], name: str, notes: list[str], written: np.datetime64 | None = None
+) -> tuple[Times, float]:
+    """The time of a file's one frame, or NaT, and its length in seconds, or NaN.
+
+    The attributes come first, then the name. `written` is a time that may be merely that of writing.
+    """
+    tags = {str(key).lower(): value for key, value in attrs.items()}
+    start, end = (time_among(*map(tags.get, keys)) for keys in (_START_KEYS, _END_KEYS))
+    tagged, named = tagged_time(tags), time_in(name, to_the_minute=True)
+    period = _period(start, end)
+    if period is None and (period := _named_period(name, named is not None)):
+        if tagged is None or tagged == period[0] or tagged == period[0] - int(period[1]) * _SECOND:
+            notes.append("The two times in a file's name are taken as the start and the end of its period.")
+        else:
+            period = None
+    if period:
+        return np.array([period[0]]), period[1]
+    candidates = tagged, named, start, written, time_in(name, to_the_minute=False)
+    return np.array([next((time for time in candidates if time is not None), NO_TIME)]), np.nan
