@@ -29,7 +29,7 @@ class EnergySettings(Settings):
         None, description="Of `first-order`: what a bit costs to send or receive."
     )
     amplifier_j_per_bit_m2: NonNegative | None = Field(
-        None, description="Of `first-order`: what a bit costs to send, for each m² of the range squared."
+        None, description="Of `first-order`: what a bit costs to send, times the range squared."
     )
 
 

@@ -113,7 +113,7 @@ class Air:
         self.chosen_m.clear()
         most_m = np.maximum(self._radio.range_of(heads[:, SENDER]), self._radio.reach_m)
         self._ledger.capped += int(np.count_nonzero(ranges_m > most_m))
-        return np.minimum(ranges_m, most_m)
+        return np.where(ranges_m > most_m, most_m, ranges_m)
 
     def _arrive(self, batches: list[Batch]) -> None:
         if len(batches) > 1 and not self._channel:

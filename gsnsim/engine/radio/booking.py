@@ -43,7 +43,7 @@ def book_round(radio: Radio, ledger: Ledger, stage: Stage, sizes: Ints) -> None:
         ledger.sending_s.add(senders, stage.step, airtimes_s)
         by_sender = np.bincount(senders, airtimes_s, len(sizes))
         heard_s = np.bincount(stage.links.ids, np.repeat(by_sender, stage.links.degree), len(sizes))
-        ledger.receiving_s.add(np.flatnonzero(stage.alive), stage.step, heard_s[stage.alive])
+        ledger.receiving_s.add(np.flatnonzero(stage.alive), stage.step, heard_s[stage.alive].astype(float))
     book_power(radio, ledger, stage, senders, airtimes_s)
 
 
