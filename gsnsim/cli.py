@@ -1,5 +1,7 @@
 """The `gsnsim` command. A command's module imports the API inside its function, so that help is quick."""
 
+import errno
+import os
 import signal
 import sys
 from typing import Annotated, NoReturn
@@ -8,6 +10,7 @@ import typer
 
 from gsnsim import __version__
 from gsnsim.base.errors import InputError
+from gsnsim.base.files import NO_ROOM
 from gsnsim.costs import command as costs
 from gsnsim.oracles.dust import command as dust
 from gsnsim.oracles.flow import command as flow
@@ -59,13 +62,30 @@ def _fail(message: object) -> NoReturn:
     sys.exit(2)
 
 
+def _flush_output() -> None:
+    """Here and not at exit, where a full disk would give a traceback."""
+    try:
+        sys.stdout.flush()
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if error.errno != errno.EPIPE:
+            raise
+
+
 def main() -> None:
     """A user's mistake exits with 2 and its message. A request to stop unwinds, which removes drafts."""
     signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(errors="replace")
     try:
-        app(prog_name="gsnsim")
+        try:
+            app(prog_name="gsnsim")
+        finally:
+            _flush_output()
+    except OSError as error:
+        if error.errno not in (*NO_ROOM, errno.EFBIG):
+            raise
+        _fail(f"{error.filename or 'The output'} cannot be written: {error.strerror}. Free some space.")
     except InputError as error:
         _fail(error)
     except MemoryError:

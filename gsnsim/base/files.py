@@ -1,16 +1,20 @@
 """Finding input files, and writing output so that nothing is lost or left half done."""
 
+import errno
 import glob
 import os
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from gsnsim.base.errors import InputError
+from gsnsim.base.errors import EmptyError, InputError
 
 PathLike = str | os.PathLike[str]
+
+NO_ROOM = errno.ENOSPC, errno.EDQUOT
+_LEAST_FREE_BYTES = 1 << 16
 
 
 def check_readable(path: PathLike, *, limit_bytes: int) -> Path:
@@ -26,7 +30,7 @@ def check_readable(path: PathLike, *, limit_bytes: int) -> Path:
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
     if size == 0:
-        raise InputError(f"{path}: the file is empty.")
+        raise EmptyError(f"{path}: the file is empty.")
     if size > limit_bytes:
         raise InputError(
             f"{path}: the file has {size / 1e6:,.0f} MB, over the limit of {limit_bytes / 1e6:,.0f} MB."
@@ -85,17 +89,38 @@ def atomic(target: PathLike) -> Iterator[Path]:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         yield draft
+        if target.exists():
+            _flush(draft)
         if draft.is_dir() and target.is_dir():
             _move_into(draft, target)
         else:
             draft.replace(target)
-    except OSError as error:
-        raise InputError(f"{target} cannot be written: {error.strerror or error}.") from error
+    except (OSError, RuntimeError) as error:
+        if not isinstance(error, OSError) and not str(error).startswith("NetCDF"):
+            raise
+        raise InputError(f"{target} cannot be written: {_cause(error, draft)}.") from error
     finally:
-        if draft.is_dir():
-            shutil.rmtree(draft)
-        elif draft.exists():
-            draft.unlink()
+        with suppress(OSError):
+            shutil.rmtree(draft) if draft.is_dir() else draft.unlink()
+
+
+def _flush(draft: Path) -> None:
+    """Some file systems report a full disk only now, and what the draft replaces must not be lost to that."""
+    for path in draft.rglob("*") if draft.is_dir() else [draft]:
+        if path.is_file():
+            with path.open("rb+") as file:
+                os.fsync(file.fileno())
+
+
+def _cause(error: Exception, draft: Path) -> str:
+    """The NetCDF library calls a full disk "HDF error" or "Permission denied", so the disk is asked."""
+    with suppress(OSError):
+        if (
+            getattr(error, "errno", None) in NO_ROOM
+            or shutil.disk_usage(draft.parent).free < _LEAST_FREE_BYTES
+        ):
+            return "the disk is full. Free some space, or choose another --out"
+    return str(getattr(error, "strerror", None) or error)
 
 
 def _move_into(draft: Path, target: Path) -> None:

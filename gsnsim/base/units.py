@@ -25,6 +25,8 @@ _SPAN = re.compile(r"(?P<over>/| per )?[ .]?(?P<count>[1-9]\d*)? ?(?P<word>[a-z]
 _SIGNS = str.maketrans({"²": "2", "¹": "1", "⁻": "-", "−": "-", "·": " "} | dict.fromkeys("^()[]{}"))
 _METRES = {"m|met(er|re)s?": 1.0, "km|kilomet(er|re)s?": 1000.0, "ft|f(oo|ee)t": 0.3048}
 _METRES["us[ _]survey[ _]f(oo|ee)t"] = 1200 / 3937
+_METRES |= {"cm|centimet(er|re)s?": 0.01, "mm|millimet(er|re)s?": 0.001, "yd|yards?": 0.9144}
+_METRES |= {"mi|miles?": 1609.344, "nmi|nautical[ _]miles?": 1852.0, "ftus|us-ft": 1200 / 3937}
 _RAIN = re.compile(r"(?<![a-z])rain|precip(?!itable)|reflectivity")
 _OTHER_WATER = re.compile(r"precipitable|vapo|runoff|soil|snow[ _]depth|column|integrated[ _]liquid")
 

@@ -31,12 +31,16 @@ TABLE_FLAGS = {
     "lat_column": "The column of latitudes.",
     "date_order": "day-first or month-first.",
     "time_zone": "The zone of times that name none; UTC by default.",
-    "time_unit": "Of times that are plain numbers: ms, s, min, h or spreadsheet-days.",
+    "time_unit": "Of times that are plain numbers: ms, s, min, h, d, hhmm, hhmmss or spreadsheet-days.",
     "decimal_mark": "point or comma.",
     "encoding": "The code page of text that is not Unicode.",
     "sheet": "The sheet of a workbook.",
     "duplicates": "Where rows disagree: stop, first, last or mean.",
     "missing": "A further mark of a missing value. Repeatable.",
+    "columns": "The names of the columns of a table without a header, as in id,time,lon,lat.",
+    "where": "COLUMN=VALUE: take these rows alone, such as those of one quantity. Repeatable.",
+    "totals": "running, or interval if each reading is of its own interval; found from the readings.",
+    "outliers": "drop or keep a far place, a stray time or a likely fill value; drop by default.",
 }
 
 
@@ -66,7 +70,7 @@ def with_table_flags(command: Callable[..., None]) -> Callable[..., None]:
 
     parameters = [p for p in inspect.signature(command).parameters.values() if p.kind is not p.VAR_KEYWORD]
     for name, text in TABLE_FLAGS.items():
-        kind = list[str] | None if name == "missing" else str | None
+        kind = list[str] | None if name in ("missing", "where") else str | None
         annotation = Annotated[kind, typer.Option(help=text)]  # type: ignore[valid-type]
         parameters.append(
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

@@ -109,13 +109,6 @@ def test_two_values_at_one_time(rule, expected):
     assert log.values[0, 0] == pytest.approx(VALUES[0, 0] + expected)
 
 
-def test_a_stray_date_is_named():
-    frame = pd.concat([LONG, LONG[:1].assign(time=pd.Timestamp(0))])
-    with pytest.raises(InputError, match=r"row 37: the time 1970-01-01.*--start"):
-        read_log(frame)
-    assert_is_the_sample(read_log(frame, start="2024-01-01"))
-
-
 @pytest.mark.parametrize(
     ("name", "values", "rain"),
     [
@@ -186,10 +179,3 @@ def test_real_opensense_gauges(data):
     assert (found.rain, found.lonlat, found.interval_s, len(found.labels)) == (True, True, 60, 10)
     np.testing.assert_array_equal(found.values, peer.rainfall_amount.T)
     np.testing.assert_array_equal(found.xy, np.column_stack([peer.lon, peer.lat]))
-
-
-@pytest.mark.parametrize(("mark", "suspected"), [(999.9, True), (-99, True), (9, False), (500, False)])
-def test_a_far_value_of_nines_is_pointed_out(mark, suspected):
-    log = WIDE.fillna(mark)
-    assert (f"--missing={mark}." in read_log(log, PLACES).notes[-1]) == suspected
-    assert "--missing" not in read_log(log, PLACES, TableOptions(missing=[str(mark)])).notes[-1]

@@ -1,67 +1,127 @@
 """What a log's columns hold: a long table has a row for each reading, a wide one a column for each sensor."""
 
+import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gsnsim.base.arrays import Floats, Ints
+from gsnsim.formats.logs.dwd import RAIN_STEPS
 from gsnsim.formats.logs.match import match_labels
+from gsnsim.formats.logs.periods import read_periods
 from gsnsim.formats.tables import Table
-from gsnsim.formats.tables.coordinates import coordinates
+from gsnsim.formats.tables.coordinates import LINK_END, coordinates, has_coordinates
 from gsnsim.formats.tables.names import is_usual, listed
 from gsnsim.formats.tables.numbers import is_numeric, readings
+from gsnsim.formats.tables.outliers import stray_rows, without_fill_values
+from gsnsim.formats.tables.quantities import one_quantity
 from gsnsim.formats.tables.series import Series, long_series, wide_series
-from gsnsim.formats.tables.times import Times, read_times
+from gsnsim.formats.tables.times import Times
 
+RAIN = re.compile(r"(?<![a-z])rain|precip|niederschlag|regen|^(rs_0[15]|rws_10|rr|r1|prcp)\b", re.I)
+
+_MEASURE = re.compile(r"°[CF]|%|mm|in|mm/h|in/h|[hk]Pa|W/m[2²]")
 _BOOKKEEPING = {"", "index", "unnamed: 0", "qn", "rs_ind_01", "rth_01", "rwh_01", "quality", "flag", "status"}
 _BOOKKEEPING |= {"z", "alt", "altitude", "elevation", "height", "battery", "rssi", "speed", "heading"}
 
 
 @dataclass(frozen=True)
 class Records:
-    """A log's series by sensor, at the times of the file."""
+    """A log's series by sensor, at the times of the file. `times` has one for each row of `table`."""
 
+    table: Table
     times: Times
     labels: list[str]
     values: dict[str, Series]
-    places: dict[str, Series] | None
-    lonlat: bool
+    spans: dict[str, Ints]
+    """The microseconds that each value covers, where the table states them."""
     name: str
     unit: str
     note: str
+    rain: bool = False
+    """Whether the name or the format says that the values are rain."""
+    places: dict[str, Series] | None = None
+    lonlat: bool = False
 
 
-def read_records(table: Table, placed: list[str] | None) -> Records:
-    """The series of a long or wide table. `placed` are the labels in the table of positions, if any."""
+def read_records(table: Table, placed: list[str] | None, own_name: str = "") -> Records:
+    """The series of a long or wide table. `placed` are the labels in the table of positions, if any.
+
+    A table that names no sensor is that of the one called `own_name`, if there is one.
+    """
     sensor = table.find("sensor")
     if placed is not None and table.options.sensor_column is None:
         matched = len(match_labels(list(dict.fromkeys(table.names)), placed))
-        if sensor is None or 2 * matched >= len(table.names):
+        if (sensor is None and (matched or not own_name)) or 2 * matched >= len(table.names):
             return _wide(table, placed)
-    if sensor is None:
-        raise table.lacks("sensors' names", "--sensor-column; or, if each sensor has a column, --positions")
-    return _long(table, sensor, own_places=placed is None)
+    if sensor is None and not (own_name and (placed is not None or has_coordinates(table))):
+        flags = "--sensor-column; or, if each sensor has a column or a file, --positions"
+        raise table.lacks("sensors' names", flags)
+    return _long(table, sensor, own_name, own_places=placed is None)
 
 
-def _long(table: Table, sensor: int, *, own_places: bool) -> Records:
-    codes, labels = table.labels(sensor)
-    times = read_times(table, codes)
+def _timed(table: Table, sensors: Ints | None) -> tuple[Table, Times, Ints | None]:
+    """The table without its stray rows, and the periods of the others."""
+    times, spans = read_periods(table, sensors)
+    if (stray := stray_rows(table, times)).any():
+        return (
+            table.only(~stray),
+            replace(times, micros=times.micros[~stray]),
+            spans if spans is None else spans[~stray],
+        )
+    return table, times, spans
+
+
+def _long(table: Table, sensor: int | None, own_name: str, *, own_places: bool) -> Records:
+    def named() -> tuple[Ints, list[str]]:
+        return (np.zeros(len(table.rows), int), [own_name]) if sensor is None else table.labels(sensor)
+
+    codes, labels = named()
+    table, times, spans = _timed(table, codes)
+    if len(codes) != len(table.rows):
+        codes, labels = named()
     places = coordinates(table) if own_places else None
     if own_places and places is None:
         raise table.lacks(
             "coordinates", "--x-column and --y-column, --lon-column and --lat-column, or --positions"
         )
-    column = value_column_of(table, {sensor, *times.columns, *(places.columns if places else ())})
-    values = long_series(table, times, codes, labels, readings(table, column)[:, None])
-    tracks = long_series(table, times, codes, labels, places.xy) if places else None
-    name = table.names[column]
-    note = f"a long table, with times in {_quoted(table, times)}, sensors in '{table.names[sensor]}'"
-    note += f", values in '{name}'" + (f", and {places.describe(table)}" if places else "")
-    if not own_places and any(is_usual(header, "x", "lon") for header in table.names):
-        note += "; its own coordinates are ignored, since --positions is given"
-    return Records(
-        times, labels, values, tracks, bool(places and places.lonlat), name, table.unit(column), note
+    links = [i for i, name in enumerate(table.names) if LINK_END.fullmatch(name)]
+    taken = {
+        *([] if sensor is None else [sensor]),
+        *times.columns,
+        *(places.columns if places else ()),
+        *links,
+    }
+    column = value_column_of(table, taken)
+    header = table.names[column]
+    quantity, unit = one_quantity(table, codes, times.micros, taken | {column})
+    name = quantity if quantity and is_usual(header, "value") else header
+    rain = bool(
+        RAIN.search(name) or (links and name == "R") or (name in RAIN_STEPS and table.unit(column) == "mm")
     )
+    read = without_fill_values(table, readings(table, column), rain)[:, None]
+    values = long_series(table, times, codes, labels, read)
+    lengths = {} if spans is None else long_series(table, times, codes, labels, _spans_of(read, spans))
+    who = "the sensor named by its file" if sensor is None else f"sensors in '{table.names[sensor]}'"
+    note = f"a long table, with times in {times.describe(table)}, {who}"
+    note += f", values in '{header}'" + (f", and {places.describe(table)}" if places else "")
+    if not own_places and has_coordinates(table):
+        note += "; its own coordinates are ignored, since --positions is given"
+    records = Records(
+        table, times, labels, values, _as_spans(lengths), name, table.unit(column) or unit, note, rain
+    )
+    if places is None:
+        return records
+    return replace(records, places=long_series(table, times, codes, labels, places.xy), lonlat=places.lonlat)
+
+
+def _spans_of(values: Floats, spans: Ints) -> Floats:
+    return np.where(np.isfinite(values), spans[:, None], np.nan)
+
+
+def _as_spans(lengths: dict[str, Series]) -> dict[str, Ints]:
+    return {label: one.values[:, 0].astype(np.int64) for label, one in lengths.items()}
 
 
 def value_column_of(table: Table, taken: set[int]) -> int:
@@ -85,7 +145,7 @@ def value_column_of(table: Table, taken: set[int]) -> int:
 
 
 def _wide(table: Table, placed: list[str]) -> Records:
-    times = read_times(table)
+    table, times, spans = _timed(table, None)
     names = [name for i, name in enumerate(table.names) if i not in times.columns and name]
     matched = match_labels(list(dict.fromkeys(names)), placed)
     if not matched:
@@ -96,12 +156,17 @@ def _wide(table: Table, placed: list[str]) -> Records:
     if twice := [name for name, count in Counter(names).items() if count > 1 and name in matched]:
         table.named(twice[0])  # refuses two columns of one name that differ
     columns = {name: i for i, name in enumerate(table.names) if name in matched and i not in times.columns}
-    values = np.array([readings(table, i) for i in columns.values()]).T
-    units = {table.unit(i) for i in columns.values()}
+    taken = {*times.columns, *columns.values()}
+    quantity, unit = one_quantity(table, np.zeros(len(table.rows), int), times.micros, taken)
+    units = {table.unit(i) for i in columns.values() if "S/N" not in table.unit(i)}  # HOBO's serial numbers
+    if len(measures := {unit for unit in units if _MEASURE.fullmatch(unit)}) > 1:
+        raise table.error(
+            f"the sensors' columns differ in their units ({listed(measures)}). Give them in one."
+        )
+    rain = bool(RAIN.search(quantity))
+    values = without_fill_values(table, np.array([readings(table, i) for i in columns.values()]).T, rain)
     series = wide_series(table, times, list(columns), values)
-    note = f"a wide table, with times in {_quoted(table, times)} and a column for each sensor"
-    return Records(times, names, series, None, False, "value", units.pop() if len(units) == 1 else "", note)
-
-
-def _quoted(table: Table, times: Times) -> str:
-    return " and ".join(f"'{table.names[column]}'" for column in times.columns)
+    lengths = {} if spans is None else wide_series(table, times, list(columns), _spans_of(values, spans))
+    note = f"a wide table, with times in {times.describe(table)} and a column for each sensor"
+    unit = (units.pop() if len(units) == 1 else "") or unit
+    return Records(table, times, names, series, _as_spans(lengths), quantity or "value", unit, note, rain)

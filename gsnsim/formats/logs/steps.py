@@ -32,7 +32,8 @@ def choose_steps(
     """A regular grid over the part of the log from `start` to `end`."""
     if interval_s is not None and not 1e-3 <= interval_s <= 1e9:
         raise InputError(f"--interval-s should be between 0.001 and 1e9 seconds, not {interval_s:g}.")
-    earliest, latest = int(times.micros.min()), int(times.micros.max())
+    earliest = min(int(times.micros.min()), *(int(one.micros[0]) for one in series))
+    latest = int(times.micros.max())
     first = earliest if start is None else _instant(start, "--start", table, times)
     last = latest if end is None else _instant(end, "--end", table, times)
     parts = [one.micros[(one.micros >= first) & (one.micros <= last)] for one in series]

@@ -1,4 +1,4 @@
-"""The one reader of tables: CSV, xlsx, NetCDF, and pandas or xarray objects."""
+"""The one reader of tables: CSV, xlsx, Parquet, NetCDF, and pandas or xarray objects."""
 
 from gsnsim.formats.tables.options import TableOptions
 from gsnsim.formats.tables.read import read_table

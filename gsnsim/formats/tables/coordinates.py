@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gsnsim.base.arrays import Floats
+from gsnsim.base.units import metres_in
 from gsnsim.formats.tables.numbers import is_fill, numbers, readings
 from gsnsim.formats.tables.table import Table, distinct
 
-_METRES = {"km": 1000.0, "ft": 0.3048, "feet": 0.3048, "cm": 0.01, "mm": 0.001}
+LINK_END = re.compile(r"site_?([01ab])_?(lon|lat)(?:gitude|itude)?", re.I)
+"""The coordinates of a microwave link's two ends, as OpenSense and pycomlink name them."""
 _PART = r"(\d{1,3}(?:[.,]\d+)?)\s*"
 _ANGLE = re.compile(
     rf"([-NSEWO]?)\s*{_PART}(?:[°º]\s*(?:{_PART}['′’]\s*(?:{_PART}(?:\"|″|''))?)?)?\s*([NSEWO]?)"
@@ -22,23 +24,47 @@ class Coordinates:
 
     xy: Floats
     lonlat: bool
-    columns: tuple[int, int]
+    columns: tuple[int, ...]
+    """Two, or the four of a link's ends."""
 
     def describe(self, table: Table) -> str:
         """The columns and their meaning, for a note."""
-        x, y = (table.names[column] for column in self.columns)
-        return f"'{x}' and '{y}' as {'longitude and latitude' if self.lonlat else 'metres east and north'}"
+        x, y, *others = (f"'{table.names[column]}'" for column in self.columns)
+        if others:
+            return f"each link at the midpoint of {x}, {y} and {', '.join(others)}"
+        unit = table.unit(self.columns[0])
+        length = "metres" if metres_in(unit) in (None, 1) else unit
+        return f"{x} and {y} as {'longitude and latitude' if self.lonlat else f'{length} east and north'}"
 
 
 def coordinates(table: Table) -> Coordinates | None:
     """The rows' places, if the table has columns for them."""
     found = _find_columns(table)
     if found is None:
-        return None
+        return _midpoints(table)
     columns, lonlat = found
     xy = _degrees(table, columns) if lonlat else _metres(table, columns)
     xy[np.isnan(xy).any(axis=1)] = np.nan
     return Coordinates(xy, lonlat, columns)
+
+
+def has_coordinates(table: Table) -> bool:
+    """Whether `coordinates` would find columns."""
+    return _find_columns(table) is not None or any(map(LINK_END.fullmatch, table.names))
+
+
+def _midpoints(table: Table) -> Coordinates | None:
+    ends = {
+        (end[1] in "1bB", end[2].lower() == "lat"): column
+        for column, name in enumerate(table.names)
+        if (end := LINK_END.fullmatch(name))
+    }
+    if len(ends) < 4:
+        return None
+    one, other = (_degrees(table, (ends[far, False], ends[far, True])) for far in (False, True))
+    xy = (one + ((other - one + 180) % 360 - 180) / 2 + 180) % 360 - 180
+    xy[np.isnan(xy).any(axis=1)] = np.nan
+    return Coordinates(xy, True, tuple(ends[key] for key in sorted(ends)))
 
 
 def need_coordinates(table: Table) -> Coordinates:
@@ -57,10 +83,11 @@ def _find_columns(table: Table) -> tuple[tuple[int, int], bool] | None:
     degrees = None if lon is None or lat is None else ((lon, lat), True)
     if options.lon_column or options.lat_column:
         return degrees
-    if options.x_column or options.y_column:
-        return metres
+    named = options.x_column or options.y_column
     if metres and table.unit(metres[0][0]).lower().startswith(("deg", "°")):
-        return degrees or (metres[0], True)
+        return degrees if degrees and not named else (metres[0], True)
+    if named:
+        return metres
     return metres if metres and table.unit(metres[0][0]) == "m" else degrees or metres
 
 
@@ -68,15 +95,26 @@ def _metres(table: Table, columns: tuple[int, int]) -> Floats:
     xy = np.column_stack([numbers(table, column) for column in columns])
     xy[is_fill(table, xy).all(axis=1) & xy.any(axis=1)] = np.nan  # one alone, or the origin, may be a place
     x, y = (table.names[column] for column in columns)
-    if not (table.options.x_column or table.unit(columns[0])) and look_like_degrees(xy):
+    lengths = [metres_in(table.unit(column)) for column in columns]
+    for column, length in zip(columns, lengths, strict=True):
+        if length is None and table.unit(column).strip("-"):
+            table.note(
+                f"'{table.unit(column)}' is no unit of length, so '{table.names[column]}' is taken as metres."
+            )
+    if (lengths[0] or 1) != (lengths[1] or 1) and None in lengths:
+        raise table.error(f"only one of '{x}' and '{y}' has a unit. Give both one, as in 'x [km]'.")
+    if lengths[0] is None and look_like_degrees(xy) and table.options.x_column:
+        table.note(f"'{x}' and '{y}' look like degrees. If they are, use --lon-column and --lat-column.")
+    elif lengths[0] is None and look_like_degrees(xy):
         raise table.error(
             f"'{x}' and '{y}' look like degrees. If they are, pass --lon-column '{x}' --lat-column '{y}';"
-            f" if they are metres, pass --x-column '{x}' --y-column '{y}'.",
+            f" if they are metres, pass --x-column '{x}' --y-column '{y}'. Another unit belongs in the"
+            " header, as in 'x [km]'.",
             np.argmax(np.isfinite(xy).all(axis=1)),
         )
-    xy *= [_METRES.get(table.unit(column).lower(), 1.0) for column in columns]
+    xy *= [length or 1.0 for length in lengths]
     if (far := (np.abs(xy) > 1e8).any(axis=1)).any():
-        raise table.error(f"'{x}' or '{y}' is over 100,000 km. Mend it, or pass --missing.", np.argmax(far))
+        raise table.error(f"'{x}' or '{y}' is over 100,000 km. Mend the row.", np.argmax(far))
     return xy
 
 
@@ -90,15 +128,11 @@ def look_like_degrees(xy: Floats) -> bool:
 
 def _degrees(table: Table, columns: tuple[int, int]) -> Floats:
     xy = np.column_stack([_angles(table, column) for column in columns])
+    xy = np.where([table.unit(column).lower().startswith("rad") for column in columns], np.degrees(xy), xy)
     lon, lat = (table.names[column] for column in columns)
     if (outside := (np.abs(xy) > (360, 90)).any(axis=1)).any():
         row = np.argmax(outside)
-        swapped = (np.abs(xy[row]) <= (90, 360)).all()
-        fix = (
-            f"If the columns are swapped, pass --lon-column '{lat}' --lat-column '{lon}'."
-            if swapped
-            else f"If these are metres, pass --x-column '{lon}' --y-column '{lat}'."
-        )
+        fix = _advice(xy[np.isfinite(xy).all(axis=1)], lon, lat)
         raise table.error(f"longitude {xy[row, 0]:g}, latitude {xy[row, 1]:g} is not on Earth. {fix}", row)
     xy[xy[:, 0] > 180, 0] -= 360
     known = np.isfinite(xy).all(axis=1)
@@ -112,6 +146,20 @@ def _degrees(table: Table, columns: tuple[int, int]) -> Floats:
             message = f"'{lon}' and '{lat}' are swapped here, to judge by the other rows. Mend the row."
             raise table.error(message, np.argmax(stray))
     return xy
+
+
+def _advice(xy: Floats, lon: str, lat: str) -> str:
+    """What mends degrees that are not all on Earth. A flag would apply to every row."""
+    size = np.abs(xy)
+    inside = (size <= (360, 90)).all(axis=1)
+    if (size <= (90, 360)).all() and (not inside.any() or np.ptp(xy[:, 1]) < 2 * np.ptp(xy[inside, 1]) + 1):
+        return f"If the columns are swapped, pass --lon-column '{lat}' --lat-column '{lon}'."
+    if 2 * inside.sum() >= len(xy):
+        return "Mend or delete the row."
+    packed = (size <= (18_000, 9000)).all() and (size % 100 < 60).all() and np.ptp(xy, axis=0).max() < 100
+    if (packed and (size % 1).any()) or size[:, 1].max() > 1e7:
+        return "Give decimal degrees, not degrees and minutes in one number, or millionths of a degree."
+    return f"If these are metres, pass --x-column '{lon}' --y-column '{lat}'."
 
 
 def _angles(table: Table, column: int) -> Floats:

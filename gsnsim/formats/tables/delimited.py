@@ -5,13 +5,15 @@ import io
 import re
 from collections import Counter
 
-from gsnsim.base.errors import InputError
-from gsnsim.formats.tables.layout import HEAD_ROWS, find_header, lay_out
+from gsnsim.base.errors import EmptyError, InputError
+from gsnsim.formats.tables.header import HEAD_ROWS, find_header
+from gsnsim.formats.tables.layout import header_cells, lay_out
 from gsnsim.formats.tables.options import TableOptions
 from gsnsim.formats.tables.table import Cells, Table, check_size
 
 _SEPARATORS = "\t;|, "  # on a tie the first wins: commas and spaces also occur inside cells
 _HEAD_CHARACTERS = 4_000_000
+_CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
 
 
 def read_delimited(text: str, source: str, options: TableOptions) -> Table:
@@ -21,29 +23,34 @@ def read_delimited(text: str, source: str, options: TableOptions) -> Table:
     heads = {separator: [_split(line, separator) for line in lines] for separator in _SEPARATORS}
     separator = max(_SEPARATORS, key=lambda separator: _fit(heads[separator], separator))
     head = heads[separator]
-    index, _ = find_header(head)
-    header = head[index] or [""]
+    found = find_header(head)
+    header, notes = header_cells(head, found, source, options)
     if separator == " " and header[0] == "#":
         header = header[1:] or [""]
-    width = max(len(row) for row in [header, *head[index + 1 :]])
+    above = found.row + (not found.absent)
+    width = max(len(row) for row in [header, *head[above:]])
     check_size(text.count("\n"), width, source)
-    _check_last_row(text, head[index + 1 : -1], separator, source)
-    body = text[sum(len(line) + 1 for line in lines[: index + 1]) :]
-    cells = _parse(body, separator, width, source, index + 2)
-    return lay_out(source, header, cells, index + 2, options, separator)
+    _check_last_row(text, head[above:-1], separator, source)
+    body = text[sum(len(line) + 1 for line in lines[:above]) :]
+    cells = _parse(body, separator, width, source, above + 1)
+    table = lay_out(source, header, cells, above + 1, options, separator)
+    table.notes.extend(notes)
+    return table
 
 
 def _checked(text: str, source: str) -> str:
-    if "\0" in text[:100] or text[:1000].lstrip()[:2] in ("<?", "<!", "<h", '{"', "[{", "{\n", "[\n"):
-        raise InputError(f"{source}: this is not a table. Give CSV, gzipped CSV, xlsx or NetCDF.")
+    binary = "\0" in text[:100] and _CONTROL.search(text[:1000])
+    if binary or text[:1000].lstrip()[:2] in ("<?", "<!", "<h", '{"', "[{", "{\n", "[\n"):
+        raise InputError(f"{source}: this is not a table. Give CSV, gzipped CSV, xlsx, Parquet or NetCDF.")
     if not text or text.isspace():
-        raise InputError(f"{source}: the file is empty.")
+        raise EmptyError(f"{source}: the file is empty.")
     if "\0" in text:  # a logger that loses power leaves zeros before its next row
         text = re.sub("\n\0+", "\n", text)
         if "\0" in text:
             row = text.count("\n", 0, text.index("\0")) + 1
             raise InputError(
-                f"{source}, row {row}: there is a zero byte. The row is damaged, or this is not text."
+                f"{source}, row {row}: there is a zero byte (NUL). The row is damaged, or this is not text."
+                " Mend or delete the row."
             )
     return text
 
@@ -69,7 +76,7 @@ def _split(line: str, separator: str) -> list[str]:
 
 def _fit(head: list[list[str]], separator: str) -> tuple[bool, bool, bool, float]:
     """How well a separator splits: into a header with known names, and rows of as many cells."""
-    index, (known, _, _) = find_header(head)
+    index, _, known, _ = find_header(head)
     width, rows = len(head[index]), [row for row in head[index + 1 :] if row]
     share = sum(len(row) == width for row in rows) / max(len(rows), 1)
     splits = width > 1 and (not rows or 2 * sum(len(row) > 1 for row in rows) >= len(rows))

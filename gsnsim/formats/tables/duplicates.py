@@ -31,13 +31,11 @@ def merge_duplicates(
         second = members[np.argmax(values[members, column] != values[first, column])]
         raise table.error(
             f"{subject(int(rows[second]), column)} has {values[second, column]:.10g} here and"
-            f" {values[first, column]:.10g} in row {table.rows[rows[first]]}."
-            " Pass --duplicates first, last or mean.",
+            f" {values[first, column]:.10g} in {table.place(rows[first])}."
+            " If both measure the same thing, pass --duplicates first, last or mean.",
             rows[second],
         )
-    note = f"{table.source}: where rows disagree, took the {rule}."
-    if note not in table.notes:
-        table.notes.append(note)
+    table.note(f"where rows disagree, took the {rule}.")
     if rule == "mean":
         count = np.add.reduceat(known, starts, dtype=float)
         return np.where(differ, np.add.reduceat(np.nan_to_num(values), starts) / np.maximum(count, 1), low)

@@ -13,10 +13,11 @@ USUAL = {
         " datum_uhrzeit datum_und_uhrzeit date_and_time mess_datum mess_datum_ende messzeit uhrzeit"
         " valid_time timestep_time unix_time unix epoch utc gps_time local_time measured_at observed_at"
         " recorded_at created_at elapsed elapsed_time seconds sekunden ts t",
-        "date": "date datum day tag",
+        "date": "date datum day tag yyyymmdd",
         "sensor": "sensor sensor_id node node_id station station_id stations_id gauge gauge_id device"
         " device_id vehicle vehicle_id car car_id logger logger_id site site_id track track_id messstelle"
-        " knoten geraet fahrzeug id sensor_name station_name stationsname name label kennung nr no",
+        " knoten geraet fahrzeug cml_id link_id id"
+        " sensor_name station_name stationsname name label kennung nr no",
         "value": "value values wert messwert reading measurement val",
         "quantity": "rain rainfall rainfall_amount rain_rate rainfall_rate precipitation precip"
         " niederschlag regen rs_01 temperature temp temperatur irradiance ghi strahlung globalstrahlung"
@@ -34,7 +35,10 @@ USUAL = {
 
 _KNOWN = {name.replace("_", "") for names in USUAL.values() for name in names}
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
-_UNIT_SUFFIX = re.compile(r"(?:_in)?_(mm_h|mm|km|m|ft|deg|degrees|dd|wgs84|utc|iso|ms|s|sec|min|h|c|w_m2)$")
+_UNIT_SUFFIX = re.compile(
+    r"(?:_in)?_(mm_h|mm|cm|km|m|ft|mi|(?:kilo)?met(?:er|re)s|miles|feet|rad|deg|degrees|dd|wgs84|utc|iso"
+    r"|ns|us|ms|s|sec|seconds|min|minutes|h|hours|days|c|w_m2)$"
+)
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\xad\u200b\u200e\u200f]")
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 

@@ -39,6 +39,22 @@ def _as_marks(value: Any) -> Any:
     return [str(mark) if isinstance(mark, int | float) else mark for mark in marks]
 
 
+def _as_names(value: Any) -> Any:
+    return value.split(",") if isinstance(value, str) else list(value) if isinstance(value, tuple) else value
+
+
+def _as_conditions(value: Any) -> Any:
+    if isinstance(value, dict):
+        return [f"{column}={mark}" for column, marks in value.items() for mark in _as_marks(marks)]
+    return None if value is None else _as_marks(value)
+
+
+def _condition(text: str) -> str:
+    if "=" not in text[1:]:
+        raise ValueError("should be COLUMN=VALUE, such as variable=temperature")
+    return text
+
+
 class TableOptions(Settings):
     """Each key is also a flag: `date_order` is `--date-order`."""
 
@@ -57,7 +73,7 @@ class TableOptions(Settings):
     time_zone: Annotated[str, AfterValidator(_known_zone)] = Field(
         default="UTC", description="The zone of times that name none, such as Europe/Berlin or +01:00."
     )
-    time_unit: Literal["ms", "s", "min", "h", "spreadsheet-days"] | None = Field(
+    time_unit: Literal["ms", "s", "min", "h", "d", "hhmm", "hhmmss", "spreadsheet-days"] | None = Field(
         default=None, description="The unit of times that are plain numbers."
     )
     decimal_mark: Literal["point", "comma"] | None = Field(
@@ -72,4 +88,16 @@ class TableOptions(Settings):
     )
     missing: Annotated[list[str], BeforeValidator(_as_marks)] = Field(
         default=[], description="Marks of a missing value, beside the usual ones."
+    )
+    columns: Annotated[list[str] | None, BeforeValidator(_as_names)] = Field(
+        default=None, description="The names of the columns, for a table without a header."
+    )
+    where: Annotated[
+        list[Annotated[str, AfterValidator(_condition)]] | None, BeforeValidator(_as_conditions)
+    ] = Field(default=None, description="The rows to take, each condition as COLUMN=VALUE.")
+    totals: Literal["running", "interval"] | None = Field(
+        default=None, description="Whether readings are running totals, or each of its own interval."
+    )
+    outliers: Literal["drop", "keep"] | None = Field(
+        default=None, description="What to do with a far place, a stray time or a likely fill value."
     )

@@ -1,12 +1,12 @@
 """A table whose header is found and whose cells are not yet interpreted."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gsnsim.base.arrays import Ints
+from gsnsim.base.arrays import Bools, Ints
 from gsnsim.base.errors import InputError
 from gsnsim.base.names import hint
 from gsnsim.formats.tables.names import USUAL, as_label, natural_key, split_unit
@@ -35,11 +35,31 @@ class Table:
     notes: list[str] = field(default_factory=list)
     numbered: bool = True
     """Whether errors name the row. A single value that is read as a table has none."""
+    files: tuple[str, ...] = ()
+    """Where the rows were gathered from several files, their names, which `rows` then index."""
+
+    def place(self, row: int | np.integer[Any]) -> str:
+        """Where the user finds the row at an index."""
+        return self.files[self.rows[row]] if self.files else f"row {self.rows[row]}"
 
     def error(self, message: str, row: int | np.integer[Any] | None = None) -> InputError:
         """The error to raise about the table, or about the row at an index."""
-        place = "" if row is None or not self.numbered else f", row {self.rows[row]}"
-        return InputError(f"{self.source}{place}: {message}")
+        if row is None or not self.numbered:
+            return InputError(f"{self.source}: {message}")
+        return InputError(f"{'' if self.files else f'{self.source}, '}{self.place(row)}: {message}")
+
+    def note(self, message: str) -> None:
+        """Tell the user something about the table, once."""
+        if (note := f"{self.source}: {message}") not in self.notes:
+            self.notes.append(note)
+
+    def using(self, **options: Any) -> "Table":
+        """The table under other options."""
+        return replace(self, options=self.options.model_copy(update=options))
+
+    def only(self, kept: Bools) -> "Table":
+        """The table with some of its rows."""
+        return replace(self, columns=[cells[kept] for cells in self.columns], rows=self.rows[kept])
 
     def unit(self, column: int) -> str:
         """The column's unit, or an empty string."""
@@ -83,9 +103,7 @@ class Table:
         shown = ", ".join(f"'{name[:40]}'" for name in self.names[:12])
         if len(self.names) > 12:
             shown += ", …"
-        headless = all(name[:1] in "-0123456789" for name in self.names)
-        fix = "Add a header row that names the columns" if headless else f"Pass {flags}"
-        return self.error(f"found no {what} among the columns {shown}. {fix}.")
+        return self.error(f"found no {what} among the columns {shown}. Pass {flags}.")
 
     def labels(self, column: int) -> tuple[Ints, list[str]]:
         """The column's distinct labels in natural order, and each row's index into them (-1 if blank)."""

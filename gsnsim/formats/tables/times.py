@@ -11,14 +11,17 @@ from gsnsim.formats.tables.numbers import is_missing, is_numeric, numbers
 from gsnsim.formats.tables.options import TableOptions
 from gsnsim.formats.tables.stamps import ABSENT, OPEN, SETTLED, split_stamps
 from gsnsim.formats.tables.table import Cells, Table, distinct
-from gsnsim.formats.tables.time_columns import time_cells
-from gsnsim.formats.tables.zones import to_utc
+from gsnsim.formats.tables.time_columns import packed_seconds, packed_unit, skips_like_a_clock, time_cells
+from gsnsim.formats.tables.zones import to_utc, zone_of
 
 SECOND = 1_000_000
 DAY = 86_400 * SECOND
 
-_UNITS = {"ms": 1000, "s": SECOND, "min": 60 * SECOND, "h": 3600 * SECOND, "spreadsheet-days": DAY}
-_UNIT_NAMES = {"sec": "s", "seconds": "s", "minutes": "min", "hours": "h", "hr": "h", "milliseconds": "ms"}
+_UNITS = {"ns": 0.001, "us": 1, "ms": 1000, "s": SECOND, "min": 60 * SECOND, "h": 3600 * SECOND, "d": DAY}
+_UNITS["spreadsheet-days"] = DAY
+_UNIT_NAMES = {"sec": "s", "second": "s", "minute": "min", "hour": "h", "hr": "h", "day": "d", "µs": "us"}
+_UNIT_NAMES |= {"millisecond": "ms", "milli": "ms", "msec": "ms", "microsecond": "us", "nanosecond": "ns"}
+_UNIT_NAMES |= {f"{name}s": unit for name, unit in _UNIT_NAMES.items()} | {"mins": "min"}
 _SPREADSHEET_EPOCH = -25_569 * DAY  # 1899-12-30
 _UNIX_FROM = 1e8  # seconds: 1973, or three years of elapsed time
 
@@ -30,6 +33,14 @@ class Times:
     micros: Ints
     dated: bool
     columns: tuple[int, ...]
+    unit: str = ""
+    """What plain numbers were taken as."""
+
+    def describe(self, table: Table) -> str:
+        """The columns and their meaning, for a note."""
+        *others, last = (f"'{table.names[column]}'" for column in self.columns)
+        names = f"{', '.join(others)} and {last}" if others else last
+        return f"{names} (as {self.unit})" if self.unit else names
 
     def show(self, micros: int) -> str:
         """An instant on this clock, for a message."""
@@ -43,15 +54,18 @@ def read_times(table: Table, sensors: Ints | None = None) -> Times:
     """The rows' times. `sensors`, a code for each row, helps to tell apart the hour that autumn repeats."""
     columns, cells = time_cells(table)
     micros: Ints
+    unit = ""
     if cells.dtype.kind in "Mm":
         _check_present(table, np.isnat(cells))
         micros, dated = cells.astype(f"{cells.dtype.kind}8[us]").astype(np.int64), cells.dtype.kind == "M"
         local = np.full(len(cells), dated)
     elif len(columns) == 1 and is_numeric(table, columns[0]):
-        micros, dated, local = _from_numbers(table, columns[0])
+        micros, dated, local, unit = _from_numbers(table, columns[0])
     else:
         micros, dated, local = _from_text(table, cells)
-    return Times(to_utc(table, micros, local, sensors), dated, columns)
+    if local.any():
+        micros = to_utc(table.using(time_zone=zone_of(table, columns)), micros, local, sensors)
+    return Times(micros, dated, columns, unit)
 
 
 def read_instant(value: object, name: str, options: TableOptions) -> Times:
@@ -67,15 +81,18 @@ def _check_present(table: Table, absent: Bools) -> None:
         raise table.error("the time is missing. Fill it in, or delete the row.", np.argmax(absent))
 
 
-def _from_numbers(table: Table, column: int) -> tuple[Ints, bool, Bools]:
+def _from_numbers(table: Table, column: int) -> tuple[Ints, bool, Bools, str]:
     values = numbers(table, column)
     _check_present(table, np.isnan(values))
-    stated = (table.unit(column) or table.names[column]).lower()
+    stated, _, epoch = (table.unit(column) or table.names[column]).lower().partition(" since ")
     unit = table.options.time_unit or _UNIT_NAMES.get(stated, stated)
-    middle = float(np.median(values))
+    middle, everywhere = float(np.median(values)), np.ones(len(values), bool)
     if unit not in _UNITS:
+        if packed := packed_unit(table, column):
+            micros = np.round(packed_seconds(table, values, packed) * SECOND).astype(np.int64)
+            return _across_midnight(micros), False, ~everywhere, packed
         if (compact := _compact_dates(values)) is not None:
-            return _from_text(table, compact)
+            return *_from_text(table, compact), ""
         unit = _guess_unit(table, column, values)
     scale = float(_UNITS[unit])
     while middle * scale > 1000 * _UNIX_FROM * SECOND:  # Unix time in ms, µs or ns
@@ -86,8 +103,12 @@ def _from_numbers(table: Table, column: int) -> tuple[Ints, bool, Bools]:
     if unit == "spreadsheet-days":  # saved with few decimals, so the last digits are noise
         step = SECOND if _on_whole_seconds(values, 0.45) else 1000
         micros = (micros + step // 2) // step * step + _SPREADSHEET_EPOCH
-        return micros, True, np.ones(len(micros), bool)
-    return micros, middle * scale >= _UNIX_FROM * SECOND, np.zeros(len(micros), bool)
+        return micros, True, everywhere, unit
+    if epoch[:1].isdigit():
+        start = read_instant(epoch, f"{table.source}, '{table.names[column]}'", table.options)
+        return micros + start.micros[0], start.dated, ~everywhere, f"{unit} since {epoch}"
+    dated = middle * scale >= _UNIX_FROM * SECOND
+    return micros, dated, ~everywhere, "Unix time" if dated else unit
 
 
 def _on_whole_seconds(days: Floats, tolerance_s: float) -> bool:
@@ -106,7 +127,18 @@ def _guess_unit(table: Table, column: int, values: Floats) -> str:
                 0,
             )
     if is_usual(table.names[column], "date") and np.median(values) < _UNIX_FROM:
-        raise table.error(f"the time {values[0]:.12g} is no date. Pass --time-unit, or --time-column.", 0)
+        raise table.error(
+            f"the time {values[0]:.12g} is no date. If it counts days, pass --time-unit d. Else write the"
+            " date like 2024-06-23 14:05, or in columns called year, month, day, hour and minute.",
+            0,
+        )
+    ordered = np.sort(distinct(values)[1])
+    if ordered[0] > _UNIX_FROM and len(ordered) > 20 and skips_like_a_clock(ordered):
+        raise table.error(
+            f"the time {values[0]:.14g} looks like the digits of a date and a clock time. Write it with the"
+            " whole year first, like 202406231405.",
+            0,
+        )
     return "s"
 
 

@@ -13,7 +13,8 @@ import numpy as np
 
 from gsnsim.base.errors import InputError
 from gsnsim.base.names import hint
-from gsnsim.formats.tables.layout import HEAD_ROWS, extent, find_header, lay_out
+from gsnsim.formats.tables.header import HEAD_ROWS, extent, find_header
+from gsnsim.formats.tables.layout import header_cells, lay_out
 from gsnsim.formats.tables.options import TableOptions
 from gsnsim.formats.tables.table import Table, check_size
 from gsnsim.formats.tables.text import check_unpacked_size, decode_text
@@ -63,21 +64,24 @@ def read_workbook(
         rows = list(_rows(sheets[title], source))
     if not any(rows):
         raise InputError(f"{source}: the sheet is empty.")
-    index, _ = find_header(rows[:HEAD_ROWS])
-    body = np.full((len(rows) - index, max(map(len, rows))), "", object)
-    for cells, row in zip(body, rows[index:], strict=True):
+    found = find_header(rows[:HEAD_ROWS])
+    header, notes = header_cells(rows[:HEAD_ROWS], found, source, options)
+    above, width = found.row + (not found.absent), max(map(len, rows))
+    sheet = np.full((len(rows) - above + 1, width), "", object)
+    for cells, row in zip(sheet, [header, *rows[above:]], strict=True):
         cells[: len(row)] = row
-    table = lay_out(source, list(body[0]), body[1:], index + 2, options, "")
+    table = lay_out(source, list(sheet[0]), sheet[1:], above + 1, options, "")
+    table.notes.extend(notes)
     if len(sheets) > 1 and options.sheet is None:
         table.notes.append(f"Read {source}, one of {len(sheets)}; --sheet chooses another.")
     return table
 
 
 def _choose(sheets: dict[str, Any], source: str, name: str | None, suits: Callable[[list[str]], int]) -> str:
-    def score(title: str) -> tuple[int, bool, tuple[bool, bool, int]]:
+    def score(title: str) -> tuple[int, bool, bool, bool]:
         head = list(islice(_rows(sheets[title], source), HEAD_ROWS)) or [[]]
-        index, likelihood = find_header(head)
-        return suits(head[index]), sheets[title].sheet_state == "visible", (*likelihood[:2], 0)
+        found = find_header(head)
+        return suits(head[found.row]), sheets[title].sheet_state == "visible", found.known, found.wide
 
     if name is None:
         return max(sheets, key=score)

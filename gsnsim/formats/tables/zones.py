@@ -1,5 +1,7 @@
 """From local clock times to UTC."""
 
+import re
+
 import numpy as np
 
 from gsnsim.base.arrays import Bools, Ints
@@ -7,6 +9,37 @@ from gsnsim.formats.tables.options import zone_named
 from gsnsim.formats.tables.table import Table, distinct
 
 _HOUR = 3_600_000_000
+_OFFSETS = {"CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6}
+_OFFSETS |= {"PST": -8, "PDT": -7, "AKST": -9, "HST": -10, "JST": 9, "AEST": 10}
+_UNSURE = "CST|IST|BST|AST|LST|LT|(?i:local)"
+ZONE_IN_HEADER = re.compile(
+    rf"(?<![A-Za-z])(?:(?P<utc>(?i:UTC|GMT)(?: ?[+-]\d\d?(?::?\d\d)?)?)|(?P<iana>[A-Z][a-z]+/[A-Z][a-z]\w+)"
+    rf"|(?P<name>{'|'.join(_OFFSETS)})|{_UNSURE})(?![A-Za-z])"
+)
+
+
+def zone_of(table: Table, columns: tuple[int, ...]) -> str:
+    """The zone of times that name none. An offset in their header comes first, and then the options.
+
+    An abbreviation yields to the options, since "CET" is also written over times that have a summer time.
+    """
+    given, header = table.options.time_zone, " ".join(f"{table.names[i]} {table.unit(i)}" for i in columns)
+    found = ZONE_IN_HEADER.search(header)
+    if found is None or (given != "UTC" and not found["utc"]):
+        return given
+    if found["utc"]:
+        zone = found["utc"].upper().replace(" ", "").replace("GMT", "UTC")
+    else:
+        zone = f"UTC{_OFFSETS[found['name']]:+d}" if found["name"] else found["iana"] or ""
+    try:
+        zone_named(zone or "?")
+    except ValueError:
+        if not found["iana"]:  # "Date/Time" looks like one
+            table.note(f"'{found[0]}' names no one zone, so the times are taken as UTC. --time-zone sets it.")
+        return given
+    if zone != given:
+        table.note(f"the times are in {zone}, as their header says.")
+    return zone
 
 
 def to_utc(table: Table, micros: Ints, local: Bools, sensors: Ints | None) -> Ints:

@@ -1,5 +1,6 @@
 """The public function `fit_motion`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from gsnsim.oracles.correlogram.methods.trust import own_verdict
 
 
 def fit_motion(
-    log: PathLike | pd.DataFrame | xr.Dataset | xr.DataArray,
+    log: PathLike | Sequence[PathLike | pd.DataFrame] | pd.DataFrame | xr.Dataset | xr.DataArray,
     positions: PathLike | pd.DataFrame | None = None,
     *,
     start: Any = None,
@@ -34,8 +35,8 @@ def fit_motion(
 
     Parameters
     ----------
-    log : path, DataFrame or xarray object
-        The readings, as a long or wide table.
+    log : path, DataFrame, xarray object, or a list of them
+        The readings, as long or wide tables. A path may name a folder or a pattern.
     positions : path or DataFrame, optional
         The sensors' places, if the log lacks them.
     start, end : str, datetime or float, optional

@@ -7,16 +7,13 @@ import numpy as np
 from gsnsim.base.arrays import Floats, Ints
 from gsnsim.base.errors import InputError
 from gsnsim.base.units import RainUnit, to_mm_h
-from gsnsim.formats.tables.names import listed
+from gsnsim.formats.logs.periods import LEAST_COVER
+from gsnsim.formats.logs.rain import HEAVIEST_MM_H, faults_note, impossible
 from gsnsim.formats.tables.times import SECOND
 from gsnsim.oracles.rain.files.gauges import Gauge
 
 FINEST_STEP_S = 60.0
 """The shortest default step: the thesis's one minute."""
-HEAVIEST_MM_H = 2500.0
-"""Higher rates are faults. It is above the heaviest minute on record."""
-LEAST_COVER = 0.75
-"""The share of a step that readings must cover. A judgement."""
 DRIZZLE_MM_H = 0.05
 """Added to the radar that disaggregates a slow gauge, so that faint echoes do not decide it. A judgement."""
 MM_H = RainUnit(1.0, 3600.0)
@@ -55,25 +52,27 @@ def show(micros: float) -> str:
 def as_rates(gauges: list[Gauge], radar_span: tuple[int, int, int] | None, notes: list[str]) -> list[Gauge]:
     """The gauges in mm/h, each with an interval. `radar_span` is that of `RadarFiles`."""
     converted, faulty = [], []
-    for gauge in gauges:
-        interval_s = gauge.interval_s or _lone_interval_s(gauge, radar_span, notes)
-        rates = to_mm_h(gauge.readings, gauge.unit, interval_s=interval_s)
+    gauges = [replace(g, interval_s=g.interval_s or _lone_interval_s(g, radar_span, notes)) for g in gauges]
+    all_rates = [to_mm_h(gauge.readings, gauge.unit, interval_s=gauge.interval_s) for gauge in gauges]
+    files: dict[str, list[tuple[Floats, Floats]]] = {}
+    for gauge, rates in zip(gauges, all_rates, strict=True):
+        files.setdefault(gauge.source, []).append((gauge.readings, rates))
+    for source, pairs in files.items():
+        readings, rates = np.concatenate(pairs, axis=1)
+        impossible(readings, rates, source, "--gauge-units and --value-column")
+    for gauge, rates in zip(gauges, all_rates, strict=True):
         sound = rates <= HEAVIEST_MM_H
         if not sound.all():
             faulty.append(gauge.label)
         if sound.any():
-            converted.append(
-                replace(
-                    gauge, micros=gauge.micros[sound], readings=rates[sound], unit=MM_H, interval_s=interval_s
-                )
-            )
+            converted.append(replace(gauge, micros=gauge.micros[sound], readings=rates[sound], unit=MM_H))
     fault = f"negative or over {HEAVIEST_MM_H:,.0f} mm/h"
     if not converted:
         raise InputError(
             f"{gauges[0].source}: every value is {fault}. Check --gauge-units and --value-column."
         )
     if faulty:
-        notes.append(f"Values that are {fault} count as missing, at: {listed(faulty)}.")
+        notes.append(faults_note(faulty))
     return converted
 
 

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from gsnsim.base.errors import InputError
 from gsnsim.base.files import PathLike
 from gsnsim.base.names import hint
+from gsnsim.formats.logs.sources import several as several
 from gsnsim.formats.tables import TableOptions
 from gsnsim.formats.tables.read import NO_OPTIONS, TableSource
 from gsnsim.formats.tables.times import read_instant
@@ -100,13 +101,6 @@ def numbers(given: Any, count: int) -> list[float]:
         return np.asarray(given, float).reshape(count).tolist()  # type: ignore[no-any-return]
     except (TypeError, ValueError):
         return [math.nan] * count
-
-
-def several(sources: Tables | None) -> list[TableSource]:
-    """One source or many, as a list."""
-    if sources is None:
-        return []
-    return list(sources) if isinstance(sources, list | tuple) else [sources]
 
 
 def table_options(keywords: Mapping[str, Any]) -> TableOptions:

@@ -142,7 +142,7 @@ def rain_table(
         update={
             key: None
             for key in type(network.inputs.table).model_fields
-            if key.endswith("_column") or key == "sheet"
+            if key.endswith("_column") or key in ("sheet", "where")
         }
     )
     table = read_table(points, general, what="table of points")
@@ -183,7 +183,10 @@ def _at_every_step(network: Network, method: str, table: Table, variance: bool, 
 def _at_own_times(network: Network, method: str, table: Table, variance: bool) -> Rows:
     points, name = need_coordinates(table), table.find("sensor")
     codes, labels = (None, []) if name is None else table.labels(name)
-    times = read_times(table, codes).micros.astype("datetime64[us]")
+    read = read_times(table, codes)
+    times = read.micros.astype("datetime64[us]")
+    table.note(f"points with times in {read.describe(table)}, and {points.describe(table)}.")
+    network.notes.extend(table.notes)
     columns = {"time": times} | ({} if codes is None else {"id": np.array([*labels, ""])[codes]})
     found = estimate_at(network, method, points.xy, times, lonlat=points.lonlat, variance=variance)
     return columns | _place_columns(points.xy, points.lonlat), found

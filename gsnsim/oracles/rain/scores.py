@@ -12,9 +12,9 @@ import xarray as xr
 from gsnsim.base.arrays import Bools, Floats
 from gsnsim.base.errors import InputError
 from gsnsim.base.json_values import as_json
+from gsnsim.formats.logs.periods import LEAST_COVER
 from gsnsim.oracles.rain.files.gauges import Gauge
 from gsnsim.oracles.rain.gauges import (
-    LEAST_COVER,
     Steps,
     interval,
     is_slow,

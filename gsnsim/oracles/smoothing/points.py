@@ -17,6 +17,9 @@ from gsnsim.formats.logs.columns import value_column_of
 from gsnsim.formats.tables import Table
 from gsnsim.formats.tables.coordinates import coordinates, need_coordinates
 from gsnsim.formats.tables.numbers import numbers, readings
+from gsnsim.formats.tables.outliers import NEIGHBOURHOOD_M, far_places, stray_rows, without_fill_values
+from gsnsim.formats.tables.quantities import one_quantity
+from gsnsim.formats.tables.table import distinct
 from gsnsim.formats.tables.time_columns import time_cells
 from gsnsim.formats.tables.times import SECOND, read_times
 from gsnsim.oracles.smoothing.axes import is_time, over_axes_of
@@ -77,16 +80,30 @@ def table_points(table: Table, weights: str | None, mask: str | None, invert_mas
     if mask:
         flags = numbers(table, extra["mask"])
         weight = weight * (np.isfinite(flags) & ((flags != 0) != invert_mask))
-    times = None
+    times, said = None, [places.describe(table)] if places else []
+    micros: Ints = np.zeros(len(table.rows), np.int64)
+    kept = np.ones(len(table.rows), bool)
     if time_columns:
         read = read_times(table, None if sensor is None else table.labels(sensor)[0])
-        times = read.micros.astype("datetime64[us]") if read.dated else read.micros / SECOND
-    xy, crs = _in_metres(places.xy, places.lonlat) if places else (None, None)
+        micros, kept = read.micros, ~stray_rows(table, read)
+        times = micros.astype("datetime64[us]") if read.dated else micros / SECOND
+        said.append(f"times in {read.describe(table)}")
+    if places:
+        far, notes = far_places(
+            places.xy, places.lonlat, lambda at: [*map(table.place, at)], table.options, NEIGHBOURHOOD_M
+        )
+        table.notes.extend(notes)
+        kept &= ~far
+    sites = distinct(np.nan_to_num(places.xy) @ (1, 1j))[0] if places else np.zeros(len(micros), int)
+    one_quantity(table, sites, micros, {*taken, column, -1 if sensor is None else sensor})
+    values = without_fill_values(table, readings(table, column))[kept]
+    xy, crs = _in_metres(places.xy[kept], places.lonlat) if places else (None, None)
+    times = times if times is None else times[kept]
     header = table.names[column]
     name = "_".join(re.findall(r"\w+", re.sub(r"[(\[].*", "", header))) or "value"
-    note = f"{table.source}: values in '{header}'" + (f", with {places.describe(table)}." if places else ".")
+    note = f"{table.source}: values in '{header}'" + (f", with {', and '.join(said)}." if said else ".")
     attrs = {"units": table.unit(column)} if table.unit(column) else {}
-    return Points(name, readings(table, column), weight, xy, times, crs, attrs, [note, *table.notes])
+    return Points(name, values, weight[kept], xy, times, crs, attrs, [note, *table.notes])
 
 
 def _column(table: Table, name: str, flag: str) -> int:

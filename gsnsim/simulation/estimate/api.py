@@ -1,6 +1,6 @@
 """`gsnsim estimate`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from gsnsim.terminal.progress import progress_bar
 
 
 def estimate(
-    log: PathLike | pd.DataFrame | xr.Dataset | xr.DataArray,
+    log: PathLike | Sequence[PathLike | pd.DataFrame] | pd.DataFrame | xr.Dataset | xr.DataArray,
     positions: PathLike | pd.DataFrame | None = None,
     *,
     range_m: float | None = None,
@@ -43,8 +43,8 @@ def estimate(
 
     Parameters
     ----------
-    log : path, DataFrame or xarray object
-        The readings, as a long or wide table.
+    log : path, DataFrame, xarray object, or a list of them
+        The readings, as long or wide tables. A path may name a folder or a pattern.
     positions : path or DataFrame, optional
         The sensors' places, if the log lacks them.
     range_m : float, optional
@@ -92,7 +92,7 @@ def estimate(
         "radio": {} if range_m is None else {"range_m": range_m},
         "protocol": {} if protocol is None else {"kind": protocol},
     }
-    source = Path(log).name if isinstance(log, str | Path) else "log"
+    source = Path(log).name or "log" if isinstance(log, str | Path) else "log"
     draft = replace(read_draft(tables, overrides), source=source)
     if out is not None:
         check_vacant(out, overwrite=overwrite, folder=True)

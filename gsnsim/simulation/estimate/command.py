@@ -12,7 +12,10 @@ from gsnsim.terminal.printing import quiet
 
 @with_table_flags
 def command(
-    log: Annotated[Path, typer.Argument(help="A long or wide table: CSV, gzipped CSV, xlsx or NetCDF.")],
+    log: Annotated[
+        list[Path],
+        typer.Argument(help="Long or wide tables (CSV, xlsx, Parquet, NetCDF), folders or patterns."),
+    ],
     range_m: Annotated[
         float | None, typer.Option(help="The radio range to simulate; chosen from the log.")
     ] = None,
@@ -42,7 +45,7 @@ def command(
 
     with quiet(as_json):
         result = estimate(
-            log,
+            log[0] if len(log) == 1 else log,
             positions,
             range_m=range_m,
             protocol=protocol,

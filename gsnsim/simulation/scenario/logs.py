@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field as Key
-from pydantic import ValidationInfo, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic import PlainSerializer, ValidationInfo, ValidatorFunctionWrapHandler, WrapValidator
 
 from gsnsim.base.arrays import Floats
 from gsnsim.base.settings import InputPath
@@ -24,7 +24,13 @@ def _path_or_table(value: Any, as_path: ValidatorFunctionWrapHandler, info: Vali
     return value if type(value).__module__.partition(".")[0] in ("pandas", "xarray") else as_path(value)
 
 
-Source = Annotated[InputPath, WrapValidator(_path_or_table)]
+def _one_or_several(value: Any, as_path: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+    if isinstance(value, list | tuple) and value:
+        return [_path_or_table(one, as_path, info) for one in value]
+    return _path_or_table(value, as_path, info)
+
+
+Sources = Annotated[InputPath, WrapValidator(_one_or_several), PlainSerializer(lambda value: value)]
 Time = str | float | datetime | date
 
 
@@ -32,7 +38,7 @@ class LogSettings(TableOptions):
     """Sensors with their own readings, as `gsnsim estimate` replays them. It takes no `[field]`."""
 
     kind: Literal["log"] = "log"
-    log: Source = Key(description="A long table, or a wide one with a column for each sensor.")
+    log: Sources = Key(description="Long tables, or wide ones with a column for each sensor.")
     positions: Annotated[InputPath | None, WrapValidator(_path_or_table)] = Key(
         None, description="The sensors' places, if the log does not hold them."
     )

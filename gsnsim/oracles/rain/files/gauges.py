@@ -1,35 +1,39 @@
-"""Rain gauges from OpenSense NetCDF, tables and DWD's one-minute files."""
+"""Rain gauges from OpenSense NetCDF, tables and DWD's files."""
 
-import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gsnsim.base.arrays import Floats, Ints
 from gsnsim.base.errors import InputError
-from gsnsim.base.files import expand
 from gsnsim.base.units import RainUnit, rain_unit
-from gsnsim.formats.logs.columns import read_records
+from gsnsim.formats.logs import dwd
+from gsnsim.formats.logs.columns import RAIN, Records, read_records
 from gsnsim.formats.logs.grid import usual_interval
 from gsnsim.formats.logs.match import match_labels
-from gsnsim.formats.tables import Table, TableOptions, read_table
+from gsnsim.formats.logs.periods import increments, on_even_periods, running_totals, totals_note
+from gsnsim.formats.logs.sources import each_source, open_tables
+from gsnsim.formats.tables import Table, TableOptions
+from gsnsim.formats.tables.coordinates import has_coordinates
 from gsnsim.formats.tables.names import listed, natural_key, split_unit
-from gsnsim.formats.tables.read import NO_OPTIONS, TableSource, parse_table
+from gsnsim.formats.tables.outliers import REGION_M, far_places
+from gsnsim.formats.tables.read import NO_OPTIONS, TableSource
 from gsnsim.formats.tables.series import Series
-from gsnsim.formats.tables.text import read_bytes
 from gsnsim.formats.tables.times import SECOND
-from gsnsim.oracles.rain.files import dwd
 from gsnsim.oracles.rain.files.places import Places
 
-UNIT_CHOICES = "mm (fallen since the reading before), mm/h or such as mm/10min"
+UNIT_CHOICES = "mm (fallen in each interval), mm/h, or such as mm/10min, in or 0.1mm"
 _CONVENTIONS = {
     "rainfallamount": ("mm", "OpenSense"),
     "rainfallrate": ("mm/h", "OpenSense"),
     "rs01": ("mm/min", "DWD"),
 }
-_RAIN = re.compile(r"(?<![a-z])rain|precip|niederschlag|regen", re.I)
+_FACTOR = re.compile(r"(?:(?P<times>\d+(?:\.\d+)?)|1/(?P<over>[1-9]\d*))?[ *]*(?P<unit>[^\d/].*)")
+_WINDOW = re.compile(
+    r"(?<![a-z\d])(?:last|past)?[ _]?([1-9]\d*)[ _]?(min|h)(?:r|rs|ours?|utes)?(?![a-z])", re.I
+)
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,8 @@ class Gauge:
     readings: Floats
     unit: RainUnit
     interval_s: float | None
+    column: str = ""
+    """What its readings are called, if they may be running totals."""
 
 
 @dataclass(frozen=True)
@@ -54,9 +60,9 @@ class _File:
     name: str
     unit: str
     series: dict[str, Series]
+    spans: dict[str, Ints]
     xy: dict[str, Floats] | None
-    lonlat: bool = True
-    interval_s: float | None = None
+    lonlat: bool
 
     @property
     def own_unit(self) -> tuple[str, str]:
@@ -76,17 +82,16 @@ def read_gauges(
     `units` is for the files that give none. If all give one, it overrides them. One gauge may be spread over
     several files.
     """
-    places, notes, files, gauges = Places(), [], [], []
-    for table in _tables(positions, options, places, "table of positions"):
+    places, files, gauges = Places(), [], []
+    notes: list[str] = []
+    for table, _ in open_tables(each_source(positions), options, "table of positions", notes):
         notes += places.add(table)
-    for table in _tables(sources, options, places, "table of gauges"):
+    for table, name in open_tables(each_source(sources, but=positions), options, "table of gauges", notes):
         if dwd.is_geography(table):
             notes += places.add(table)
-        elif dwd.is_product(table) and table.find("lon") is None and table.find("x") is None:
-            files.append(_File(table.source, "RS_01", "", dwd.product_series(table), None, interval_s=60.0))
         else:
-            files.append(_read(table, places if positions else None, notes))
-    silent = [rain_unit(file.own_unit[0], "rain") is None for file in files]
+            files.append(_read(table, name, places if positions else None, notes))
+    silent = [_scaled_unit(file.own_unit[0]) is None for file in files]
     for file, lacks_unit in zip(files, silent, strict=True):
         unit = _unit(file, units if lacks_unit or not any(silent) else None, notes)
         gauges += _gauges(file, unit, places, notes)
@@ -95,41 +100,56 @@ def read_gauges(
     if len({gauge.lonlat for gauge in gauges}) > 1:
         one, other = (next(g.source for g in gauges if g.lonlat == kind) for kind in (True, False))
         raise InputError(f"{one} places its gauges in degrees, and {other} in metres. Give both in one way.")
-    return _joined(gauges), notes
+    gauges = _of_single_intervals(_joined(gauges), options.totals, notes)
+    xy = np.array([gauge.xy for gauge in gauges])
+    far, said = far_places(xy, gauges[0].lonlat, lambda at: [gauges[i].label for i in at], options, REGION_M)
+    return [gauge for gauge, out in zip(gauges, far, strict=True) if not out], notes + said
 
 
-def _tables(
-    sources: Sequence[TableSource], options: TableOptions, places: Places, what: str
-) -> Iterator[Table]:
-    """One at a time. DWD's fixed-width lists of stations are no tables, and go straight to `places`."""
-    for source in sources:
-        if not isinstance(source, str | os.PathLike):
-            yield read_table(source, options, what=what)
-            continue
-        for path in expand([source]):
-            data = read_bytes(path)
-            if stations := dwd.station_list(data):
-                places.rows.update(stations)
-                continue
-            for name, content in dwd.archive_members(data, str(path)) or [(str(path), data)]:
-                yield parse_table(content, name, options)
-
-
-def _read(table: Table, places: Places | None, notes: list[str]) -> _File:
+def _read(table: Table, own_name: str, places: Places | None, notes: list[str]) -> _File:
     sensor = table.find("sensor")
-    rain = [name for k, name in enumerate(table.names) if _RAIN.search(name) and k != sensor]
+    rain = [name for k, name in enumerate(table.names) if RAIN.search(name) and k != sensor]
     if len(rain) == 1 and table.find("value") is None:
-        table = replace(table, options=table.options.model_copy(update={"value_column": rain[0]}))
-    if places and (table.find("lon") is not None or table.find("x") is not None) and _is_apart(table, places):
+        table = table.using(value_column=rain[0])
+    if places and has_coordinates(table) and _is_apart(table, places):
         places = None
-    records = read_records(table, list(places.rows) if places else None)
+    placed = list(places.rows) if places else [] if dwd.lacks_places(table) else None
+    records = read_records(table, placed, own_name)
     notes += [f"{table.source}: {records.note}.", *table.notes]
     if not records.values:
         raise table.error("every value is missing. Check the file, --value-column and --missing.")
+    if not records.times.dated:
+        notes.append(f"{table.source}: the times have no date, and are taken to count from 1970-01-01.")
     if lost := set(records.labels) - set(records.values):
         notes.append(f"Left out for lack of values or of a position: {listed(lost)}.")
-    xy = None if places else _own_places(table, records.places or {})
-    return _File(table.source, records.name, records.unit, records.values, xy, records.lonlat)
+    xy = _own_places(records) if placed is None else None
+    return _File(table.source, records.name, records.unit, records.values, records.spans, xy, records.lonlat)
+
+
+def _of_single_intervals(gauges: list[Gauge], stated: str | None, notes: list[str]) -> list[Gauge]:
+    """The gauges, with running totals differenced. Those whose readings have one name are judged together."""
+    done = {gauge.label: gauge for gauge in gauges}
+    for column in dict.fromkeys(gauge.column for gauge in gauges if gauge.column):
+        series = {g.label: Series(g.micros, g.readings[:, None]) for g in gauges if g.column == column}
+        running, unsure = running_totals(series, column, stated)
+        if unsure:
+            raise InputError(
+                f"{done[next(iter(series))].source}: the depths only rise. Pass --totals running if they are"
+                " running totals, or --totals interval if each fell in its own interval."
+            )
+        for label in running:
+            gauge = done.pop(label)
+            if len(gauge.micros) > 1:
+                fallen, span = on_even_periods(*increments(series[label]), gauge.source, sums=True)
+                done[label] = replace(
+                    gauge, micros=fallen.micros, readings=fallen.values[:, 0], interval_s=span / SECOND
+                )
+        notes += [totals_note(running, stated)] if running else []
+    if not done:
+        raise InputError(
+            f"{gauges[0].source}: one running total alone does not show any rain. Give two times."
+        )
+    return [done[gauge.label] for gauge in gauges if gauge.label in done]
 
 
 def _gauges(file: _File, unit: RainUnit, places: Places, notes: list[str]) -> list[Gauge]:
@@ -137,12 +157,35 @@ def _gauges(file: _File, unit: RainUnit, places: Places, notes: list[str]) -> li
     if lost := file.series.keys() - xy.keys():
         notes.append(f"Left out, with no position: {listed(lost)}.")
     usual = usual_interval([one.micros for one in file.series.values()])
-    intervals_s = {label: file.interval_s or _interval_s(one, usual) for label, one in file.series.items()}
-    return [
-        Gauge(label, file.source, xy[label], lonlat, one.micros, one.values[:, 0], unit, intervals_s[label])
-        for label, one in file.series.items()
-        if label in xy
-    ]
+    window, gauges = _WINDOW.search(file.name), []
+    for label, one in file.series.items():
+        interval_s, own = _interval_s(one, usual), unit
+        if label in file.spans:
+            one, span = on_even_periods(one, file.spans[label], file.source, sums=unit.is_depth)
+            interval_s = span / SECOND
+        elif window and unit.is_depth:
+            # Such as rain_1h, which may be written every ten minutes.
+            span_s = int(window[1]) * (60.0 if window[2].lower() == "min" else 3600.0)
+            if span_s > 1.5 * (interval_s or 0):
+                own, interval_s = replace(unit, span_s=span_s), interval_s or span_s
+                note = f"{file.source}: depths are of the last {span_s / 60:g} min, as '{file.name}' says."
+                notes += [] if note in notes else [note]
+        column = file.name if own.is_depth and label not in file.spans else ""
+        if label in xy:
+            gauges.append(
+                Gauge(
+                    label,
+                    file.source,
+                    xy[label],
+                    lonlat,
+                    one.micros,
+                    one.values[:, 0],
+                    own,
+                    interval_s,
+                    column,
+                )
+            )
+    return gauges
 
 
 def _is_apart(table: Table, places: Places) -> bool:
@@ -164,12 +207,23 @@ def _interval_s(series: Series, usual: float | None) -> float | None:
 
 def _unit(file: _File, given: str | None, notes: list[str]) -> RainUnit:
     text, reason = (given, "--gauge-units says") if given else file.own_unit
-    unit = rain_unit(text, "rain")
+    unit = _scaled_unit(text)
     if unit is None or unit.mm is None:
         fault = f"'{text}' is no unit of a gauge" if text else "it does not say if it holds depths or rates"
-        raise InputError(f"{file.source}: {fault}. Pass --gauge-units with {UNIT_CHOICES}.")
+        raise InputError(
+            f"{file.source}: {fault}. If '{file.name}' is rain, pass --gauge-units with {UNIT_CHOICES}."
+        )
     notes.append(f"{file.source}: {'depths' if unit.is_depth else 'rates'} in {text}, as {reason}.")
     return unit
+
+
+def _scaled_unit(text: str) -> RainUnit | None:
+    """Also with a factor, as in "0.1 mm" and "1/10 mm"."""
+    found = _FACTOR.fullmatch(text.strip())
+    unit = rain_unit(found["unit"], "rain") if found else None
+    if not (found and unit and unit.mm):
+        return unit
+    return replace(unit, mm=unit.mm * float(found["times"] or 1) / float(found["over"] or 1) or None)
 
 
 def _looked_up(file: _File, places: Places) -> dict[str, Floats]:
@@ -184,10 +238,14 @@ def _looked_up(file: _File, places: Places) -> dict[str, Floats]:
             f"{file.source}: no gauge ({listed(file.series)}) is among the positions ({listed(places.rows)})."
             " Check the names."
         )
-    return {label: places.at(pairs[label], int(np.median(file.series[label].micros))) for label in pairs}
+    return {
+        label: dwd.place_at(places.rows[pairs[label]], int(np.median(file.series[label].micros)))
+        for label in pairs
+    }
 
 
-def _own_places(table: Table, tracks: dict[str, Series]) -> dict[str, Floats]:
+def _own_places(records: Records) -> dict[str, Floats]:
+    table, tracks = records.table, records.places or {}
     for label, track in tracks.items():
         if len(track.values) > 1 and not _same_place(track.values, track.values[0]):
             raise table.error(f"the gauge '{label}' has several positions. Mend them, or pass --positions.")

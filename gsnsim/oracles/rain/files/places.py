@@ -1,13 +1,13 @@
 """The positions of gauges whose own files give none."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from gsnsim.base.arrays import Floats
+from gsnsim.formats.logs.dwd import geography_in, is_geography
 from gsnsim.formats.positions import positions_in
 from gsnsim.formats.tables import Table
-from gsnsim.oracles.rain.files.dwd import geography, is_geography
 
 
 @dataclass
@@ -22,9 +22,9 @@ class Places:
         meant = {"time_column": None, "value_column": None}
         if table.options.sensor_column and table.named(table.options.sensor_column) is None:
             meant["sensor_column"] = None
-        table = replace(table, options=table.options.model_copy(update=meant))
+        table = table.using(**meant)
         if is_geography(table):
-            found, lonlat, notes = geography(table), True, []
+            found, lonlat, notes = geography_in(table), True, []
         else:
             given = positions_in(table)
             found = {label: np.array([[*xy, 0.0]]) for label, xy in zip(given.labels, given.xy, strict=True)}
@@ -34,10 +34,3 @@ class Places:
         self.rows.update(found)
         self.lonlat = lonlat
         return notes
-
-    def at(self, label: str, micros: int) -> Floats:
-        """The gauge's place at a time: the latest that had begun by then, or else its first."""
-        rows = self.rows[label]
-        rows = rows[np.argsort(rows[:, 2], kind="stable")]
-        day = float(str(np.datetime64(micros, "us").astype("datetime64[D]")).replace("-", ""))
-        return np.asarray(rows[max(int(np.searchsorted(rows[:, 2], day, "right")) - 1, 0), :2])

@@ -13,6 +13,7 @@ from gsnsim.base.units import RainUnit, rain_unit
 from gsnsim.formats.tables import Table, TableOptions
 from gsnsim.formats.tables.names import USUAL, split_unit
 from gsnsim.formats.tables.numbers import readings
+from gsnsim.formats.tables.outliers import without_fill_values
 from gsnsim.formats.tables.read import NO_OPTIONS
 
 PerMinute = Literal["count", "sum", "mean"]
@@ -81,7 +82,7 @@ def find(table: Table, role: str, options: WiperOptions) -> int | None:
 
 def amounts(table: Table, column: int, most: float = np.inf) -> Floats:
     """Numbers that cannot be negative or over `most`. Those that are become missing, with a note."""
-    values = readings(table, column)
+    values = without_fill_values(table, readings(table, column), rain=True)
     if (wrong := (values < 0) | (values > most)).any():
         first = int(np.argmax(wrong))
         table.notes.append(

@@ -11,13 +11,16 @@ from gsnsim.base.arrays import Floats, Ints
 from gsnsim.base.errors import InputError
 from gsnsim.base.files import expand
 from gsnsim.base.units import to_mm_h
+from gsnsim.formats.logs.rain import HEAVIEST_MM_H, impossible
 from gsnsim.formats.tables import Table, decode_text, read_table
 from gsnsim.formats.tables.coordinates import coordinates, need_coordinates
 from gsnsim.formats.tables.duplicates import merge_duplicates
 from gsnsim.formats.tables.names import is_usual
 from gsnsim.formats.tables.numbers import readings
+from gsnsim.formats.tables.outliers import without_fill_values
 from gsnsim.formats.tables.read import TableSource, is_container, parse_table
 from gsnsim.formats.tables.text import read_bytes
+from gsnsim.formats.tables.time_columns import part_column
 from gsnsim.formats.tables.times import read_times
 from gsnsim.formats.tracks.nmea import is_nmea
 from gsnsim.oracles.wipers.files.columns import (
@@ -32,9 +35,6 @@ from gsnsim.oracles.wipers.files.columns import (
 )
 from gsnsim.oracles.wipers.files.minutes import minutes, speeds_from_places, usual_step_s
 from gsnsim.oracles.wipers.files.nmea import car_name, read_wiper_nmea
-
-HEAVIEST_MM_H = 2500.0
-"""Over the heaviest minute of rain on record."""
 
 
 @dataclass(frozen=True)
@@ -147,7 +147,7 @@ def _from_table(table: Table, car: str, options: WiperOptions, needs: Needs) -> 
         rows["speed_mps"] = amounts(table, found["speed"], FASTEST_MPS / factor) * factor
         said["speed"] += f" in {unit}" if unit else ", taken as m/s"
         drives.columns |= {"speed_units": unit} if unit else {}
-    _add_times_and_places(drives, table, needs, derive_speed=needs.speed and "speed" not in found)
+    said |= _add_times_and_places(drives, table, needs, derive_speed=needs.speed and "speed" not in found)
     if "reference" in found:
         rows["reference"], words = _reference(table, found["reference"], rows, options)
         said["reference"] += f", {words}"
@@ -167,18 +167,25 @@ def _per_minute(table: Table, options: WiperOptions) -> PerMinute | None:
 
 
 def _is_timed(table: Table) -> bool:
-    return bool(table.options.time_column) or any(is_usual(name, "time", "date") for name in table.names)
+    named = any(is_usual(name, "time", "date") for name in table.names)
+    return bool(table.options.time_column) or named or part_column(table, "doy") is not None
 
 
-def _add_times_and_places(drives: Drives, table: Table, needs: Needs, *, derive_speed: bool) -> None:
-    timed, places = _is_timed(table), None
+def _add_times_and_places(
+    drives: Drives, table: Table, needs: Needs, *, derive_speed: bool
+) -> dict[str, str]:
+    """Returns the words that say what was taken."""
+    timed, places, said = _is_timed(table), None, {}
     if needs.places or drives.per_minute or (derive_speed and timed):
         places = need_coordinates(table) if needs.places else coordinates(table)
     if places or drives.per_minute or (needs.order and timed):
         times = read_times(table, pd.factorize(drives.samples["car"])[0])
         drives.samples["micros"], drives.dated = times.micros, times.dated
+        said["time"] = f"{times.describe(table)} as time"
     if places:
         drives.samples[["x", "y"]], drives.lonlat = places.xy, places.lonlat
+        said["place"] = places.describe(table)
+    return said
 
 
 def _reference(table: Table, column: int, rows: pd.DataFrame, options: WiperOptions) -> tuple[Floats, str]:
@@ -194,6 +201,8 @@ def _reference(table: Table, column: int, rows: pd.DataFrame, options: WiperOpti
     factor = unit.mm * 3600 / step_s
     if unit.is_depth:
         words += f" per {step_s:g} s"
+    given = without_fill_values(table, readings(table, column), rain=True)
+    impossible(given, given * factor, table.source, "--reference and --reference-units")
     return amounts(table, column, HEAVIEST_MM_H / factor) * factor, words
 
 

@@ -1,0 +1,96 @@
+"""One log from several: a file for each sensor, for each day, or both."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from gsnsim.base.errors import InputError
+from gsnsim.formats.logs.columns import Records
+from gsnsim.formats.tables import Table, TableOptions
+from gsnsim.formats.tables.duplicates import merge_duplicates
+from gsnsim.formats.tables.names import is_usual, split_unit
+from gsnsim.formats.tables.series import Series
+from gsnsim.formats.tables.times import Times
+
+
+def joined(parts: list[Records], options: TableOptions) -> Records:
+    """The records of all, under the user's `options`. Their table serves for messages and notes."""
+    first = parts[0]
+    for part in parts[1:]:
+        _check_alike(first, part)
+    if len(parts) == 1:
+        notes = [f"{first.table.source}: {first.note}.", *first.table.notes]
+        return replace(first, table=replace(first.table, options=options, notes=notes))
+    files = tuple(part.table.source for part in parts)
+    rows = np.repeat(np.arange(len(parts)), [len(part.times.micros) for part in parts])
+    table = Table(
+        f"{files[0]} and {len(files) - 1:,} more", [], [], rows, options, files=files, notes=_notes(parts)
+    )
+    times = Times(np.concatenate([part.times.micros for part in parts]), first.times.dated, ())
+    values = _series(table, times, [part.values for part in parts])
+    places = first.places and _series(table, times, [part.places or {} for part in parts])
+    return replace(
+        first,
+        table=table,
+        times=times,
+        labels=list(dict.fromkeys(label for part in parts for label in part.labels)),
+        values=values,
+        places=places,
+        unit=next((part.unit for part in parts if part.unit), ""),
+        rain=any(part.rain for part in parts),
+    )
+
+
+def _check_alike(one: Records, other: Records) -> None:
+    names = {split_unit(part.name)[0] for part in (one, other) if not is_usual(part.name, "value")}
+    quantities = all(is_usual(name, "quantity") for name in names) or one.values.keys() & other.values.keys()
+    differences = {
+        f"their readings, '{one.name}' and '{other.name}'": len(names) > 1
+        and quantities
+        and not (one.rain and other.rain),
+        f"their units, {one.unit} and {other.unit}": one.unit and other.unit and one.unit != other.unit,
+        "their times, with dates and without": one.times.dated != other.times.dated,
+        "their places, in degrees and in metres": one.lonlat != other.lonlat,
+    }
+    for what, differ in differences.items():
+        if differ:
+            raise InputError(
+                f"{one.table.source} and {other.table.source} differ in {what}. Give logs of one kind."
+            )
+
+
+def _notes(parts: list[Records]) -> list[str]:
+    """What holds for several files is said once."""
+    said = [
+        (part.table.source, note.removeprefix(f"{part.table.source}: "))
+        for part in parts
+        for note in (f"{part.note}.", *part.table.notes)
+    ]
+    counts, firsts = Counter(note for _, note in said), {note: source for source, note in reversed(said)}
+    return [
+        f"{firsts[note]}{f' and {count - 1:,} more' if count > 1 else ''}: {note}"
+        for note, count in counts.items()
+    ]
+
+
+def _series(table: Table, times: Times, files: list[dict[str, Series]]) -> dict[str, Series]:
+    pieces: dict[str, dict[int, Series]] = {}
+    for file, series in enumerate(files):
+        for label, one in series.items():
+            pieces.setdefault(label, {})[file] = one
+    return {label: _one(table, times, label, own) for label, own in pieces.items()}
+
+
+def _one(table: Table, times: Times, label: str, pieces: dict[int, Series]) -> Series:
+    micros = np.concatenate([one.micros for one in pieces.values()])
+    values = np.concatenate([one.values for one in pieces.values()])
+    files = np.repeat(list(pieces), [len(one.micros) for one in pieces.values()])
+    order = np.argsort(micros, kind="stable")
+    opens = np.r_[True, np.diff(micros[order]) != 0]
+
+    def subject(row: int, _column: int) -> str:
+        return f"sensor '{label}' at {times.show(micros[row])}"
+
+    merged = merge_duplicates(replace(table, rows=files), order, opens, values[order], subject)
+    return Series(micros[order[opens]], merged)

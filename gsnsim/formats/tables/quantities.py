@@ -1,0 +1,66 @@
+"""Tables that hold several quantities, with a column that says which each row has."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gsnsim.base.arrays import Ints
+from gsnsim.formats.tables.names import is_usual, listed, split_unit
+from gsnsim.formats.tables.numbers import is_numeric
+from gsnsim.formats.tables.table import Table, distinct
+
+_QUANTITY = {"variable", "parameter", "param", "quantity", "element", "measurand", "metric", "messgroesse"}
+_QUANTITY |= {"observedproperty", "datatype", "phenomenon"}
+_QUANTITY |= {name + ending for name in _QUANTITY for ending in ("name", "id", "code")}
+_UNIT = {"unit", "units", "einheit", "uom", "unitofmeasurement"}
+_MAYBE = _UNIT | {"field", "measurement", "type", "sensortype", "kind", "channel", "topic", "key"}
+"""These may as well describe the sensor, and count only where one sensor has several."""
+_MOST_LABELS = 200
+
+
+def _candidates(table: Table, taken: set[int]) -> Iterator[tuple[int, str, Ints, list[str]]]:
+    """Other columns with few labels, the likeliest first, each with its plain name, codes and labels."""
+    names = {i: split_unit(name)[0] for i, name in enumerate(table.names[:60]) if i not in taken}
+    names |= {i: "variable" for i in names if table.names[i] == "_field"}  # InfluxDB's
+    for i in sorted(names, key=lambda i: (names[i] not in _QUANTITY, names[i] not in _MAYBE - _UNIT)):
+        cells = table.columns[i]
+        if len(distinct(cells[:5000])[1]) <= _MOST_LABELS >= len(distinct(cells)[1]):
+            yield i, names[i], *table.labels(i)
+
+
+def one_quantity(table: Table, sensors: Ints, micros: Ints, taken: set[int]) -> tuple[str, str]:
+    """The name and unit that other columns than `taken` give the readings. A mix of several is refused."""
+    asked = {table.named(condition.partition("=")[0]) for condition in table.options.where or ()}
+    name, unit, order = "", "", None
+    for column, header, codes, labels in _candidates(table, taken):
+        if len(labels) == 1:
+            name = name or (
+                labels[0] if header in _QUANTITY or (column in asked and header in _MAYBE - _UNIT) else ""
+            )
+            unit = unit or (labels[0] if header in _UNIT and not is_numeric(table, column) else "")
+        if len(labels) < 2 or column in asked:
+            continue
+        order = np.lexsort((micros, sensors)) if order is None else order
+        same = np.diff(sensors[order]) == 0
+        changes, twice = (np.diff(codes[order]) != 0)[same], (np.diff(micros[order]) == 0)[same]
+        if header in _QUANTITY or (header in _MAYBE and changes.any()):
+            mixed = True
+        elif twice.sum() > max(3, len(twice) / 4):  # the column tells apart the rows of one time
+            few = 4 * len(labels) <= len(codes) and not (is_numeric(table, column) and len(labels) > 10)
+            mixed = few and changes[twice].all() and table.options.duplicates == "stop"
+        else:  # the rows take turns
+            mixed = (
+                len(labels) <= 4
+                and len(changes) > 20
+                and changes.mean() > 0.95
+                and not is_numeric(table, column)
+            )
+        if mixed:
+            shown = table.names[column]
+            if is_usual(shown, "sensor"):
+                raise table.error(f"'{shown}' tells further sensors apart. Pass --sensor-column '{shown}'.")
+            raise table.error(
+                f"there are several kinds of readings, which '{shown}' tells apart: {listed(labels)}."
+                f" Choose one, as with --where '{shown}={labels[codes[np.argmax(codes >= 0)]]}'."
+            )
+    return name, unit
