@@ -1,0 +1,1 @@
+"""Nodes that move by themselves: steered by their protocol, by a mobility model, or adrift."""
