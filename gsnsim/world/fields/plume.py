@@ -44,11 +44,12 @@ class Plume(Field):
         start_s: float = 0.0,
         duration_s: float = math.inf,
         dry_below: float = 0.0,
+        calm_mps: float = CALM_MPS,
     ) -> None:
         self.source_m, self.start_s = source_m, start_s
         self._wind, self._turn, self._stop_s = wind_mps, turn_rad_per_s, start_s + duration_s
         self._sigma, self._diffusivity, self._dry_below = sigma_m, diffusivity_m2_per_s, dry_below
-        speed = max(abs(wind_mps), CALM_MPS)
+        speed = max(abs(wind_mps), calm_mps)
         self._puff_s = sigma_m / speed / PUFFS_PER_SIGMA
         self._rate = depth * math.sqrt(2 * math.pi) * sigma_m * speed
         self._gustiness = gustiness
@@ -135,13 +136,17 @@ class PlumeSettings(Settings):
     )
     duration_s: Positive | None = Key(default=None, description="How long it lasts; by default for ever.")
     dry_below: NonNegative = Key(default=0.001, description="Lower values become 0, which is dry.")
+    calm_mps: Positive | None = Key(
+        default=None, description="In less wind, the source emits and the dust spreads as at this speed: 0.5."
+    )
 
     def plume(self, area: Area, rng: np.random.Generator) -> Plume:
         wind, (width, height) = complex(*self.velocity_mps), area.size_m
         upwind = -UPWIND_SHARE * wind / (abs(wind) or 1.0)
         source = complex(*(self.source_m or (upwind.real * width, upwind.imag * height)))
         sigma_m = self.source_sigma_m or SIGMA_SHARE * min(width, height)
-        usual = 1.5 * sigma_m * max(abs(wind), CALM_MPS) / DOUBLING_SIGMAS
+        calm_mps = self.calm_mps or CALM_MPS
+        usual = 1.5 * sigma_m * max(abs(wind), calm_mps) / DOUBLING_SIGMAS
         return Plume(
             complex(*area.middle_m) + source,
             wind,
@@ -154,4 +159,5 @@ class PlumeSettings(Settings):
             start_s=self.start_s,
             duration_s=self.duration_s or math.inf,
             dry_below=self.dry_below,
+            calm_mps=calm_mps,
         )

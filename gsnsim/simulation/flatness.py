@@ -1,0 +1,50 @@
+"""Whether a run's field could show the nodes anything."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from gsnsim.simulation.loop import Run
+from gsnsim.simulation.scenario.fields import GaussianSettings
+
+FLAT = 1e-7
+"""Differences below this share of the value count as none. It is the resolution of a 32-bit float."""
+
+
+def flat_value(run: Run) -> float | None:
+    """The field's last value, if at each kept step it is the same at all nodes. Otherwise None."""
+    field, columns, value = run.world.field, run.history.columns, None
+    if field.stepwise:
+        return None
+    for row in reversed(range(len(columns["x_m"]))):
+        xy = np.column_stack([columns["x_m"][row], columns["y_m"][row]])
+        if np.isnan(xy[:, 0]).all():
+            continue
+        values = field.values(xy, run.history.steps[row] * run.world.interval_s)
+        known = np.isfinite(values)
+        if not known.any() or not np.ptp(xy[known], axis=0).any():
+            continue
+        if np.ptp(values[known]) > FLAT * np.abs(values[known]).max():
+            return None
+        value = float(values[known][0]) if value is None else value
+    return value
+
+
+def field_notes(run: Run, flat: float | None, *, motion: bool) -> Iterator[str]:
+    """`flat` is the `flat_value`, and `motion` whether the protocol estimates motion."""
+    settings, (width, height) = run.scenario.field, run.world.area.size_m
+    if flat is not None:
+        note = f"The field does not vary from node to node at any step; at the last it is {flat:.6g}."
+        if motion:
+            note += " No motion can be seen in it, so none is given: the nodes' estimates are noise."
+        if isinstance(settings, GaussianSettings) and flat:
+            note += f" Lower field.max_sigma_m to about {math.sqrt(width * height) / 2:.3g}."
+        yield note
+    elif motion and (velocity := getattr(settings, "velocity_mps", None)):
+        step_m = math.hypot(*velocity) * run.world.interval_s
+        if step_m > max(width, height) / 2:
+            yield (
+                f"The field moves {step_m:,.4g} m in a step, which is over half the area, so the samples cannot "
+                "follow it. Lower interval_s or field.velocity_mps."
+            )

@@ -1,0 +1,1 @@
+"""Protocols whose nodes steer."""
