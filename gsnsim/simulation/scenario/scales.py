@@ -13,8 +13,16 @@ SMALL_M = 2000.0
 """An area is small if both sides are shorter. The narrowest of the default Gaussians has a typical sigma of
 650 m, and wrapping it around a side L leaves exp(−2π²σ²/L²) of its relief: 12% at 2 km, and 0.02% at 1 km."""
 USUAL_STEP_S = 60.0
+LENGTHS = frozenset({"max_sigma_m", "source_sigma_m", "shortest_m", "longest_m"})
 
 S = TypeVar("S")
+
+
+def unsettled(field: object) -> set[str]:
+    """The keys of a `[field]` table whose values wait for the area."""
+    if not isinstance(field, GaussianSettings | PlumeSettings | RainSettings):
+        return set()
+    return {*LENGTHS, "velocity_mps", "lifetime_s"} & type(field).model_fields.keys() - field.model_fields_set
 
 
 def fitted(field: S, area: Area, interval_s: float) -> S:
@@ -24,10 +32,9 @@ def fitted(field: S, area: Area, interval_s: float) -> S:
     """
     if not isinstance(field, GaussianSettings | PlumeSettings | RainSettings):
         return field
-    lengths = {"max_sigma_m", "source_sigma_m", "shortest_m", "longest_m"}
     given = {key for key in field.model_fields_set if getattr(field, key) is not None}
-    if max(area.size_m) >= SMALL_M or lengths & given:
-        return field
+    if max(area.size_m) >= SMALL_M or LENGTHS & given:
+        return field.model_copy(update={key: getattr(field, key) for key in unsettled(field)})
     scale = math.sqrt(math.prod(area.size_m) / math.prod(DEFAULT_SIZE_M))
     pace = min(scale * USUAL_STEP_S / interval_s, 1.0)
     keys: dict[str, Any] = {"velocity_mps": tuple(_short(pace * part) for part in field.velocity_mps)}

@@ -44,8 +44,6 @@ class Movement:
 
     xy: Floats
     """The places at the latest step."""
-    travelled_m: Floats | None = None
-    """How far each node has gone by its own power, if nodes can."""
 
     def __init__(self, deployment: Deployment) -> None:
         self._deployment, self._positions = deployment, deployment.positions()
@@ -72,6 +70,10 @@ class Movement:
         """The places at any step that has run."""
         return next(islice(self._deployment.positions(), step, None))
 
+    def costs(self) -> dict[str, Floats]:
+        """How far each node has gone by its own power up to the latest step, if nodes can."""
+        return {}
+
     def notes(self, range_m: float) -> Iterator[str]:
         if self._in_vain and self._deployment.moving:
             yield f"{self._count()} called steer, but cars and recorded nodes keep to their own ways."
@@ -85,15 +87,14 @@ class Movement:
 class OwnMovement(Movement):
     """It logs deaths and orders, from which `places_at` finds any step again."""
 
-    travelled_m: Floats
-
     def __init__(self, mobile: Mobile) -> None:
         self._mobile, self._border, self._in_vain = mobile, Border(mobile.area), set()
         self._model = mobile.model() if mobile.model else None
         self._steers = mobile.free & (mobile.max_speed_mps > 0)
         if self._model and not self._model.passive:
             self._steers[mobile.modelled] = False
-        self.xy, self._step, self.travelled_m = mobile.xy, 0, np.zeros(mobile.nodes)
+        self.xy, self._step, self._travelled_m = mobile.xy, 0, np.zeros(mobile.nodes)
+        self._travelled_before_m = self._travelled_m.copy()
         # Each node was at its place at its own time, and has kept its velocity since.
         self._places, self._since_s = as_vectors(mobile.xy), np.zeros(mobile.nodes)
         self._velocities, self._alive = np.zeros(mobile.nodes, complex), np.ones(mobile.nodes, bool)
@@ -135,10 +136,10 @@ class OwnMovement(Movement):
             self._places[nodes], gone_m = self._model.moved(
                 self._places[nodes], self._alive[nodes], began_s, mobile.interval_s
             )
-            self.travelled_m[nodes] += gone_m
+            self._travelled_m[nodes] += gone_m
         if not (self._model and self._model.passive):  # drifters keep their neighbours
             self._longest_m = max(self._longest_m, float(np.abs(self._places - as_vectors(self.xy)).max()))
-        self.xy = as_xy(self._places)
+        self.xy, self._travelled_before_m = as_xy(self._places), self._travelled_m.copy()
         return self.xy
 
     def places_at(self, step: int) -> Floats:
@@ -151,6 +152,9 @@ class OwnMovement(Movement):
                     again._turn(int(node.real), time_s.real, velocity)
             again.next_step()
         return again.xy
+
+    def costs(self) -> dict[str, Floats]:
+        return {"travelled_m": self._travelled_before_m} if self._mobile.max_speed_mps else {}
 
     def notes(self, range_m: float) -> Iterator[str]:
         mobile = self._mobile
@@ -166,7 +170,7 @@ class OwnMovement(Movement):
                 f"Nodes go up to {self._longest_m:,.0f} m in a step, which is more than the radio's range. "
                 "Links are found once a step, so they can pass one another unheard. Lower interval_s."
             )
-        if outside := np.count_nonzero(~self._border.holds(self._places) & (self.xy != mobile.xy).any(1)):
+        if outside := np.count_nonzero(~self._border.holds(as_vectors(self.xy)) & (self.xy != mobile.xy).any(1)):
             yield f"{outside:,} of the nodes that move are outside the area at the last step."
         if self._model:
             yield from self._model.notes()
@@ -178,7 +182,7 @@ class OwnMovement(Movement):
 
     def _go_on(self, nodes: Ints | slice, time_s: float) -> None:
         places = self._reached(nodes, time_s)
-        self.travelled_m[nodes] += np.abs(places - self._places[nodes])
+        self._travelled_m[nodes] += np.abs(places - self._places[nodes])
         self._places[nodes] = places
 
     def _reached(self, nodes: Ints | slice, time_s: float) -> Vectors:
