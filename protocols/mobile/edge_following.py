@@ -18,7 +18,7 @@ class Edge(Message):
 
 
 class EdgeFollowing(Protocol):
-    """Weave along a contour of the field: turn right inside it and left outside, and call other nodes to it."""
+    """Weave along a contour of the field: turn one way inside it and the other way outside."""
 
     SEARCHING = State(initial=True)
     FOLLOWING = State()
@@ -30,6 +30,7 @@ class EdgeFollowing(Protocol):
     speed_mps: Annotated[float, Field(gt=0, description="The speed that a node asks for.")] = 10.0
     turn_rad: Annotated[float, Field(gt=0, le=math.pi, description="A follower's turn at each step.")] = 0.8
     patience: Annotated[int, Field(ge=1, description="Steps without a crossing until a new course.")] = 16
+    reversal: Annotated[float, Field(ge=0, le=1, description="The chance of turning back at a crossing.")] = 0.05
 
     @SEARCHING.spontaneously
     def start(self) -> None:
@@ -41,16 +42,13 @@ class EdgeFollowing(Protocol):
         inside = self.inside if math.isnan(sample.value) else sample.value > self.threshold
         self.waited += 1
         if self.inside is not None and inside != self.inside:
-            self.waited = 0
-            self.broadcast(Edge(*self.position))
-            self.publish(following=True)
-            self.become(self.FOLLOWING)
+            self.cross(Edge(*self.position))
         self.inside = inside
         if self.waited > self.patience:
             self.search()
         elif self.state is self.FOLLOWING:
             self.count_flops(1)
-            self.head(self.heading - self.turn_rad if inside else self.heading + self.turn_rad)
+            self.head(self.heading + (self.turn_rad if inside == self.left else -self.turn_rad))
 
     @SEARCHING.receiving(Edge)
     def approach(self, edge: Edge, sender: NodeId) -> None:
@@ -61,9 +59,23 @@ class EdgeFollowing(Protocol):
             self.count_flops(3)
             self.head(math.atan2(edge.y_m - y_m, edge.x_m - x_m))
 
+    def cross(self, edge: Edge) -> None:
+        """The edge runs about midway between the headings at its last two crossings."""
+        heading = self.heading
+        if self.state is self.FOLLOWING:
+            self.count_flops(2)
+            self.heading = (heading + self.crossed) / 2
+            if self.random.random() < self.reversal:
+                self.count_flops(2)
+                self.left, self.heading, heading = not self.left, self.heading + math.pi, heading + math.pi
+        self.crossed, self.waited = heading, 0
+        self.broadcast(edge)
+        self.publish(following=True)
+        self.become(self.FOLLOWING)
+
     def search(self) -> None:
         """Go straight in a random direction."""
-        self.called, self.waited = False, 0
+        self.called, self.waited, self.left = False, 0, bool(self.random.random() < 0.5)
         self.count_flops(1)
         self.head(math.tau * self.random.random())
         self.publish(following=False)
