@@ -12,6 +12,7 @@ from .former_modules import FormerModules
 
 if TYPE_CHECKING:
     from .early_warning.protocol import EarlyWarning as EarlyWarning
+    from .mobile.edge_following import EdgeFollowing as EdgeFollowing
     from .motion.correlogram.protocol import Correlogram as Correlogram
     from .motion.frozen_field.protocol import FrozenField as FrozenField
     from .motion.gradient_kalman.events import GradientKalmanEvents as GradientKalmanEvents
@@ -51,6 +52,7 @@ _HOMES = {
     "Correlogram": "motion.correlogram.protocol",
     "DvHop": "textbook.dv_hop",
     "EarlyWarning": "early_warning.protocol",
+    "EdgeFollowing": "mobile.edge_following",
     "Flooding": "textbook.flooding",
     "FrozenField": "motion.frozen_field.protocol",
     "Gabriel": "textbook.gabriel",

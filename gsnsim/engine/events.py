@@ -29,6 +29,7 @@ from gsnsim.engine.stage import Engine, Stage
 from gsnsim.engine.states import State
 from gsnsim.engine.tracing import EventLog, MessageTrace, OwnEvent, Publication, timer_content
 from gsnsim.engine.watchdog import Watchdog
+from gsnsim.world.mobility.movement import Movement
 
 
 class EventEngine(Engine):
@@ -40,8 +41,9 @@ class EventEngine(Engine):
         self, protocol: type[Protocol], radio: Radio, ledger: Ledger, *,
         seed: int, clocks: Clocks | None, roles: Mapping[NodeId, str], trace: MessageTrace | None,
         battery_left_j: Callable[[NodeId, float], float],
+        movement: Movement,
     ) -> None:  # fmt: skip
-        self.roles = roles
+        self.roles, self._movement = roles, movement
         self.outbox: list[Any] = []
         self._protocol, self._ledger, self._seed, self._clocks = protocol, ledger, seed, clocks
         self._interval_s = protocol.network.interval_s
@@ -121,7 +123,11 @@ class EventEngine(Engine):
 
     def position_of(self, node: NodeId) -> tuple[float, float]:
         x, y = self._stage.known_xy[node].tolist()
-        return x, y
+        steered = self._movement.steered(node, self._agenda.now)
+        return x + steered.real, y + steered.imag
+
+    def steer(self, node: NodeId, velocity: complex) -> None:
+        self._movement.steer(node, self._agenda.now, velocity)
 
     def clock_of(self, node: NodeId) -> float:
         return self._clocks.reading(node, self._agenda.now) if self._clocks else self._agenda.now

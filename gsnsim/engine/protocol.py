@@ -1,5 +1,6 @@
 """A node protocol in Duckham's model: states, events and atomic actions, with a strictly local view."""
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from numbers import Real
@@ -56,7 +57,7 @@ class Protocol:
 
     @property
     def position(self) -> tuple[float, float]:
-        """Metres east and north, at this step."""
+        """Metres east and north at this step, and on by as much as the node has steered since."""
         return self._engine.position_of(self.id)
 
     @property
@@ -152,6 +153,19 @@ class Protocol:
         self._engine.outbox += self.id, to, message if fixed_size(type(message)) else frozen(message)
         if range_m is not None:
             self._engine.choose_range(range_m)
+
+    @added
+    def steer(self, vx_mps: float, vy_mps: float) -> None:
+        """Move at this velocity from now on, no faster than `deployment.max_speed_mps` and within the area.
+
+        Parameters
+        ----------
+        vx_mps, vy_mps : float
+            East and north. `steer(0, 0)` stops the node.
+        """
+        if not (math.isfinite(vx_mps) and math.isfinite(vy_mps)):
+            raise ProtocolError(f"steer takes two finite speeds in m/s, not {vx_mps} and {vy_mps}")
+        self._engine.steer(self.id, complex(vx_mps, vy_mps))
 
     def defer(self, message: Message, sender: NodeId) -> None:
         """Keep a message, and receive it again after the next change of state or `recall`.

@@ -45,6 +45,6 @@ def field_notes(run: Run, flat: float | None, *, motion: bool) -> Iterator[str]:
         step_m = math.hypot(*velocity) * run.world.interval_s
         if step_m > max(width, height) / 2:
             yield (
-                f"The field moves {step_m:,.4g} m in a step, which is over half the area, so the samples cannot "
-                "follow it. Lower interval_s or field.velocity_mps."
+                f"The field moves {step_m:,.4g} m in a step, which is over half the area, so the samples "
+                "cannot follow it. Lower interval_s or field.velocity_mps."
             )

@@ -1,7 +1,6 @@
 """One run: the world steps on, the engine runs the nodes, and their estimates are scored."""
 
 from collections.abc import Callable, Iterator
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -41,6 +40,7 @@ from gsnsim.simulation.scenario.worlds import World, build_world, filled_in
 from gsnsim.simulation.scores import SCORES, TruthWindow, motion_scores
 from gsnsim.simulation.setups import Setups
 from gsnsim.simulation.survey import Survey
+from gsnsim.world.mobility.movement import start_movement
 from gsnsim.world.sensors import Positioning
 from gsnsim.world.wipers import build_sensors
 
@@ -74,8 +74,8 @@ class Run:
         self.steps_alive = np.zeros(self.nodes, np.int32)
         self._recorded_s = 0.0
         self.setups: Setups | None = None
-        self._positions = world.deployment.positions()
-        xy = next(self._positions)
+        self.movement = start_movement(world.deployment)
+        xy = self.movement.xy
         self.sink = self._find_sink(xy)
         self.roles = {**world.deployment.roles, **({} if self.sink is None else {self.sink: "sink"})}
         self.batteries = Batteries(self.nodes, scenario.energy.battery_j, {}, self.sink)
@@ -117,7 +117,8 @@ class Run:
         """Run a step at a time."""
         for step in range(self.world.steps):
             if step:
-                self.stage = self._stage_at(step, next(self._positions))
+                self.stage = self._stage_at(step, self.movement.next_step())
+            self.movement.begin_step(self.stage.alive, self.stage.wiped)
             self._advance(self.stage)
             self._record(self.stage)
             yield step + 1
@@ -145,7 +146,7 @@ class Run:
 
     def places_at(self, step: int) -> tuple[Floats, Bools]:
         """Where the nodes were at any step that has run, and which were alive."""
-        xy = next(islice(self.world.deployment.positions(), step, None))
+        xy = self.movement.places_at(step)
         return xy, self._alive(step, xy)
 
     def _find_sink(self, xy: Floats) -> int | None:
@@ -186,6 +187,7 @@ class Run:
             seed=scenario.run.seed,
             clocks=clocks,
             roles=self.roles,
+            movement=self.movement,
             battery_left_j=self._battery_left_j,
             trace=self.log or self.trace,
         )

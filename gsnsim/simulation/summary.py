@@ -13,6 +13,7 @@ from gsnsim.engine.radio.booking import radio_totals
 from gsnsim.engine.radio.notes import radio_notes
 from gsnsim.engine.tracing import MOST_ROWS
 from gsnsim.simulation.estimate.assessment import Assessment
+from gsnsim.simulation.flatness import field_notes, flat_value
 from gsnsim.simulation.lifetimes import lifetime_notes, lifetimes, power_columns
 from gsnsim.simulation.loop import Run
 from gsnsim.simulation.scenario.logs import Replay
@@ -30,6 +31,8 @@ def summarise(run: Run) -> dict[str, Any]:
     ledger, stage, energy = run.ledger, run.stage, run.energy_by_node()
     by_node, live = _known(run, ledger.by_node()), int(run.alive_by_step[-1])
     motion, motion_notes = _motion(run)
+    if (flat := flat_value(run)) is not None and motion:
+        motion |= {"velocity_mps": None, "velocity_sd_mps": None}
     summary = {
         "format_version": FORMAT_VERSION,
         "gsnsim_version": __version__,
@@ -45,6 +48,7 @@ def summarise(run: Run) -> dict[str, Any]:
         **_map_scores(run),
         **run.protocol_scores(),
         **{name: values.sum() for name, values in by_node.items()},
+        **{name: values.sum() for name, values in run.movement.costs().items()},
         "collisions": ledger.collisions,
         **radio_totals(run.radio, ledger),
         "energy_j": energy.sum(),
@@ -59,6 +63,8 @@ def summarise(run: Run) -> dict[str, Any]:
         "notes": [
             *run.world.notes,
             *motion_notes,
+            *field_notes(run, flat, motion=bool(motion)),
+            *run.movement.notes(run.scenario.radio.range_m),
             *_network_notes(run),
             *radio_notes(run.radio, ledger, run.world.interval_s, run.scenario.energy.listening),
             *_trace_notes(run),
@@ -197,6 +203,7 @@ def node_columns(run: Run) -> Columns:
         "neighbours": run.stage.links.live_degree(run.stage.alive),
         "vx_mps": last.pop("vx_mps", none),
         "vy_mps": last.pop("vy_mps", none),
+        **run.movement.costs(),
         **last,
         "alive": last["alive"].astype(np.int64),
         **_known(run, run.ledger.by_node()),

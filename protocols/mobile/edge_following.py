@@ -30,11 +30,15 @@ class EdgeFollowing(Protocol):
     speed_mps: Annotated[float, Field(gt=0, description="The speed that a node asks for.")] = 10.0
     turn_rad: Annotated[float, Field(gt=0, le=math.pi, description="A follower's turn at each step.")] = 0.8
     patience: Annotated[int, Field(ge=1, description="Steps without a crossing until a new course.")] = 16
-    reversal: Annotated[float, Field(ge=0, le=1, description="The chance of turning back at a crossing.")] = 0.05
+    reversal: Annotated[float, Field(ge=0, le=1, description="The chance of turning back at a crossing.")] = (
+        0.05
+    )
 
     @SEARCHING.spontaneously
     def start(self) -> None:
         self.inside: bool | None = None
+        self.heading = self.crossed = 0.0
+        self.called = self.left = False
         self.search()
 
     @(SEARCHING | FOLLOWING).whenever(Sample)

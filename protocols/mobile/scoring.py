@@ -20,7 +20,7 @@ def edge_distances(truth: Truth, threshold: float) -> dict[str, float]:
 
     history, last, found = truth.history, len(truth.times_s) - 1, []
     for row in np.unique(np.linspace(last // 2, last, TIMES).round().astype(int)):
-        edge, alive = _edge(truth, threshold, truth.times_s[row]), history["alive"][row].astype(bool)
+        edge, alive = _edge(truth, threshold, float(truth.times_s[row])), history["alive"][row].astype(bool)
         places = [np.column_stack([history["x_m"][at], history["y_m"][at]])[alive] for at in (row, 0)]
         if len(edge) and alive.any() and np.isfinite(places).all():
             pairs = [pair for xy in places for pair in ((xy, edge), (edge, xy))]
@@ -41,4 +41,4 @@ def _edge(truth: Truth, threshold: float, time_s: float) -> np.ndarray:
         share = z[:-1][crosses] / (z[:-1] - z[1:])[crosses]
         points.append(xy[:-1][crosses] + share[:, None] * (xy[1:] - xy[:-1])[crosses])
     edge = np.vstack(points)
-    return edge[shapely.intersects_xy(truth.area, *edge.T)]
+    return np.compress(shapely.intersects_xy(truth.area, *edge.T), edge, axis=0)

@@ -76,7 +76,9 @@ def test_the_speed_and_the_area_are_limits():
     result = gsnsim.run(ONE, {"protocol.kind": Pilot, "protocol.speed": 1e300, "area.size_m": [250, 250]})
     assert tracks(result)[0].tolist() == [0, 50, 100, 125, 125]
     with pytest.raises(gsnsim.ProtocolError, match="finite"):
-        gsnsim.run(ONE, {"protocol.kind": type("Lost", (Pilot,), {"start": lambda self: self.steer(math.nan, 0)})})
+        gsnsim.run(
+            ONE, {"protocol.kind": type("Lost", (Pilot,), {"start": lambda self: self.steer(math.nan, 0)})}
+        )
 
 
 @pytest.mark.parametrize(
@@ -89,7 +91,9 @@ def test_the_speed_and_the_area_are_limits():
 )
 def test_steering_in_vain_gets_a_note(deployment, words):
     result = gsnsim.run({"steps": 3, "deployment": deployment, "protocol": {"kind": Pilot}})
-    assert sum(f"3 of the nodes called steer" in note and words in note for note in result.summary["notes"]) == 1
+    assert (
+        sum("3 of the nodes called steer" in note and words in note for note in result.summary["notes"]) == 1
+    )
     assert result.dataset.attrs["moving"] == ("mobility" in deployment)
 
 
@@ -112,8 +116,12 @@ def test_the_dead_stand_still_and_thinned_steps_are_found_again(mobility):
     assert shapely.intersects_xy(outline, places.real, places.imag).all()
     for step in (0, 7, 13):
         graph = thinned.graph(step)
-        assert [complex(at["x_m"], at["y_m"]) for at in graph.nodes.values()] == places[list(graph), step].tolist()
-        near = {(a, b) for a in graph for b in graph if a < b and abs(places[a, step] - places[b, step]) <= 200}
+        assert [complex(at["x_m"], at["y_m"]) for at in graph.nodes.values()] == places[
+            list(graph), step
+        ].tolist()
+        near = {
+            (a, b) for a in graph for b in graph if a < b and abs(places[a, step] - places[b, step]) <= 200
+        }
         assert set(graph.edges) == near
 
 
@@ -147,7 +155,9 @@ def test_random_waypoint_has_its_known_speed_and_density():
 @pytest.mark.parametrize("interval_s", [5, 200])
 def test_gauss_markov_spreads_as_taylor_says_at_any_step(interval_s):
     keys = {"mobility": "gauss-markov", "mean_speed_mps": 0.5, "velocity_sd_mps": 1, "memory_s": 50}
-    places = walk(200 // interval_s + 1, interval_s, {"size_m": [1e6, 1e6]}, nodes=8000, max_speed_mps=20, **keys)
+    places = walk(
+        200 // interval_s + 1, interval_s, {"size_m": [1e6, 1e6]}, nodes=8000, max_speed_mps=20, **keys
+    )
     for steps in (1, len(places) - 1):
         t = steps * interval_s
         expected = (0.5 * t) ** 2 + 2 * 2 * 50 * (t - 50 * (1 - math.exp(-t / 50)))
@@ -201,7 +211,9 @@ def test_bad_keys_get_their_cause(deployment, words):
 
 def test_the_manuals_mule_and_climbers(tmp_path):
     results = []
-    for index, block in enumerate(block for block in blocks("docs/mobility.md") if "gsnsim.run" in block.text):
+    for index, block in enumerate(
+        block for block in blocks("docs/mobility.md") if "gsnsim.run" in block.text
+    ):
         assert len(block.text.splitlines()) < 50
         (tmp_path / f"{index}.py").write_text(block.text)
         results.append(runpy.run_path(tmp_path / f"{index}.py")["result"])

@@ -9,7 +9,9 @@ from gsnsim.simulation.scenario.files import read_draft
 
 def run(side_m, field, protocol="beacon", **more):
     tables = {"area": {"size_m": [side_m, side_m]}, "radio": {"range_m": side_m / 5}, "field": field}
-    return gsnsim.run({"steps": 12, "deployment": {"nodes": 80}, "protocol": {"kind": protocol}, **tables, **more})
+    return gsnsim.run(
+        {"steps": 12, "deployment": {"nodes": 80}, "protocol": {"kind": protocol}, **tables, **more}
+    )
 
 
 @pytest.mark.parametrize("kind", ["gaussians", "plume", "rain"])
@@ -18,7 +20,9 @@ def test_a_small_area_gets_a_scale_model_of_the_default_field(kind, side_m):
     field = {"kind": kind} | ({"wet_share": 1} if kind == "rain" else {})
     small, large = run(side_m, field), run(10_000, field)
     assert small.summary["notes"] == []
-    assert np.abs(small.dataset.value - large.dataset.value).max() < 0.02 * large.dataset.value.std("node").max()
+    assert (
+        np.abs(small.dataset.value - large.dataset.value).max() < 0.02 * large.dataset.value.std("node").max()
+    )
     assert gsnsim.run(small.scenario).dataset.equals(small.dataset)
 
 

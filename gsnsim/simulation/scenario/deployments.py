@@ -17,27 +17,28 @@ from gsnsim.simulation.scenario.areas import AreaSettings, Point, build_area
 from gsnsim.simulation.scenario.cars import CarSettings, build_cars, roads_centre
 from gsnsim.simulation.scenario.graphs import GraphSettings, Linked
 from gsnsim.simulation.scenario.logs import LogSettings
+from gsnsim.simulation.scenario.mobility import MobilitySettings
 from gsnsim.simulation.scenario.trace import TraceSettings, build_trace, trace_centre
 from gsnsim.world import placements
 from gsnsim.world.area import Area
 from gsnsim.world.deployment import Deployment, Fixed
 
 
-class RandomSettings(Settings):
+class RandomSettings(MobilitySettings):
     """Fixed nodes at uniform random places."""
 
     kind: Literal["random"] = "random"
     nodes: NodeCount = Field(400, description="The number of nodes.")
 
 
-class GridSettings(Settings):
+class GridSettings(MobilitySettings):
     """Fixed nodes on a regular grid."""
 
     kind: Literal["grid"] = "grid"
     nodes: NodeCount = Field(400, description="The number of nodes.")
 
 
-class DiffusionSettings(Settings):
+class DiffusionSettings(MobilitySettings):
     """A connected network that spreads out from a sink in the middle."""
 
     kind: Literal["diffusion"] = "diffusion"
@@ -46,7 +47,7 @@ class DiffusionSettings(Settings):
     max_spacing_m: Positive | None = Field(None, description="Each has one this near; by default the range.")
 
 
-class FileSettings(TableOptions):
+class FileSettings(MobilitySettings, TableOptions):
     """Fixed nodes at the positions in a table."""
 
     kind: Literal["file"] = "file"

@@ -34,29 +34,32 @@ class MobilitySettings(Settings):
     """The keys that every deployment of placed nodes has."""
 
     roles: dict[Annotated[str, Field(pattern=r"\S")], Annotated[int, Field(ge=0)] | list[int]] | None = Field(
-        None, description="For each role a number of nodes, drawn at random, or a list of ids: {mule = 1}."
+        default=None,
+        description="For each role a number of nodes, drawn at random, or a list of ids: {mule = 1}.",
     )
-    max_speed_mps: Speed | None = Field(None, description="No node moves faster by its own power: 0.")
+    max_speed_mps: Speed | None = Field(default=None, description="No node moves faster by its own power: 0.")
     mobility: Literal["random-waypoint", "gauss-markov", "drift"] | None = Field(
-        None, description="The model that moves the nodes; without one, they move as they steer."
+        default=None, description="The model that moves the nodes; without one, they move as they steer."
     )
     mobility_roles: Annotated[list[str], BeforeValidator(_listed)] | None = Field(
-        None, description="The model moves only the nodes of these roles."
+        default=None, description="The model moves only the nodes of these roles."
     )
     min_speed_mps: Annotated[float, Field(gt=0, le=1e6)] | None = Field(
-        None, description="Random waypoint: the lowest speed; by default half the highest."
+        default=None, description="Random waypoint: the lowest speed; by default half the highest."
     )
     pause_s: Annotated[float, Field(ge=0, le=1e12)] | None = Field(
-        None, description="Random waypoint: the wait at each waypoint: 0."
+        default=None, description="Random waypoint: the wait at each waypoint: 0."
     )
     mean_speed_mps: Speed | None = Field(
-        None, description="Gauss–Markov: the size of a node's mean velocity; by default half the highest speed."
+        default=None,
+        description="Gauss–Markov: the size of a node's mean velocity; by default half the highest speed.",
     )
     velocity_sd_mps: Speed | None = Field(
-        None, description="Gauss–Markov: east and north each; by default an eighth of the highest speed."
+        default=None,
+        description="Gauss–Markov: east and north each; by default an eighth of the highest speed.",
     )
     memory_s: Annotated[float, Field(ge=1e-6, le=1e9)] | None = Field(
-        None, description="Gauss–Markov: the correlation time of the velocity: 60 s."
+        default=None, description="Gauss–Markov: the correlation time of the velocity: 60 s."
     )
 
     @model_validator(mode="after")
@@ -111,16 +114,24 @@ def _with_roles(start: Fixed, wanted: dict[str, int | list[int]], rng: np.random
         if isinstance(ids, int):
             left = np.setdiff1d(np.arange(start.nodes), list(roles))
             if ids > len(left):
-                raise InputError(f"deployment.roles asks for {ids:,} of '{role}', but {len(left):,} nodes are left.")
+                raise InputError(
+                    f"deployment.roles asks for {ids:,} of '{role}', but {len(left):,} nodes are left."
+                )
             ids = rng.choice(left, ids, replace=False).tolist()
         for node in ids:
             if not 0 <= node < start.nodes:
-                raise InputError(f"deployment.roles names node {node}, but ids run from 0 to {start.nodes - 1}.")
+                raise InputError(
+                    f"deployment.roles names node {node}, but ids run from 0 to {start.nodes - 1}."
+                )
             if roles.setdefault(node, role) != role:
-                raise InputError(f"deployment.roles makes node {node} a '{role}', but it is a '{roles[node]}'.")
+                raise InputError(
+                    f"deployment.roles makes node {node} a '{role}', but it is a '{roles[node]}'."
+                )
     sinks = [node for node, role in roles.items() if role == "sink"]
     if len(sinks) > 1 and "sink" in wanted:
-        raise InputError(f"deployment.roles leaves {len(sinks)} nodes with the role 'sink', but only one may have it.")
+        raise InputError(
+            f"deployment.roles leaves {len(sinks)} nodes with the role 'sink', but only one may have it."
+        )
     changed = copy(start)
     changed.roles = {node: role for node, role in roles.items() if role != "sensor"}
     changed.sink = sinks[0] if sinks and start.sink is None else start.sink
@@ -134,7 +145,9 @@ def _having(nodes: Deployment, wanted: list[str] | None) -> Any:
     special = _roles_of(nodes)
     roles[list(special)] = list(special.values())
     for role in sorted(set(wanted) - set(roles)):
-        raise InputError(f"deployment.mobility_roles: no node has the role '{role}'. {hint(role, set(roles))}")
+        raise InputError(
+            f"deployment.mobility_roles: no node has the role '{role}'. {hint(role, set(roles))}"
+        )
     return np.isin(roles, wanted)
 
 
@@ -156,6 +169,8 @@ def _model(
             return lambda: GaussMarkov(nodes, area, stream(seed, "mobility"), most_mps=most, **law)
         case "drift":
             if isinstance(field, FunctionField) and nodes and np.isnan(field.velocity(xy, 0.0)).all():
-                raise InputError("Drifters need the field's true motion, but it is unknown. Set field.velocity_mps.")
+                raise InputError(
+                    "Drifters need the field's true motion, but it is unknown. Set field.velocity_mps."
+                )
             return lambda: Drift(nodes, field)
     return None

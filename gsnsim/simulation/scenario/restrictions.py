@@ -7,6 +7,7 @@ from gsnsim.base.errors import InputError
 from gsnsim.engine.restrictions import Restriction
 from gsnsim.engine.rounds import RoundProtocol
 from gsnsim.engine.stage import Stage
+from gsnsim.simulation.scenario.mobility import why_nodes_move
 from gsnsim.simulation.scenario.schema import Scenario
 from gsnsim.simulation.scenario.worlds import World
 
@@ -64,8 +65,7 @@ def check_restrictions(scenario: Scenario, world: World, first: Stage) -> None:
     for name, restriction in scenario.restrictions():
         match restriction:
             case Restriction.FIXED_NODES:
-                kind = scenario.deployment.kind
-                reasons = [f"those of the {kind} deployment move"] if world.deployment.moving else []
+                reasons = [why_nodes_move(scenario.deployment)] if world.deployment.moving else []
             case Restriction.RELIABLE:
                 reasons = _losses(scenario, world)
             case Restriction.SYNCHRONOUS:

@@ -1,7 +1,7 @@
 """The defaults of a synthetic field on a small area: a scale model of the field on the default area."""
 
 import math
-from typing import Any, TypeVar
+from typing import Any
 
 from gsnsim.simulation.scenario.areas import DEFAULT_SIZE_M
 from gsnsim.simulation.scenario.fields import GaussianSettings, RainSettings
@@ -15,8 +15,6 @@ SMALL_M = 2000.0
 USUAL_STEP_S = 60.0
 LENGTHS = frozenset({"max_sigma_m", "source_sigma_m", "shortest_m", "longest_m"})
 
-S = TypeVar("S")
-
 
 def unsettled(field: object) -> set[str]:
     """The keys of a `[field]` table whose values wait for the area."""
@@ -25,7 +23,7 @@ def unsettled(field: object) -> set[str]:
     return {*LENGTHS, "velocity_mps", "lifetime_s"} & type(field).model_fields.keys() - field.model_fields_set
 
 
-def fitted(field: S, area: Area, interval_s: float) -> S:
+def fitted(field: Any, area: Area, interval_s: float) -> Any:
     """The table with its unset lengths and speeds shrunk with the area, unless the user set a length.
 
     A step then carries the pattern over the same share of the area as it does by default, or less.

@@ -26,6 +26,7 @@ from gsnsim.simulation.scenario.fields import FIELDS, FieldSettings
 from gsnsim.simulation.scenario.given import Given, closed, given_in, opened
 from gsnsim.simulation.scenario.logs import LogSettings
 from gsnsim.simulation.scenario.protocols import DEFAULT_PROTOCOL, Layer, check_layers, find_protocol
+from gsnsim.simulation.scenario.scales import unsettled
 from gsnsim.world.sensors import SensorSettings
 
 DEFAULT_STEPS, DEFAULT_INTERVAL_S = 100, 60.0
@@ -144,6 +145,8 @@ class Scenario:
     def as_tables(self) -> dict[str, Any]:
         """The scenario as TOML can hold it, with every default filled in."""
         tables = {name: self.table(name) for name in ("area", "deployment", "radio", "field", *TABLES)}
+        if waiting := unsettled(self.field):
+            tables["field"] = {key: value for key, value in tables["field"] if key not in waiting}
         return {
             **_stored(self.run),
             **{name: _stored(table) for name, table in tables.items() if table is not None},

@@ -16,7 +16,9 @@ from gsnsim.simulation.scenario.fields import build_field
 from gsnsim.simulation.scenario.given import unveiled, unveiling
 from gsnsim.simulation.scenario.graphs import Linked
 from gsnsim.simulation.scenario.logs import Carried, LogSettings, Replay
+from gsnsim.simulation.scenario.mobility import mobilised
 from gsnsim.simulation.scenario.radar import RasterSettings, raster_centre, raster_span_s
+from gsnsim.simulation.scenario.scales import fitted
 from gsnsim.simulation.scenario.schema import DEFAULT_INTERVAL_S, DEFAULT_STEPS, Scenario, check_size
 from gsnsim.simulation.scenario.trace import TraceSettings, trace_span_s
 from gsnsim.world.area import Area
@@ -85,7 +87,8 @@ def _built(scenario: Scenario) -> World:
         range_m=scenario.radio.range_m,
     )
     check_size(deployment.nodes, steps)
-    built = build_field(field, area, seed=seed, duration_s=(steps - 1) * interval_s)
+    built = build_field(fitted(field, area, interval_s), area, seed=seed, duration_s=(steps - 1) * interval_s)
+    deployment = mobilised(settings, deployment, area, built, seed=seed, interval_s=interval_s)
     return World(area, deployment, built, steps, interval_s, gaps=isinstance(settings, TraceSettings))
 
 
@@ -95,7 +98,7 @@ def filled_in(scenario: Scenario, world: World) -> Scenario:
     shaped = scenario.area.size_m or scenario.area.polygon_m or scenario.area.geojson
     drawn = hasattr(scenario.deployment, "nodes")  # given nodes decide their area again
     area = scenario.area.model_copy(update={"size_m": world.area.size_m} if drawn and not shaped else {})
-    return replace(scenario, run=run, area=area)
+    return replace(scenario, run=run, area=area, field=fitted(scenario.field, world.area, world.interval_s))
 
 
 def _default_steps(scenario: Scenario, interval_s: float) -> int:

@@ -14,7 +14,7 @@ TOUCH_M, PROBE_M = 4 * MARGIN_M, 100 * MARGIN_M
 
 
 class Border:
-    """At the wall a node keeps the part of its velocity that runs along it. It does not hold a node outside."""
+    """At the wall a node keeps the part of its velocity that runs along it. One outside is free."""
 
     def __init__(self, area: Area) -> None:
         self._polygon = polygon = area.polygon
@@ -26,7 +26,9 @@ class Border:
         # Each ring runs with the inside on its left.
         rings = shapely.get_rings([shapely.geometry.polygon.orient(p) for p in shapely.get_parts(self._room)])
         corners = [shapely.get_coordinates(ring) @ (1, 1j) for ring in rings]
-        tails, heads = (np.concatenate([ring[part] for ring in corners]) for part in (slice(-1), slice(1, None)))
+        tails, heads = (
+            np.concatenate([ring[part] for ring in corners]) for part in (slice(-1), slice(1, None))
+        )
         self._tails, self._lengths = tails, np.abs(heads - tails)
         self._along = (heads - tails) / self._lengths
         self._edges = shapely.STRtree(_lines(tails, heads))
@@ -54,7 +56,9 @@ class Border:
 
     def _clipped(self, places: Vectors, slack_m: float = 0.0) -> Vectors:
         x = np.minimum(np.maximum(places.real, self._low.real - slack_m), self._high.real + slack_m)
-        return x + 1j * np.minimum(np.maximum(places.imag, self._low.imag - slack_m), self._high.imag + slack_m)
+        return x + 1j * np.minimum(
+            np.maximum(places.imag, self._low.imag - slack_m), self._high.imag + slack_m
+        )
 
     def _slide(self, place: complex, way: complex) -> complex:
         """Go from wall to wall, and from corner to corner, until the way is used up or leads nowhere."""

@@ -17,7 +17,7 @@ TRIES = 30
 MOST_LEGS = 10_000
 MOST_PARTS = 100
 DRIFT_PART_S = 60.0
-"""The longest step of a drifter's integration. A judgement: a fifth of the usual time between radar frames."""
+"""The longest step of a drifter's integration. A judgement: a fifth of the time between radar frames."""
 
 
 def as_vectors(xy: Floats) -> Vectors:
@@ -46,7 +46,12 @@ class RandomWaypoint(Model):
     """Go straight to a uniform point in sight, at a uniform speed; pause; and again."""
 
     def __init__(
-        self, nodes: int, area: Area, rng: np.random.Generator, speeds_mps: tuple[float, float], pause_s: float
+        self,
+        nodes: int,
+        area: Area,
+        rng: np.random.Generator,
+        speeds_mps: tuple[float, float],
+        pause_s: float,
     ) -> None:
         self._area, self._border, self._rng = area, Border(area), rng
         self._speeds_mps, self._pause_s = speeds_mps, pause_s
@@ -73,7 +78,8 @@ class RandomWaypoint(Model):
             nodes = nodes[used_s == needed_s]
             self._goal[nodes], self._wait_s[nodes] = np.nan, self._pause_s
         raise InputError(
-            f"A node passes over {MOST_LEGS:,} waypoints in one step. Lower interval_s or deployment.max_speed_mps."
+            f"A node passes over {MOST_LEGS:,} waypoints in one step. "
+            "Lower interval_s or deployment.max_speed_mps."
         )
 
     def _choose(self, nodes: np.ndarray, places: Vectors) -> None:
@@ -90,8 +96,8 @@ class RandomWaypoint(Model):
 class GaussMarkov(Model):
     """v′ = a·v + (1 − a)·μ + σ·√(1 − a²)·w, with a = exp(−t / memory). The border mirrors both v and μ.
 
-    Each node's μ has a uniform direction. Its way is drawn from the exact law of the integral of v, given both
-    ends, so the statistics do not depend on the length of a step.
+    Each node's μ has a uniform direction. Its way is drawn from the exact law of the integral of v, given
+    both ends, so the statistics do not depend on the length of a step.
     """
 
     def __init__(
@@ -118,7 +124,9 @@ class GaussMarkov(Model):
         ratio, before = span_s / self._memory_s, self._deviation
         self._deviation = math.exp(-ratio) * before + math.sqrt(-math.expm1(-2 * ratio)) * self._noise()
         weight = math.tanh(ratio / 2)
-        wander = weight * (before + self._deviation) + math.sqrt(max(2 * ratio - 4 * weight, 0)) * self._noise()
+        wander = (
+            weight * (before + self._deviation) + math.sqrt(max(2 * ratio - 4 * weight, 0)) * self._noise()
+        )
         way, most_m = self._mean * span_s + self._memory_s * wander, self._most_mps * span_s
         return np.asarray(way * most_m / np.maximum(np.abs(way), most_m))
 
@@ -155,7 +163,7 @@ class Drift(Model):
 
     def notes(self) -> Iterator[str]:
         if count := np.count_nonzero(self._stranded):
-            yield f"{count:,} drifters came to where the field's motion is unknown, and were not carried there."
+            yield f"{count:,} drifters stood still for a time, where the field's motion is unknown."
 
     def _velocity(self, places: Vectors, time_s: float) -> Vectors:
         velocity = as_vectors(self._field.velocity(as_xy(places), min(float(time_s), self._field.end_s)))

@@ -170,7 +170,9 @@ class OwnMovement(Movement):
                 f"Nodes go up to {self._longest_m:,.0f} m in a step, which is more than the radio's range. "
                 "Links are found once a step, so they can pass one another unheard. Lower interval_s."
             )
-        if outside := np.count_nonzero(~self._border.holds(as_vectors(self.xy)) & (self.xy != mobile.xy).any(1)):
+        if outside := np.count_nonzero(
+            ~self._border.holds(as_vectors(self.xy)) & (self.xy != mobile.xy).any(1)
+        ):
             yield f"{outside:,} of the nodes that move are outside the area at the last step."
         if self._model:
             yield from self._model.notes()

@@ -23,7 +23,8 @@ def test_drones_reach_the_edge_and_the_scores_are_the_true_distances():
 
 def test_the_still_scores_are_those_of_nodes_that_cannot_move():
     flying, still = (
-        gsnsim.run("edge-following", {"steps": 20, "deployment.max_speed_mps": speed}).summary for speed in (10, 0)
+        gsnsim.run("edge-following", {"steps": 20, "deployment.max_speed_mps": speed}).summary
+        for speed in (10, 0)
     )
     assert still["score_distance_m"] == flying["score_still_distance_m"] != flying["score_distance_m"]
     assert still["score_gap_m"] == flying["score_still_gap_m"]
@@ -31,6 +32,8 @@ def test_the_still_scores_are_those_of_nodes_that_cannot_move():
 
 def test_the_declared_flops_are_the_counted_ones():
     keys = DISC | {"steps": 80, "protocol.reversal": 0.5}
-    declared, counted = (gsnsim.run("edge-following", keys | {"count_flops": on}).nodes for on in (False, True))
+    declared, counted = (
+        gsnsim.run("edge-following", keys | {"count_flops": on}).nodes for on in (False, True)
+    )
     assert declared.flops.tolist() == counted.flops.tolist()
     assert declared.messages_sent.sum() > 20
