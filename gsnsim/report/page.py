@@ -2,16 +2,27 @@
 
 import base64
 import io
+import re
 from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
-from typing import NewType
+from pathlib import Path
+from typing import Literal, NamedTuple, NewType
 
 from matplotlib.figure import Figure
 
 from gsnsim import __version__
 
 Html = NewType("Html", str)
+UNDATED: dict[Literal["svg", "pdf"], dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+class Chart(NamedTuple):
+    """A figure of a report. `name` is that of its files."""
+
+    name: str
+    figure: Figure
+    caption: str
 
 
 def page(title: str, parts: Iterable[Html]) -> str:
@@ -56,3 +67,33 @@ def picture(figure: Figure, caption: str) -> Html:
     source = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
     text = escape(caption)
     return Html(f'<figure><img src="{source}" alt="{text}"><figcaption>{text}</figcaption></figure>')
+
+
+def drawn(parts: Iterable[Html | Chart], files: dict[str, bytes] | None = None) -> list[Html]:
+    """The parts with each chart as a picture. Any `files` gain its SVG and PDF, by their paths."""
+    return [_drawn(part, files) if isinstance(part, Chart) else part for part in parts]
+
+
+def _drawn(chart: Chart, files: dict[str, bytes] | None) -> Html:
+    name, figure, caption = chart
+    if files is None:
+        return picture(figure, caption)
+    shown = picture(figure, f"{caption} (figures/{name}.svg and .pdf)")
+    figure.set_layout_engine("none")  # it is laid out now, and that is half the time of a drawing
+    for kind, metadata in UNDATED.items():
+        figure.savefig(vectors := io.BytesIO(), format=kind, metadata=metadata, dpi=300)
+        files[f"figures/{name}.{kind}"] = vectors.getvalue()
+    return shown
+
+
+def figure_files(report: Path) -> list[str]:
+    """The paths of the figures that were written with a report, if there is one."""
+    text = report.read_text("utf-8", "replace") if report.is_file() else ""
+    names = re.findall(r"\((figures/[\w.-]+)\.svg and \.pdf\)</figcaption>", text)
+    return [f"{name}.{kind}" for name in names for kind in UNDATED]
+
+
+def write_files(folder: Path, files: dict[str, bytes]) -> None:
+    for name, content in files.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_bytes(content)

@@ -8,41 +8,33 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gsnsim.report.style import COLOURS, INK, panels
+from gsnsim.report.labels import label_of
+from gsnsim.report.style import COLOURS, INK, panels, wrapped
 from gsnsim.simulation.report.map import MOST_NODES, thinned
 
-LABELS = {
-    "relative_error": "Relative error",
-    "angular_error_deg": "Angular error (°)",
-    "speed_bias_mps": "Speed bias (m/s)",
-    "coverage": "Share with an estimate",
-    "messages_sent": "Messages sent",
-    "messages_received": "Messages received",
-    "bytes_sent": "Bytes sent",
-    "flops": "Flops",
-    "energy_j": "Energy (J)",
-}
-
-
-def label_of(name: str) -> str:
-    """A result column's name in words; a protocol's own score keeps its own."""
-    return LABELS.get(name) or name.replace("score_", "Score: ", 1).replace("_", " ")
+MOST_STEPS = 1000
+NO_VALUE = "#d8dee6"
 
 
 def time_axis(seconds: Any) -> tuple[Any, str]:
-    """Seconds in a unit that suits their span, and its name."""
+    """Seconds in a unit that suits their span, and the axis's label."""
     units = (86400, "days"), (3600, "hours"), (60, "minutes")
     size, name = next((unit for unit in units if np.max(seconds) >= 4 * unit[0]), (1, "seconds"))
-    return np.asarray(seconds) / size, name
+    return np.asarray(seconds) / size, f"Time ({name})"
+
+
+def some_steps(dataset: xr.Dataset) -> xr.Dataset:
+    """As many steps as a chart can show, evenly spaced."""
+    return dataset.isel(time=np.unique(np.linspace(0, dataset.sizes["time"] - 1, MOST_STEPS).round().astype(int)))
 
 
 def over_time(steps: pd.DataFrame, columns: list[str]) -> Figure:
     """One panel for each column of the table of steps."""
-    figure, all_axes = panels(len(columns), height=2.6, width=max(10 * len(columns) / 4, 5))
+    figure, all_axes = wrapped(len(columns))
     time, unit = time_axis(steps["time_s"])
     for axes, column in zip(all_axes, columns, strict=True):
         axes.plot(time, steps[column], marker="." if len(steps) < 30 else None)
-        axes.set(title=LABELS[column], xlabel=unit)
+        axes.set(title=label_of(column), xlabel=unit)
         axes.axhline(0, color=INK, linewidth=0.4)
         axes.set_ylim(bottom=None if column == "speed_bias_mps" else 0)
     return figure
@@ -51,8 +43,7 @@ def over_time(steps: pd.DataFrame, columns: list[str]) -> Figure:
 def estimates_over_time(dataset: xr.Dataset, interval_s: float) -> Figure:
     """The nodes' median and middle half for each component, beside the truth."""
     figure, all_axes = panels(2)
-    rows = np.unique(np.linspace(0, dataset.sizes["time"] - 1, 1000).round().astype(int))
-    some = dataset.isel(node=thinned(dataset.sizes["node"], MOST_NODES), time=rows)
+    some = some_steps(dataset).isel(node=thinned(dataset.sizes["node"], MOST_NODES))
     time, unit = time_axis(some["step"].values * interval_s)
     for axes, name, title in zip(all_axes, ("vx_mps", "vy_mps"), ("east", "north"), strict=True):
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # steps without an estimate
@@ -71,24 +62,21 @@ def estimates_over_time(dataset: xr.Dataset, interval_s: float) -> Figure:
     return figure
 
 
-def load(nodes: pd.DataFrame) -> Figure:
-    """Each cost as a map of the nodes."""
-    columns = [
-        name for name in ("messages_sent", "messages_received", "flops", "energy_j") if nodes[name].any()
-    ]
-    columns = columns or ["messages_sent"]
-    figure, all_axes = panels(len(columns), height=3.0, width=max(10 * len(columns) / 4, 4))
+def node_maps(nodes: pd.DataFrame, columns: list[str], *, lowest: float | None = None) -> Figure:
+    """Each column as a map of the nodes. `lowest` is where the colour scale starts."""
+    figure, all_axes = wrapped(len(columns), height=3.0)
     for axes, column in zip(all_axes, columns, strict=True):
         shown = np.union1d(thinned(len(nodes), MOST_NODES), [nodes[column].argmax()])
         some = nodes.iloc[shown].sort_values(column, kind="stable")
-        size = np.clip(3000 / len(some), 2, 30)
-        drawn = axes.scatter(
-            some["x_m"], some["y_m"], c=some[column], s=size, cmap="viridis_r", vmin=0, linewidths=0
-        )
-        axes.set(title=LABELS[column], xticks=[], yticks=[])
+        known, dots = np.isfinite(some[column]), {"s": np.clip(3000 / len(some), 2, 30), "linewidths": 0}
+        axes.scatter(some["x_m"][~known], some["y_m"][~known], color=NO_VALUE, **dots)
+        some = some[known]
+        drawn = axes.scatter(some["x_m"], some["y_m"], c=some[column], cmap="viridis_r", vmin=lowest, **dots)
+        if lowest is not None and not some[column].max() > lowest:
+            drawn.set_clim(lowest, lowest + 1)
+        axes.set(title=label_of(column), xticks=[], yticks=[])
         axes.set_aspect("equal", adjustable="datalim")
         axes.spines[:].set_visible(False)
-        figure.colorbar(drawn, ax=axes, orientation="horizontal", shrink=0.9, pad=0.02).ax.locator_params(
-            nbins=3
-        )
+        bar = figure.colorbar(drawn, ax=axes, orientation="horizontal", shrink=0.9, pad=0.02)
+        bar.ax.locator_params(nbins=3)
     return figure

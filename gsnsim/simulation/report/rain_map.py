@@ -18,7 +18,7 @@ def rain_panels(grids: xr.Dataset) -> Figure:
     top = np.max(values, initial=0, where=np.isfinite(values)) or 1
     for each, name in zip(axes, names, strict=True):
         drawn = each.pcolormesh(grids["x"], grids["y"], grids[name], cmap=FIELD_COLOURS, vmin=0, vmax=top)
-        each.set(title=TITLES[name], aspect="equal", xlabel="east (m)")
-    axes[0].set_ylabel("north (m)")
-    figure.colorbar(drawn, ax=axes, shrink=0.7, aspect=30, pad=0.02, label="rain (mm/h)")
+        each.set(title=TITLES[name], aspect="equal", xlabel="East (m)")
+    axes[0].set_ylabel("North (m)")
+    figure.colorbar(drawn, ax=axes, shrink=0.7, aspect=30, pad=0.02, label="Rain (mm/h)")
     return figure

@@ -12,9 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from gsnsim.base.arrays import Floats
-from gsnsim.report.style import COLOURS, GREY, INK, panels
-from gsnsim.simulation.report.charts import label_of, time_axis
-from gsnsim.studies.report.stats import COSTS, Group, Interval, Pair, Results
+from gsnsim.report.style import COLOURS, GREY, INK, compress_beyond, panels
+from gsnsim.simulation.report.charts import time_axis
+from gsnsim.report.labels import label_of
+from gsnsim.studies.report.stats import Group, Interval, Pair, Results
 
 MARKERS = "osD^vP*X<>ph"
 DASHES = "-", "--", "-.", ":"
@@ -78,39 +79,57 @@ def _grid(rows: list[Row], names: list[str], finish: Callable[[Any], None], mark
     colours, handles = _colours([line.label for row in rows for line in row.lines]), {}
     for index, axes in enumerate(all_axes):
         row, name = rows[index // len(names)], names[index % len(names)]
+        means = np.concatenate([line.y[name].mean for line in row.lines])
         for label, x, y in row.lines:
             mean, half = y[name]
             dashes = DASHES[list(colours).index(label) % len(DASHES)]
             if np.isfinite(mean).any():
                 dot = marker or ("." if np.isfinite(mean).sum() < 30 else None)
                 (handles[label],) = axes.plot(x, mean, dashes, color=colours[label], marker=dot, ms=4)
-                axes.fill_between(x, mean - half, mean + half, color=colours[label], alpha=0.16, linewidth=0)
-        # A filter's first guesses are wild, and would squeeze the rest of a curve flat.
-        settled = [y[name].mean[0 if marker else len(x) // 20 :] for _, x, y in row.lines]
-        _frame(axes, name, np.concatenate(settled))
-        if index % len(names) == 0:
+                band = _lower_end(name, means, y[name]), mean + half
+                axes.fill_between(x, *band, color=colours[label], alpha=0.16, linewidth=0)
+                if np.isfinite(mean).sum() == 1:  # a band needs two points
+                    axes.vlines(x, *band, color=colours[label], linewidth=0.7)
+        _frame(axes, name, means)
+        if name == "speed_bias_mps" and not marker:  # a filter's first guesses are wild
+            settled = np.abs(np.concatenate([y[name].mean[len(x) // 20 :] for _, x, y in row.lines]))
+            compress_beyond(axes, settled.max(initial=0, where=np.isfinite(settled)))
+        if index % len(names) == 0 and row.title:
             axes.set_ylabel(textwrap.fill(_short(row.title, 84), 28), fontweight="bold")
         finish(axes)
     _legend(figure, handles)
     return figure
 
 
+def _spans_decades(name: str, means: Floats) -> bool:
+    means = means[np.isfinite(means)]
+    positive_error = name in ("relative_error", "angular_error_deg")
+    return positive_error and len(means) > 0 and 0 < 50 * means.min() < means.max()
+
+
+def _lower_end(name: str, means: Floats, interval: Interval) -> Any:
+    """On a log scale an error's interval ends at zero, since its negative part would take half the panel."""
+    low = interval.mean - interval.half
+    return np.maximum(low, 0) if _spans_decades(name, means) else low
+
+
 def _frame(axes: Any, name: str, means: Floats) -> None:
-    """Errors that differ by decades get a log scale. Bands may leave the frame: the means set it."""
+    """The frame holds all that was drawn. Errors that differ by decades get a log scale."""
     axes.set_title(label_of(name))
     means = means[np.isfinite(means)]
     if not len(means):
-        return
-    if name in ("relative_error", "angular_error_deg") and 0 < 50 * means.min() < means.max():
-        _mark(axes.yaxis, means, log=True)
-        axes.set_ylim(means.min() / 1.5, means.max() * 1.5)
-        return
-    _mark(axes.yaxis, means, log=False)
-    axes.axhline(0, color=INK, linewidth=0.4)
-    low, high = min(means.min(), 0), max(means.max(), 0)
-    bottom, top = axes.get_ylim()
-    margin = (high - low) / 2 or math.inf
-    axes.set_ylim(max(bottom, low - margin) if name == "speed_bias_mps" else 0, min(top, high + margin))
+        axes.set_yticks([])
+        axes.text(0.5, 0.5, "unknown", color=GREY, ha="center", transform=axes.transAxes)
+    elif not _spans_decades(name, means):
+        _mark(axes.yaxis, means, log=False)
+        axes.axhline(0, color=INK, linewidth=0.4)
+        axes.update_datalim([(0, 0)], updatex=False)
+        axes.autoscale(axis="y")
+    elif axes.dataLim.y0 > 0:
+        _mark(axes.yaxis, axes.dataLim.intervaly, log=True)
+    else:
+        axes.set_yscale("symlog", linthresh=10 ** math.floor(math.log10(means.min())), linscale=0.5)
+        axes.yaxis.set_major_formatter(FuncFormatter(_tick))
 
 
 def over_time(rows: list[Row], names: list[str]) -> Figure:
@@ -127,7 +146,7 @@ def over_number(rows: list[Row], names: list[str], key: str) -> Figure:
     x = np.unique(np.concatenate([line.x for row in rows for line in row.lines]))
 
     def finish(axes: Any) -> None:
-        axes.set_xlabel(key)
+        axes.set_xlabel(label_of(key))
         _mark(axes.xaxis, x, log=0 < 20 * x[0] <= x[-1])
         if len(x) <= 3:
             axes.set_xticks(x)
@@ -137,35 +156,49 @@ def over_number(rows: list[Row], names: list[str], key: str) -> Figure:
 
 def paired(results: Results, pairs: list[Pair], names: list[str]) -> Figure:
     """A line for each pair: its mean difference, coloured if the interval leaves out zero."""
-    figure, all_axes = panels(len(names), height=0.9 + 0.3 * len(pairs))
-    places = np.arange(len(pairs))
-    for axes, name in zip(all_axes, names, strict=True):
-        mean, half = Interval.of(results.differences(pairs, name))
-        colours = np.where(np.abs(mean) > half, COLOURS[0], GREY)
-        axes.hlines(places, mean - half, mean + half, colors=colours)
-        axes.scatter(mean, places, c=colours, s=18)
+    intervals = {name: Interval.of(results.differences(pairs, name)) for name in names}
+    colours = {name: np.where(np.abs(mean) > half, COLOURS[0], GREY) for name, (mean, half) in intervals.items()}
+    return _intervals([pair.title for pair in pairs], intervals, colours)
+
+
+def by_configuration(results: Results, shown: list[int], names: list[str]) -> Figure:
+    """A line for each configuration."""
+    intervals = {name: Interval.of(results.values(name)[shown]) for name in names}
+    titles = [results.outline.label(index) or "all" for index in shown]
+    return _intervals(titles, intervals, dict.fromkeys(names, COLOURS[0]))
+
+
+def _intervals(titles: list[str], intervals: dict[str, Interval], colours: dict[str, Any]) -> Figure:
+    width = min(4 + 2.5 * len(intervals), 10)
+    figure, all_axes = panels(len(intervals), width=width, height=0.9 + 0.3 * len(titles))
+    places = np.arange(len(titles))
+    for axes, (name, (mean, half)) in zip(all_axes, intervals.items(), strict=True):
+        axes.hlines(places, mean - half, mean + half, colors=colours[name])
+        axes.scatter(mean, places, c=colours[name], s=18)
         axes.axvline(0, color=INK, linewidth=0.6)
-        axes.set(title=label_of(name), ylim=(len(pairs) - 0.5, -0.5), yticks=[])
+        axes.set(title=textwrap.fill(label_of(name), 28), ylim=(len(titles) - 0.5, -0.5), yticks=[])
         _mark(axes.xaxis, mean, log=False)
         axes.locator_params("x", nbins=3)
-    all_axes[0].set_yticks(places, [_short(pair.title, 70) for pair in pairs])
+    all_axes[0].set_yticks(places, [_short(title, 70) for title in titles])
     return figure
 
 
-def accuracy_against_cost(results: Results, colours: list[Group], shapes: list[Group]) -> Figure:
+def accuracy_against_cost(results: Results, colours: list[Group], shapes: list[Group], costs: list[str]) -> Figure:
     """A point for each configuration, with the colour and the shape of its groups."""
-    figure, all_axes = panels(len(COSTS), height=3.2)
+    figure, all_axes = panels(len(costs), width=10 * len(costs) / 3, height=3.2)
     error, palette = Interval.of(results.values("relative_error")), _colours([g.title for g in colours])
-    for axes, name in zip(all_axes, COSTS, strict=True):
+    for axes, name in zip(all_axes, costs, strict=True):
         cost = Interval.of(results.values(name))
+        known = np.isfinite(error.mean) & np.isfinite(cost.mean)
+        bars = np.array([error.mean - _lower_end("relative_error", error.mean[known], error), error.half])
         for title, members in colours:
             for shape, marker in zip(shapes, MARKERS, strict=False):
-                if both := sorted({*members} & {*shape.members}):
-                    point = cost.mean[both], error.mean[both], error.half[both], cost.half[both]
+                if both := [index for index in members if index in shape.members and known[index]]:
+                    point = cost.mean[both], error.mean[both], bars[:, both], cost.half[both]
                     axes.errorbar(*point, marker, color=palette[title], ms=5, elinewidth=0.7)
-        _frame(axes, "relative_error", error.mean)
-        shown = cost.mean[np.isfinite(error.mean)]
-        _mark(axes.xaxis, shown, log=0 < 10 * shown.min() < shown.max())
+        _frame(axes, "relative_error", error.mean[known])
+        shown = cost.mean[known]
+        _mark(axes.xaxis, shown, log=axes.dataLim.x0 > 0 and 10 * shown.min() < shown.max())
         axes.set(title="", xlabel=label_of(name))
     all_axes[0].set_ylabel(label_of("relative_error"))
     scored = [title for title, members in colours if np.isfinite(error.mean[members]).any()]

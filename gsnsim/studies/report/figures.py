@@ -3,21 +3,24 @@
 import math
 import re
 from collections.abc import Callable, Iterator
-from functools import cache
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
+from dataclasses import fields
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
+from gsnsim.report.labels import words_and_unit
+from gsnsim.report.page import Chart
+from gsnsim.studies.outline import Outline
+from gsnsim.studies.job import AVERAGED
 from gsnsim.studies.report import charts as study_charts
 from gsnsim.studies.report.charts import MARKERS, Line, Row
-from gsnsim.studies.report.stats import COSTS, ERRORS, Group, Interval, Results
+from gsnsim.studies.report.stats import COSTS, ERRORS, LIFETIMES, Group, Interval, Results
 
 T = TypeVar("T")
 
 MOST_ROWS, MOST_LINES, MOST_PAIRS, MOST_NUMBERS = 8, 10, 40, 4
-MOST_PANELS = 3
+MOST_PANELS, MOST_OWN = 3, 12
 MOST_JOINED = 6
 """Several axes share a panel while that makes no more lines than this."""
 THINNED = " The sweep is too large to draw whole, so this is an even selection; runs.csv has every run."
@@ -26,10 +29,20 @@ Steps = Callable[[int], pd.DataFrame]
 """The steps of one configuration's runs."""
 
 
-class Chart(NamedTuple):
-    name: str
-    figure: Figure
-    caption: str
+class _Worded(Outline):
+    def word(self, axis: int, at: int) -> str:
+        """With words and a unit in place of a key, as "range = 500 m"."""
+        text, key = super().word(axis, at), self.axes[axis].name.rpartition(".")[2]
+        if not text.startswith(f"{key} = "):
+            return text
+        words, unit = words_and_unit(key)
+        return f"{words}{text.removeprefix(key)} {unit}".rstrip()
+
+
+def worded(results: Results) -> Results:
+    """The same results, with the labels that suit a figure. Tables keep the keys, which a reader can set."""
+    outline = results.outline
+    return Results(_Worded(**{field.name: getattr(outline, field.name) for field in fields(outline)}), results.runs)
 
 
 def _some(entries: list[T], most: int) -> list[T]:
@@ -53,7 +66,7 @@ def _layout(results: Results, axes: list[int], among: list[int]) -> tuple[list[t
         lines = {results.outline.label(group.members[0], for_lines): group.members for group in groups}
         thinned |= len(lines) > MOST_LINES
         layout.append((title, _some([Group(*line) for line in lines.items()], MOST_LINES)))
-    return layout, THINNED * thinned
+    return layout, THINNED if thinned else ""
 
 
 def _having(results: Results, names: list[str]) -> list[int]:
@@ -63,11 +76,10 @@ def _having(results: Results, names: list[str]) -> list[int]:
 
 def over_time(results: Results, steps: Steps) -> Iterator[Chart]:
     """Errors by step, or costs where there are none. Then the field's motion, if that changes."""
-    steps = cache(steps)
     names = results.known(*ERRORS) or results.known("coverage", *COSTS)
     layout, remark = _layout(results, results.varied, _having(results, names))
     rows = [Row(title, [_curve(label, steps(m[0]), names) for label, m in lines]) for title, lines in layout]
-    yield Chart("over-time", study_charts.over_time(rows, names), f"At each step.{remark}")
+    yield Chart("over-time", study_charts.over_time(rows, names), f"At each step.{remark}{_unknown(results, names)}")
     title, lines = layout[0]
     means = {label: steps(members[0]).filter(regex="^(mean_|time_s$)") for label, members in lines}
     means = {label: table.groupby("time_s").mean() for label, table in means.items()}
@@ -77,6 +89,46 @@ def over_time(results: Results, steps: Steps) -> Iterator[Chart]:
         yield Chart(
             "motion", study_charts.motion(means), f"{caption}, for {title}." if title else f"{caption}."
         )
+
+
+def _unknown(results: Results, names: list[str]) -> str:
+    ended_well = np.isfinite(results.values("messages_sent"))
+    if {"flops", "energy_j"} & {*names} and np.isnan(results.values("flops")[ended_well]).any():
+        return " Unknown flops are not drawn, and are not in the energy."
+    return ""
+
+
+def _in_figures(stem: str, names: list[str]) -> Iterator[tuple[str, list[str]]]:
+    """The name of each figure that it takes to draw these, and its share of them."""
+    for index, first in enumerate(range(0, min(len(names), MOST_OWN), MOST_PANELS), 1):
+        yield stem if index == 1 else f"{stem}-{index}", names[first : first + MOST_PANELS]
+
+
+def published(results: Results, steps: Steps) -> Iterator[Chart]:
+    """The values that the protocols publish, by step."""
+    layout, remark = _layout(results, results.varied, _having(results, ["messages_sent"]))
+    tables = {members[0]: _published(steps(members[0])) for _, lines in layout for _, members in lines}
+    found = dict.fromkeys(name for table in tables.values() for name in table if name not in ("time_s", "run"))
+    for file, names in _in_figures("published", list(found)):
+        rows = [Row(title, [_curve(label, tables[m[0]], names) for label, m in lines]) for title, lines in layout]
+        rows = [row for row in rows if any(np.isfinite(y.mean).any() for line in row.lines for y in line.y.values())]
+        caption = f"Published values at each step, as means over the live nodes that have one.{remark}"
+        yield Chart(file, study_charts.over_time(rows, names), caption)
+
+
+def _published(steps: pd.DataFrame) -> pd.DataFrame:
+    names = {name: name.removeprefix("mean_") for name in steps if name.startswith("mean_")}
+    own = {mean: name for mean, name in names.items() if name not in AVERAGED and steps[mean].notna().any()}
+    return steps[["time_s", "run", *own]].rename(columns=own)
+
+
+def scores(results: Results) -> Iterator[Chart]:
+    """The protocols' own scores, and the network's lifetime, for each configuration."""
+    for stem, family in {"scores": results.scores, "lifetimes": results.known(*LIFETIMES)}.items():
+        for file, names in _in_figures(stem, family):
+            having = _having(results, names)
+            caption = "For each configuration." + (THINNED if len(having) > MOST_PAIRS else "")
+            yield Chart(file, study_charts.by_configuration(results, _some(having, MOST_PAIRS), names), caption)
 
 
 def _curve(label: str, steps: pd.DataFrame, names: list[str]) -> Line:
@@ -99,7 +151,8 @@ def over_numbers(results: Results) -> Iterator[Chart]:
         layout, remark = _layout(results, [other for other in results.varied if other != axis], among)
         rows = [Row(title, [_trend(line, x, values) for line in lines]) for title, lines in layout]
         if rows:
-            caption = f"Errors at the last step and costs of the whole run, against {key}.{remark}"
+            caption = f"Scores and errors at the last step and costs of the whole run, against {key}."
+            caption += remark + _unknown(results, names)
             name = "over-" + re.sub(r"[^\w.]", "_", key)
             yield Chart(name, study_charts.over_number(rows, names, key), caption)
 
@@ -128,4 +181,6 @@ def accuracy_against_cost(results: Results) -> Iterator[Chart]:
     colours = colours if len(colours) <= MOST_LINES else [Group("all", among)]
     shapes = shapes if len(shapes) <= len(MARKERS) else [Group("", among)]
     caption = "The error at the last step against the whole network's cost. Lower left is better."
-    yield Chart("accuracy-cost", study_charts.accuracy_against_cost(results, colours, shapes), caption)
+    costs = [name for name in COSTS if np.isfinite(results.values(name)[among]).any()]
+    figure = study_charts.accuracy_against_cost(results, colours, shapes, costs)
+    yield Chart("accuracy-cost", figure, caption + _unknown(results, list(COSTS)))

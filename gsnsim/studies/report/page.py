@@ -1,24 +1,21 @@
 """The report of a study, and its figures as files."""
 
-import io
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Literal
+from functools import cache
 
-import matplotlib as mpl
 import numpy as np
 import tomli_w
 
-from gsnsim.report.page import Html, code, heading, page, paragraph, picture, table
+from gsnsim.report.page import Chart, Html, code, drawn, heading, page, paragraph, table
 from gsnsim.report.style import styled
-from gsnsim.simulation.report.charts import label_of
+from gsnsim.report.labels import label_of
 from gsnsim.studies.plan import Plan
 from gsnsim.studies.report import figures as study_figures
-from gsnsim.studies.report.figures import Chart, Steps
-from gsnsim.studies.report.stats import COSTS, ERRORS, Interval, Results
+from gsnsim.studies.report.figures import Steps
+from gsnsim.studies.report.stats import COSTS, ERRORS, LIFETIMES, Interval, Results
 
 MOST_LISTED, MOST_FAILURES = 200, 20
-UNDATED: dict[Literal["svg", "pdf"], dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
 def study_report(plan: Plan, results: Results, steps: Steps) -> dict[str, bytes]:
@@ -26,14 +23,14 @@ def study_report(plan: Plan, results: Results, steps: Steps) -> dict[str, bytes]
     files: dict[str, bytes] = {}
     parts = [*_overview(results), *_failures(results)]
     if results.known("messages_sent"):
-        # Journals refuse Matplotlib's default Type 3 fonts.
-        with styled(), mpl.rc_context({"pdf.fonttype": 42}):
-            parts += _section("Over time", study_figures.over_time(results, steps), files)
-            parts += _section("Over the swept numbers", study_figures.over_numbers(results), files)
-            parts += _section(
-                "Paired differences", study_figures.paired(results), files, _differences(results)
-            )
-            parts += _section("Accuracy against cost", study_figures.accuracy_against_cost(results), files)
+        shown, steps = study_figures.worded(results), cache(steps)
+        with styled():
+            parts += _section("Over time", study_figures.over_time(shown, steps), files)
+            parts += _section("Published values", study_figures.published(shown, steps), files)
+            parts += _section("Scores", study_figures.scores(shown), files)
+            parts += _section("Over the swept numbers", study_figures.over_numbers(shown), files)
+            parts += _section("Paired differences", study_figures.paired(shown), files, _differences(results))
+            parts += _section("Accuracy against cost", study_figures.accuracy_against_cost(shown), files)
     title = f"gsnsim study: {Path(plan.source).name}"
     files["report.html"] = page(title, [*parts, *_definition(plan)]).encode(errors="replace")
     return files
@@ -42,14 +39,7 @@ def study_report(plan: Plan, results: Results, steps: Steps) -> dict[str, bytes]
 def _section(
     title: str, charts: Iterable[Chart], files: dict[str, bytes], tables: Iterable[Html] = ()
 ) -> list[Html]:
-    parts = []
-    for name, figure, caption in charts:
-        parts.append(picture(figure, f"{caption} (figures/{name}.svg and .pdf)"))
-        figure.set_layout_engine("none")  # it is laid out now, and that is half the time of a drawing
-        for kind, metadata in UNDATED.items():
-            figure.savefig(drawn := io.BytesIO(), format=kind, metadata=metadata)
-            files[f"figures/{name}.{kind}"] = drawn.getvalue()
-    parts += tables
+    parts = [*drawn(charts, files), *tables]
     return [heading(title), *parts] if parts else []
 
 
@@ -62,7 +52,7 @@ def _overview(results: Results) -> Iterator[Html]:
         else "One repeat gives no confidence intervals: set repeats to get them."
     )
     yield paragraph(f"Runs: {count * repeats:,}. Configurations: {count:,}. Repeats: {repeats:,}. {spread}")
-    for names in filter(None, (results.scores, results.known(*ERRORS), results.known(*COSTS))):
+    for names in filter(None, (results.scores, *(results.known(*family) for family in (ERRORS, COSTS, LIFETIMES)))):
         rows = [
             [f"{index}. {row[0]}", *row[1:]] for index, row in enumerate(results.table(names, MOST_LISTED))
         ]

@@ -18,6 +18,10 @@ from gsnsim.studies.table import result_column
 
 ERRORS = ("relative_error", "angular_error_deg", "speed_bias_mps")
 COSTS = ("messages_sent", "flops", "energy_j")
+LIFETIMES = ("first_death_s", "median_death_s", "last_death_s")
+ROUNDING: dict[str, Any] = {"rtol": 1e-9, "atol": 1e-10}
+"""Two figures this close differ by rounding alone. A judgement, far above the 1e-16 of one operation."""
+MOST_DECIMALS = 6
 
 
 class Interval(NamedTuple):
@@ -42,6 +46,9 @@ class Interval(NamedTuple):
         if not self.half > 1e-9 * abs(self.mean):
             return number(float(self.mean))
         digits = 1 - math.floor(math.log10(self.half))  # the mean has no more than its interval supports
+        if digits > MOST_DECIMALS:
+            size = math.floor(math.log10(max(abs(self.mean), self.half)))
+            return f"{round(float(self.mean), digits):z.{digits + size + 1}g} ± {self.half:.2g}"
         return " ± ".join(f"{round(float(value), digits):z,.{max(digits, 0)}f}" for value in self)
 
 
@@ -113,9 +120,10 @@ class Results:
         return list(pairs.values())
 
     def differences(self, pairs: list[Pair], name: str) -> Floats:
-        """Over (pair, seed), NaN unless both runs have the figure."""
+        """Over (pair, seed), NaN unless both runs have the figure. What is only rounding is zero."""
         values = self.values(name)
-        return values[[pair.configuration for pair in pairs]] - values[[pair.baseline for pair in pairs]]
+        one, other = values[[pair.configuration for pair in pairs]], values[[pair.baseline for pair in pairs]]
+        return np.where(np.isclose(one, other, **ROUNDING), 0.0, one - other)
 
     def table(self, names: list[str], most: int) -> list[list[str]]:
         """For each of the first configurations its label, its runs that ended well, and its means."""

@@ -29,7 +29,7 @@ function keyRows() {
   const rows = [];
   if (view.colour === "state") rows.push(...animation.states.map((name, index) => [colourOf(index), name]));
   else if (view.colour) rows.push(...rangeOf(view.colour).map((value) => [colourOf(value ?? NaN), short(value)]));
-  if (stops.length) rows.push([FLYING, "sent (ring), in flight (dot)"], [INK, "received (arrow)"]);
+  if (stops.length) rows.push([FLYING, "sent (ring), in flight (dot)"], [INK, "received (arrow)"], [IGNORED, "received, no action"]);
   if (losses.length) rows.push([LOST, "lost (cross)"]);
   if (layers.includes("estimates")) rows.push(["#d55e00", "estimated motion"]);
   if (layers.includes("truth")) rows.push(["#55616f", "true motion"]);
@@ -54,7 +54,7 @@ function listEvents() {
   const [node, latest] = [view.selected, latestMoment()];
   if (listedFor === (listedFor = [node, latest, view.moment].join())) return;
   const all = node >= 0 ? [...events.kind.keys()].filter((event) => concerns(event, node)) : view.moment < 0 ? [] : eventsAt(latest);
-  const counts = tally(all, kindOf).map(([kind, number]) => `${short(number)} ${kind}`);
+  const counts = tally(all, kindOf).map(([kind, number]) => `${short(number)} ${kind.startsWith("state") ? `× new ${kind}` : kind}`);
   const next = node < 0 ? 0 : all.findLastIndex((event) => momentOf[event] <= latest);
   const first = Math.max(Math.min(next - MOST_LISTED / 2, all.length - MOST_LISTED), 0);
   // In a crowd, losses come first, so that the cut does not hide them.

@@ -1,7 +1,7 @@
 
 // Drawing the messages of one moment. With a node selected, those of the others fade.
 
-const [FLYING, LOST] = ["#f0b400", "#c1121f"];
+const [FLYING, LOST, IGNORED] = ["#f0b400", "#c1121f", "#8a94a0"];
 const MOST_REASONS = 30;
 
 function drawMessages(xs, ys) {
@@ -16,7 +16,7 @@ function drawMessages(xs, ys) {
     pen.globalAlpha = bright ? 1 : 0.2;
     const of = (kind) => now.filter((event) => kindOf(event) === kind && own(event) === bright);
     const received = of("received");
-    drawReceived(received.filter((event) => events.reason[event]), along, "#8a94a0", 0.8);
+    drawReceived(received.filter((event) => events.reason[event]), along, IGNORED, 0.8);
     drawReceived(received.filter((event) => !events.reason[event]), along, INK, 1.3);
     drawFlying(flying.filter(([event]) => own(event) === bright), along);
     const senders = of("sent").map((event) => [xs[events.node[event]], ys[events.node[event]]]);
