@@ -10,8 +10,8 @@ from matplotlib.ticker import EngFormatter, LogFormatter
 from gsnsim.base.arrays import Floats
 from gsnsim.costs.formulas import BUSIEST, COSTS
 from gsnsim.costs.report import wording
-from gsnsim.report.page import Chart, drawn, heading, page, paragraph, table
 from gsnsim.report.labels import label_of
+from gsnsim.report.page import Chart, drawn, heading, page, paragraph, table
 from gsnsim.report.style import COLOURS, GREY, INK, panels, styled
 
 AXES = {"nodes": "Nodes n, at d = {degree:.3g}", "degree": "Mean degree d, at n = {nodes:,}"}
@@ -54,7 +54,9 @@ def _growth(summary: dict[str, Any], phase: str, keys: list[str]) -> Figure:
                 )  # fmt: skip
             if formula := measure["declared"]:
                 wanted = np.array([row[f"declared_{key}"] for row in rows], float)
-                panel.plot(x, _through(wanted, y) if "O(" in formula else wanted, "--", color=INK, linewidth=0.8)
+                panel.plot(
+                    x, _through(wanted, y) if "O(" in formula else wanted, "--", color=INK, linewidth=0.8
+                )
         panel.margins(y=0.12)
         panel.set(title=label_of(cost), xlabel=AXES[axis].format(**summary), xscale="log")
         if any(row[phase + cost] for row in rows):

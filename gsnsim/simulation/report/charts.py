@@ -25,7 +25,9 @@ def time_axis(seconds: Any) -> tuple[Any, str]:
 
 def some_steps(dataset: xr.Dataset) -> xr.Dataset:
     """As many steps as a chart can show, evenly spaced."""
-    return dataset.isel(time=np.unique(np.linspace(0, dataset.sizes["time"] - 1, MOST_STEPS).round().astype(int)))
+    return dataset.isel(
+        time=np.unique(np.linspace(0, dataset.sizes["time"] - 1, MOST_STEPS).round().astype(int))
+    )
 
 
 def over_time(steps: pd.DataFrame, columns: list[str]) -> Figure:

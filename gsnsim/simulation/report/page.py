@@ -8,9 +8,8 @@ import tomli_w
 import xarray as xr
 
 from gsnsim.engine.ledger import MEASURES
-from gsnsim.report.page import Chart, Html, code, drawn, heading, page, paragraph, table
 from gsnsim.report.labels import label_of
-from gsnsim.simulation.report.own import own_charts
+from gsnsim.report.page import Chart, Html, code, drawn, heading, page, paragraph, table
 from gsnsim.report.style import styled
 from gsnsim.report.wording import number
 from gsnsim.simulation.estimate.section import evidence
@@ -19,6 +18,7 @@ from gsnsim.simulation.records import Record
 from gsnsim.simulation.report import charts as run_charts
 from gsnsim.simulation.report.animation import on_open_street_map
 from gsnsim.simulation.report.map import run_map
+from gsnsim.simulation.report.own import own_charts
 from gsnsim.simulation.report.rain_map import rain_panels
 from gsnsim.simulation.report.replay.page import replay
 from gsnsim.simulation.report.wording import headline, motion_tables, summary_rows
@@ -83,7 +83,9 @@ def _rain_map(grids: xr.Dataset | None) -> Iterator[Html | Chart]:
     if grids is not None:
         yield heading("Rain map")
         yield Chart(
-            "rain-map", rain_panels(grids), "The last step, from the nodes' samples and their own motion estimate."
+            "rain-map",
+            rain_panels(grids),
+            "The last step, from the nodes' samples and their own motion estimate.",
         )
 
 
@@ -121,7 +123,9 @@ def _costs(record: Record) -> Iterator[Html | Chart]:
     costs_by_step = record.steps[["messages_sent", "messages_received", "flops", "energy_j"]]
     columns = list(costs_by_step.dropna(axis="columns", how="all"))
     unknown = "" if "flops" in columns else " The flops are unknown, and are not in the energy."
-    yield Chart("costs", run_charts.over_time(record.steps, columns), f"The whole network, at each step.{unknown}")
+    yield Chart(
+        "costs", run_charts.over_time(record.steps, columns), f"The whole network, at each step.{unknown}"
+    )
     paid = [name for name in columns if record.nodes[name].any()] or ["messages_sent"]
     caption = "The load on each node over the whole run, at its last place."
     yield Chart("load", run_charts.node_maps(record.nodes, paid, lowest=0), caption)

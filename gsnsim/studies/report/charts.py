@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from gsnsim.base.arrays import Floats
+from gsnsim.report.labels import label_of
 from gsnsim.report.style import COLOURS, GREY, INK, compress_beyond, panels
 from gsnsim.simulation.report.charts import time_axis
-from gsnsim.report.labels import label_of
 from gsnsim.studies.report.stats import Group, Interval, Pair, Results
 
 MARKERS = "osD^vP*X<>ph"
@@ -157,7 +157,9 @@ def over_number(rows: list[Row], names: list[str], key: str) -> Figure:
 def paired(results: Results, pairs: list[Pair], names: list[str]) -> Figure:
     """A line for each pair: its mean difference, coloured if the interval leaves out zero."""
     intervals = {name: Interval.of(results.differences(pairs, name)) for name in names}
-    colours = {name: np.where(np.abs(mean) > half, COLOURS[0], GREY) for name, (mean, half) in intervals.items()}
+    colours = {
+        name: np.where(np.abs(mean) > half, COLOURS[0], GREY) for name, (mean, half) in intervals.items()
+    }
     return _intervals([pair.title for pair in pairs], intervals, colours)
 
 
@@ -183,7 +185,9 @@ def _intervals(titles: list[str], intervals: dict[str, Interval], colours: dict[
     return figure
 
 
-def accuracy_against_cost(results: Results, colours: list[Group], shapes: list[Group], costs: list[str]) -> Figure:
+def accuracy_against_cost(
+    results: Results, colours: list[Group], shapes: list[Group], costs: list[str]
+) -> Figure:
     """A point for each configuration, with the colour and the shape of its groups."""
     figure, all_axes = panels(len(costs), width=10 * len(costs) / 3, height=3.2)
     error, palette = Interval.of(results.values("relative_error")), _colours([g.title for g in colours])

@@ -3,16 +3,16 @@
 import math
 import re
 from collections.abc import Callable, Iterator
-from typing import TypeVar
 from dataclasses import fields
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from gsnsim.report.labels import words_and_unit
 from gsnsim.report.page import Chart
-from gsnsim.studies.outline import Outline
 from gsnsim.studies.job import AVERAGED
+from gsnsim.studies.outline import Outline
 from gsnsim.studies.report import charts as study_charts
 from gsnsim.studies.report.charts import MARKERS, Line, Row
 from gsnsim.studies.report.stats import COSTS, ERRORS, LIFETIMES, Group, Interval, Results
@@ -42,7 +42,9 @@ class _Worded(Outline):
 def worded(results: Results) -> Results:
     """The same results, with the labels that suit a figure. Tables keep the keys, which a reader can set."""
     outline = results.outline
-    return Results(_Worded(**{field.name: getattr(outline, field.name) for field in fields(outline)}), results.runs)
+    return Results(
+        _Worded(**{field.name: getattr(outline, field.name) for field in fields(outline)}), results.runs
+    )
 
 
 def _some(entries: list[T], most: int) -> list[T]:
@@ -79,7 +81,9 @@ def over_time(results: Results, steps: Steps) -> Iterator[Chart]:
     names = results.known(*ERRORS) or results.known("coverage", *COSTS)
     layout, remark = _layout(results, results.varied, _having(results, names))
     rows = [Row(title, [_curve(label, steps(m[0]), names) for label, m in lines]) for title, lines in layout]
-    yield Chart("over-time", study_charts.over_time(rows, names), f"At each step.{remark}{_unknown(results, names)}")
+    yield Chart(
+        "over-time", study_charts.over_time(rows, names), f"At each step.{remark}{_unknown(results, names)}"
+    )
     title, lines = layout[0]
     means = {label: steps(members[0]).filter(regex="^(mean_|time_s$)") for label, members in lines}
     means = {label: table.groupby("time_s").mean() for label, table in means.items()}
@@ -108,10 +112,18 @@ def published(results: Results, steps: Steps) -> Iterator[Chart]:
     """The values that the protocols publish, by step."""
     layout, remark = _layout(results, results.varied, _having(results, ["messages_sent"]))
     tables = {members[0]: _published(steps(members[0])) for _, lines in layout for _, members in lines}
-    found = dict.fromkeys(name for table in tables.values() for name in table if name not in ("time_s", "run"))
+    found = dict.fromkeys(
+        name for table in tables.values() for name in table if name not in ("time_s", "run")
+    )
     for file, names in _in_figures("published", list(found)):
-        rows = [Row(title, [_curve(label, tables[m[0]], names) for label, m in lines]) for title, lines in layout]
-        rows = [row for row in rows if any(np.isfinite(y.mean).any() for line in row.lines for y in line.y.values())]
+        rows = [
+            Row(title, [_curve(label, tables[m[0]], names) for label, m in lines]) for title, lines in layout
+        ]
+        rows = [
+            row
+            for row in rows
+            if any(np.isfinite(y.mean).any() for line in row.lines for y in line.y.values())
+        ]
         caption = f"Published values at each step, as means over the live nodes that have one.{remark}"
         yield Chart(file, study_charts.over_time(rows, names), caption)
 
@@ -128,7 +140,9 @@ def scores(results: Results) -> Iterator[Chart]:
         for file, names in _in_figures(stem, family):
             having = _having(results, names)
             caption = "For each configuration." + (THINNED if len(having) > MOST_PAIRS else "")
-            yield Chart(file, study_charts.by_configuration(results, _some(having, MOST_PAIRS), names), caption)
+            yield Chart(
+                file, study_charts.by_configuration(results, _some(having, MOST_PAIRS), names), caption
+            )
 
 
 def _curve(label: str, steps: pd.DataFrame, names: list[str]) -> Line:

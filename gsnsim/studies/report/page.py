@@ -1,15 +1,15 @@
 """The report of a study, and its figures as files."""
 
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import tomli_w
 
+from gsnsim.report.labels import label_of
 from gsnsim.report.page import Chart, Html, code, drawn, heading, page, paragraph, table
 from gsnsim.report.style import styled
-from gsnsim.report.labels import label_of
 from gsnsim.studies.plan import Plan
 from gsnsim.studies.report import figures as study_figures
 from gsnsim.studies.report.figures import Steps
@@ -52,7 +52,9 @@ def _overview(results: Results) -> Iterator[Html]:
         else "One repeat gives no confidence intervals: set repeats to get them."
     )
     yield paragraph(f"Runs: {count * repeats:,}. Configurations: {count:,}. Repeats: {repeats:,}. {spread}")
-    for names in filter(None, (results.scores, *(results.known(*family) for family in (ERRORS, COSTS, LIFETIMES)))):
+    for names in filter(
+        None, (results.scores, *(results.known(*family) for family in (ERRORS, COSTS, LIFETIMES)))
+    ):
         rows = [
             [f"{index}. {row[0]}", *row[1:]] for index, row in enumerate(results.table(names, MOST_LISTED))
         ]

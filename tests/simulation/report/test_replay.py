@@ -1,13 +1,17 @@
+import base64
+import io
 import shutil
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image, ImageColor
 from playwright.sync_api import expect, sync_playwright
-from scenes import run
+from scenes import line, run
 
 import gsnsim
-from gsnsim import Protocol, Sample, State
+from gsnsim import Message, Protocol, Sample, State
 
 
 @pytest.fixture(scope="module")
@@ -116,3 +120,72 @@ def test_states_show_and_names_stay_text(visit, tmp_path):
 def test_a_large_run_shows_its_middle_and_stays_small(visit):
     page = visit(gsnsim.run("cars", {"deployment.nodes": 4000, "area.size_m": [20_000, 20_000]}))
     expect(page.locator("#replay-note")).to_contain_text("2,500 of 4,000 nodes")
+
+
+def listed(page):
+    return page.locator("#replay-events td:last-child").all_inner_texts()
+
+
+def test_a_flood_at_one_instant_is_seen_hop_by_hop(visit):
+    result = run("flooding", nodes=120)
+    sink = int(result.nodes.hops.idxmin())
+    layers = list(nx.bfs_layers(result.graph(), sink))
+    assert len(layers) > 3
+    page, seen = visit(result), set()
+    for hop, layer in enumerate(layers):
+        page.locator("#replay-next").click()
+        expect(page.locator("#replay-when")).to_have_text(f"moment {hop + 1} of {len(layers) + 1}, 0 s")
+        expect(page.locator("#replay-heading")).to_contain_text(f" {len(layer)} sent")
+        seen.add(pixels(page))
+    assert len(seen) == len(layers)
+
+    node = result.nodes.iloc[layers[2][0]]
+    click_at(page, node.x_m, node.y_m, 2500)
+    expect(page.locator("#replay-heading")).to_contain_text(f"Events of node {node.node}:")
+    assert sum(" received News" in text for text in listed(page)) == node.messages_received
+    expect(page.get_by_role("img", name="hops over time, from 2 to 2")).to_be_visible()
+    page.get_by_text(f"{node.node} became TOLD").click()
+    expect(page.locator("#replay-when")).to_contain_text("moment 3 ")
+    expect(page.locator("#replay-node")).to_contain_text("StateTOLD")
+    page.locator("#replay-back").click()
+    expect(page.locator("#replay-node")).to_contain_text("StateIDLE")
+
+
+class Note(Message):
+    text: str
+
+
+class Call(Protocol):
+    """The first node writes to the second, which is near, and the third, which is not."""
+
+    ON = State(initial=True)
+
+    @ON.spontaneously
+    def start(self):
+        for other in (1, 2) if self.id == 0 else ():
+            self.send(other, Note("</script><img src=x onerror=alert(1)>"))
+
+
+def coloured(page, colour):
+    """The pixels of the map that have one colour."""
+    image = Image.open(io.BytesIO(base64.b64decode(pixels(page).partition(",")[2]))).convert("RGB")
+    return int((np.asarray(image) == ImageColor.getrgb(colour)).all(-1).sum())
+
+
+def test_a_message_is_seen_in_flight_and_lost_with_its_reason(visit, tmp_path):
+    page = visit(run(Call, deployment=line(tmp_path, 3), radio={"delay_s": 90}))
+    page.locator("#replay-time").fill("0")
+    assert coloured(page, "#f0b400") > 20 and coloured(page, "#c1121f") == 0
+    page.get_by_role("button", name="Next loss").click()
+    assert coloured(page, "#c1121f") > 10
+    note = "Note(text='</script><img src=x onerror=alert(1)>')"
+    assert f"{note} from 0 to 2 was lost: out of range" in listed(page)
+    assert f"1 received {note} from 0: no action in ON" in listed(page)
+
+
+def test_keeping_events_changes_no_result_and_ends_at_its_limit(visit, monkeypatch):
+    tables = {"nodes": 300, "steps": 30, "radio": {"loss": 0.1}}
+    result = run("beacon", **tables)
+    monkeypatch.setattr("gsnsim.simulation.loop.MOST_LOGGED_NODES", 0)
+    assert run("beacon", **tables).summary == result.summary
+    expect(visit(result).locator("#replay-note")).to_contain_text("The events end within step")
