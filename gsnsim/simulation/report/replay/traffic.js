@@ -7,10 +7,11 @@ const MOST_REASONS = 30;
 function drawMessages(xs, ys) {
   const [now, flying] = [view.moment < 0 ? [] : eventsAt(view.moment), inFlight()];
   const own = (event) => view.selected < 0 || [events.node[event], events.other[event]].includes(view.selected);
-  // A receiver may have no place, or not exist.
+  // A receiver may have no place or not exist, and a broadcast that never left has none.
   const along = (event, share) => {
     const [a, b] = [events.node[event], events.other[event]];
-    return Number.isFinite(xs[b]) ? [xs[a] + share * (xs[b] - xs[a]), ys[a] + share * (ys[b] - ys[a])] : [xs[a] + 14, ys[a] + 14];
+    const [dx, dy] = Number.isFinite(xs[b]) && a !== b ? [xs[b] - xs[a], ys[b] - ys[a]] : [24, 24];
+    return [xs[a] + share * dx, ys[a] + share * dy];
   };
   for (const bright of [false, true]) {
     pen.globalAlpha = bright ? 1 : 0.2;
