@@ -126,4 +126,7 @@ def _cause(error: Exception, draft: Path) -> str:
 def _move_into(draft: Path, target: Path) -> None:
     """The folder itself stays: it may hold other files, or be someone's working directory."""
     for entry in sorted(draft.iterdir()):
-        entry.replace(target / entry.name)
+        if entry.is_dir() and (target / entry.name).is_dir():
+            _move_into(entry, target / entry.name)
+        else:
+            entry.replace(target / entry.name)

@@ -31,7 +31,7 @@ class Complexity:
         return pd.DataFrame.from_dict(self.summary["measures"], orient="index")
 
     def save(self, out: PathLike, *, overwrite: bool = False) -> None:
-        """Write the summary, the table and the report to a folder: all of them, or none.
+        """Write the summary, the table, the report and its figures to a folder: all, or none.
 
         Parameters
         ----------
@@ -40,14 +40,15 @@ class Complexity:
         overwrite : bool
             Whether to write into a folder that holds something.
         """
-        from gsnsim.costs.report.page import complexity_page
+        from gsnsim.costs.report.page import complexity_report
+        from gsnsim.report.page import write_files
 
         check_vacant(out, overwrite=overwrite, folder=True)
         with atomic(out) as draft:
             draft.mkdir()
             (draft / "summary.json").write_text(json.dumps(self.summary, indent=2) + "\n", "utf-8")
             write_csv(self.networks, draft / "complexity.csv")
-            (draft / "report.html").write_text(complexity_page(self.summary), "utf-8")
+            write_files(draft, complexity_report(self.summary))
 
     def __repr__(self) -> str:
         return f"Complexity(protocol={self.summary['protocol']!r}, confirmed={self.summary['confirmed']})"

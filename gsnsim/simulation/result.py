@@ -120,7 +120,7 @@ class Result:
             return rain_map(self.dataset, self.summary["interval_s"], row, pixel_m, self._origin)
         raise self._not_kept(step)
 
-    def save(self, out: PathLike, *, overwrite: bool = False) -> None:
+    def save(self, out: PathLike, *, overwrite: bool = False, figures: bool = False) -> None:
         """Write the result files and the report to a folder: all of them, or none.
 
         Parameters
@@ -129,16 +129,21 @@ class Result:
             The folder.
         overwrite : bool
             Whether to write into a folder that holds something.
+        figures : bool
+            Whether to write the report's figures as SVG and PDF too, as `output.figures` does.
         """
+        from gsnsim.report.page import figure_files
+
         check_vacant(out, overwrite=overwrite, folder=True)
+        optional = (*OPTIONAL_FILES, *figure_files(Path(out, "report.html")))
         with atomic(out) as draft:
             draft.mkdir()
             self._record.write(draft)
-            self._write_pictures(draft)
+            self._write_pictures(draft, figures or self.scenario["output"].get("figures", False))
             if self.scenario["output"]["geojson"]:
                 (draft / "network.geojson").write_text(json.dumps(self.geojson()), "utf-8")
             earlier = [path.name for path in Path(out).glob("given-*") if STORED.fullmatch(path.name)]
-            stale = [name for name in (*OPTIONAL_FILES, *earlier) if not (draft / name).exists()]
+            stale = [name for name in (*optional, *earlier) if not (draft / name).exists()]
         for name in stale:
             Path(out, name).unlink(missing_ok=True)
 
@@ -151,19 +156,26 @@ class Result:
 
         return run_card(self._origin if isinstance(self._origin, Run) else None, self._record)
 
-    def _write_pictures(self, folder: Path) -> None:
+    def _write_pictures(self, folder: Path, figures: bool) -> None:
         """They show the world, which a result folder does not hold, so a loaded result copies them."""
+        from gsnsim.report.page import figure_files, write_files
         from gsnsim.simulation.report.gif import write_gif
-        from gsnsim.simulation.report.page import run_page
+        from gsnsim.simulation.report.page import run_report
 
         animated, mapped = self.scenario["output"]["gif"], self.scenario["output"].get("rain_map", False)
         if isinstance(self._origin, Path):
             for name, made in {"report.html": True, "replay.gif": animated, "rain_map.nc": mapped}.items():
                 if made:
                     shutil.copyfile(self._origin / name, folder / name)
+            drawn = figure_files(self._origin / "report.html")
+            if figures and not drawn:
+                raise InputError(
+                    f"{self._origin} has no figures. Run its scenario.toml again with --figures."
+                )
+            write_files(folder, {name: (self._origin / name).read_bytes() for name in drawn})
             return
         grids = self.rain_map() if mapped else None
-        (folder / "report.html").write_text(run_page(self._origin, self._record, grids), "utf-8")
+        write_files(folder, run_report(self._origin, self._record, grids, figures=figures))
         if grids is not None:
             grids.to_netcdf(folder / "rain_map.nc")
         if animated:

@@ -87,7 +87,7 @@ def _summary(results: "Results", resumed: int, out: Path) -> dict[str, Any]:
 
 
 def _print(summary: dict[str, Any], results: "Results") -> None:
-    from gsnsim.simulation.report.charts import label_of
+    from gsnsim.report.labels import label_of
 
     names = results.known(
         *results.scores[:2], "relative_error", "angular_error_deg", "messages_sent", "flops"

@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 
 from gsnsim.base.arrays import Floats, Ints
 from gsnsim.oracles.correlogram.methods.series import bridged
-from gsnsim.report.style import COLOURS, GREY, INK, panels
-from gsnsim.simulation.report.charts import time_axis
+from gsnsim.report.style import COLOURS, GREY, INK, compress_beyond, panels
+from gsnsim.simulation.report.charts import some_steps, time_axis
 from gsnsim.simulation.report.map import MOST_NODES, thinned
 from gsnsim.simulation.report.wording import short_name
 from gsnsim.simulation.scenario.logs import Replay
@@ -44,11 +44,11 @@ def shifted_series(replay: Replay, event: range, velocity: Floats, range_m: floa
             after.plot(time[shown] - delay_s * per_second, one[shown], linewidth=1, label=label)
         after.sharex(before)
         after.legend(handles=after.lines, loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8)
-        before.set(xlim=time[shown][[0, -1]], ylabel="standard deviations")
+        before.set(xlim=time[shown][[0, -1]], ylabel="Reading (standard deviations)")
     all_axes[0].set_title("As recorded")
     all_axes[1].set_title("Shifted by the estimated motion")
     for axes in all_axes[-2:]:
-        axes.set_xlabel(unit)
+        axes.set_xlabel(f"Time ({unit})")
     return figure
 
 
@@ -86,8 +86,7 @@ def _liveliest(series: Floats) -> slice:
 def velocity_over_time(dataset: xr.Dataset, summary: dict[str, Any]) -> Figure:
     """The nodes' median with their spread, and over each event the result with its 95% band."""
     figure, all_axes = panels(2)
-    rows = np.unique(np.linspace(0, dataset.sizes["time"] - 1, 1000).round().astype(int))
-    some = dataset.isel(node=thinned(dataset.sizes["node"], MOST_NODES), time=rows)
+    some = some_steps(dataset).isel(node=thinned(dataset.sizes["node"], MOST_NODES))
     time, unit = time_axis(some["step"].values * summary["interval_s"])
     per_step = time[-1] / some["step"].values[-1]
     trusted = [event for event in summary["events"] if event["trust"] != "none"]
@@ -103,10 +102,9 @@ def velocity_over_time(dataset: xr.Dataset, summary: dict[str, Any]) -> Figure:
             axes.fill_between(span, value - reach, value + reach, color=COLOURS[0], label="95% band", **band)
             axes.plot(span, [value, value], color=COLOURS[0], label="result")
         if trusted:  # the nodes' first guesses can be wild
-            most = 2 * max(np.hypot(*event["velocity_mps"]) for event in trusted)
-            axes.set_ylim(np.clip(axes.get_ylim(), -most, most))
+            compress_beyond(axes, max(np.hypot(*event["velocity_mps"]) for event in trusted))
         axes.axhline(0, color=INK, linewidth=0.4)
-        axes.set(title=f"Velocity {title} (m/s)", xlabel=unit)
+        axes.set(title=f"Velocity {title} (m/s)", xlabel=f"Time ({unit})")
     handles, labels = all_axes[0].get_legend_handles_labels()
     figure.legend(handles[:4], labels[:4], loc="outside lower center", ncols=4)
     return figure
@@ -124,7 +122,7 @@ def side_by_side(summary: dict[str, Any]) -> Figure:
         size = 2 * RADIUS_95 * np.array(fit["velocity_sd_mps"])
         axes.add_patch(Ellipse(fit["velocity_mps"], *size, color=GREY, alpha=0.25, linewidth=0))
         axes.plot(*fit["velocity_mps"], "*", color=INK, markersize=10, label="centralised fit")
-    axes.set(xlabel="east (m/s)", ylabel="north (m/s)")
+    axes.set(xlabel="Velocity east (m/s)", ylabel="Velocity north (m/s)")
     axes.set_aspect("equal", adjustable="datalim")
     if axes.lines:
         figure.legend(loc="outside right center")

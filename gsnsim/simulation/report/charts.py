@@ -17,10 +17,10 @@ NO_VALUE = "#d8dee6"
 
 
 def time_axis(seconds: Any) -> tuple[Any, str]:
-    """Seconds in a unit that suits their span, and the axis's label."""
+    """Seconds in a unit that suits their span, and its name."""
     units = (86400, "days"), (3600, "hours"), (60, "minutes")
     size, name = next((unit for unit in units if np.max(seconds) >= 4 * unit[0]), (1, "seconds"))
-    return np.asarray(seconds) / size, f"Time ({name})"
+    return np.asarray(seconds) / size, name
 
 
 def some_steps(dataset: xr.Dataset) -> xr.Dataset:
@@ -36,7 +36,7 @@ def over_time(steps: pd.DataFrame, columns: list[str]) -> Figure:
     time, unit = time_axis(steps["time_s"])
     for axes, column in zip(all_axes, columns, strict=True):
         axes.plot(time, steps[column], marker="." if len(steps) < 30 else None)
-        axes.set(title=label_of(column), xlabel=unit)
+        axes.set(title=label_of(column), xlabel=f"Time ({unit})")
         axes.axhline(0, color=INK, linewidth=0.4)
         axes.set_ylim(bottom=None if column == "speed_bias_mps" else 0)
     return figure
@@ -59,7 +59,7 @@ def estimates_over_time(dataset: xr.Dataset, interval_s: float) -> Figure:
         )
         if np.isfinite(truth).any():
             axes.plot(time, truth, color=INK, linestyle="--", linewidth=1, label="truth")
-        axes.set(title=f"Velocity {title} (m/s)", xlabel=unit)
+        axes.set(title=f"Velocity {title} (m/s)", xlabel=f"Time ({unit})")
     figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure
 

@@ -23,7 +23,8 @@ MOST_VALUES = 12
 
 def own_charts(run: Run, record: Record) -> Iterator[Chart]:
     dataset = some_steps(record.dataset)
-    time, label = time_axis(dataset["step"].values * record.summary["interval_s"])
+    time, unit = time_axis(dataset["step"].values * record.summary["interval_s"])
+    label = f"Time ({unit})"
     if "state" in dataset:
         caption = "The nodes in each state, at the end of each step."
         yield Chart("states", _states(dataset, run.states, time, label), caption)

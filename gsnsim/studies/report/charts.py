@@ -138,7 +138,7 @@ def over_time(rows: list[Row], names: list[str]) -> Figure:
     (scale,), unit = time_axis([longest])
     factor = scale / longest if longest else 1
     rows = [Row(title, [line._replace(x=line.x * factor) for line in lines]) for title, lines in rows]
-    return _grid(rows, names, lambda axes: axes.set_xlabel(unit), None)
+    return _grid(rows, names, lambda axes: axes.set_xlabel(f"Time ({unit})"), None)
 
 
 def over_number(rows: list[Row], names: list[str], key: str) -> Figure:
@@ -226,8 +226,13 @@ def motion(steps: dict[str, pd.DataFrame]) -> Figure:
         east, north = (table[f"mean_{which}{name}"].reindex(first.index) for name in ("vx_mps", "vy_mps"))
         direction.plot(time, np.degrees(np.arctan2(east, north)) % 360, ".", color=colour, ms=2.5)
         (handles[label or "estimate"],) = speed.plot(time, np.hypot(east, north), color=colour)
-    reading.set(title="Mean reading", xlabel=unit)
-    direction.set(title="Moving towards (° from north)", xlabel=unit, yticks=range(0, 361, 90), ylim=(0, 360))
-    speed.set(title="Speed (m/s)", xlabel=unit, ylim=(0, None))
+    reading.set(title="Mean reading", xlabel=f"Time ({unit})")
+    direction.set(
+        title="Moving towards (° from north)",
+        xlabel=f"Time ({unit})",
+        yticks=range(0, 361, 90),
+        ylim=(0, 360),
+    )
+    speed.set(title="Speed (m/s)", xlabel=f"Time ({unit})", ylim=(0, None))
     _legend(figure, handles)
     return figure
