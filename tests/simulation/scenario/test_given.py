@@ -91,7 +91,9 @@ def assert_alike(one, other):
 
 @pytest.fixture
 def no_report(monkeypatch):
-    monkeypatch.setattr("gsnsim.simulation.report.page.run_page", lambda *arguments: "")
+    monkeypatch.setattr(
+        "gsnsim.simulation.report.page.run_report", lambda *arguments, **keys: {"report.html": b""}
+    )
 
 
 @pytest.mark.parametrize("kind", KINDS)
