@@ -1,6 +1,7 @@
 import bz2
 import gzip
 import json
+import re
 from itertools import pairwise
 
 import networkx as nx
@@ -74,6 +75,13 @@ FORMS = {
     "ways first": xml(ways_first=True),
     "negative ids": xml(sign=-1),
     "xml out geom": xml(inline=True),
+    "xml out tags geom": re.sub(rb'ref="\d+"', b"", xml(inline=True)),
+    "deleted way": xml([*WAYS, ([1, 5], {"highway": "road"})]).replace(
+        b'id="9">', b"id='9' action='delete'>"
+    ),
+    "deleted node": xml([*WAYS, ([1, 7], {"highway": "road"})]).replace(
+        b'node id="7"', b'node action="delete" id="7"'
+    ),
     "out body": reply(),
     "utf-16": reply(encoding="utf-16"),
     "out geom": reply(geometry=True, nodes=False),
@@ -112,6 +120,52 @@ def test_graphml(tmp_path, simplified, projected):
     assert segments(read_roads(tmp_path / "roads.graphml")) == between(OPEN)
 
 
+@pytest.mark.parametrize("all_oneway", [False, True])
+@pytest.mark.parametrize(
+    "tags",
+    [{"oneway": value} for value in ("yes", "no", "-1", "reverse", "true", "1", "T", "F", "alternating")]
+    + [{"highway": "motorway"}, {"highway": "motorway_link"}, {"highway": "motorway_link", "oneway": "no"}]
+    + [{"junction": "roundabout"}, {"junction": "circular"}, {}],
+    ids=str,
+)
+def test_one_map_has_one_set_of_one_way_rules(tmp_path, monkeypatch, tags, all_oneway):
+    monkeypatch.setattr(osmnx.settings, "all_oneway", all_oneway)
+    path = saved(
+        tmp_path, xml([([1, 2], {"highway": "road"} | tags), ([2, 5, 4, 1], {"highway": "road"})]), "a.osm"
+    )
+    graph = osmnx.graph_from_xml(path, simplify=False)
+    osmnx.save_graphml(graph, tmp_path / "a.graphml")
+    assert (
+        segments(read_roads(path))
+        == segments(read_roads(tmp_path / "a.graphml"))
+        == segments(read_roads(graph))
+    )
+
+
+def whole(graph):
+    return [(u, v, edge["geometry"].wkb, edge["speed_kph"]) for u, v, edge in graph.edges(data=True)]
+
+
+def test_a_graph_gives_the_result_of_its_file(tmp_path):
+    ways = [*WAYS, ([4, 7], {"highway": "motorway", "oneway": "no"})]
+    roads = read_roads(saved(tmp_path, xml(ways)))
+    assert whole(read_roads(roads)) == whole(read_roads(osmnx.project_graph(roads))) == whole(roads)
+    named = nx.relabel_nodes(roads, lambda node: f"{node}-0")
+    nx.set_node_attributes(named, 3.0, "street_count")
+    osmnx.save_graphml(named, tmp_path / "named.graphml")
+    assert whole(read_roads(tmp_path / "named.graphml")) == whole(read_roads(named))
+    assert segments(read_roads(named)) == segments(roads)
+    with pytest.raises(InputError, match=r"the given graph: .*no x and y"):
+        read_roads(nx.path_graph(3))
+
+
+def test_a_history_is_refused(tmp_path):
+    with osmium.SimpleWriter(tmp_path / "roads.osh.pbf") as writer:
+        osmium.apply(saved(tmp_path, xml(), "roads.osm"), writer)
+    with pytest.raises(InputError, match="time-filter"):
+        read_roads(tmp_path / "roads.osh.pbf")
+
+
 def test_undirected_graphml_keeps_its_one_way_streets(tmp_path):
     graph = osmnx.convert.to_undirected(read_roads(saved(tmp_path, xml())))
     osmnx.save_graphml(graph, tmp_path / "roads.graphml")
@@ -144,6 +198,11 @@ BAD = {
     "GeoJSON is not read": b'{"type": "FeatureCollection", "features": []}',
     "out geom": reply(nodes=False),
     "stopped early": reply(remark="runtime error: Query timed out"),
+    "stopped early with 'runtime": xml().replace(
+        b"</osm>", b"<remark> runtime error: timed out </remark></osm>"
+    ),
+    "have no coordinates": re.sub(rb"<node [^>]*>", b"", xml()),
+    "file of changes": xml().replace(b"osm", b"osmChange"),
     "not longitude and latitude": reply().replace(b"46.01", b"4601"),
     "cannot be read as GraphML": b"<graphml><graph",
     "no road that a car may drive on": xml(WAYS[4:6]),

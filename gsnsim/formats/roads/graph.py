@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 Places = dict[int, tuple[float, float]]
 EARTH_RADIUS_M = 6_371_009  # as in OSMnx
+MAKER = "gsnsim"
+"""Marks a graph whose edges are the open directions already."""
 KEPT_TAGS = ("highway", "name", "ref", "maxspeed", "junction")
 
 
@@ -29,15 +31,30 @@ class Way(NamedTuple):
 class Edge(NamedTuple):
     """One direction of a street, with its points in lon and lat."""
 
-    tail: int
-    head: int
+    tail: int | str
+    head: int | str
     points: list[tuple[float, float]]
     attributes: Mapping[str, Any]
+
+
+class PointIds(dict[tuple[float, float], int]):
+    """Ids for the points of `out tags geom`, which gives none: ways meet where they share a point."""
+
+    def __missing__(self, point: tuple[float, float]) -> int:
+        return self.setdefault(point, -1 - len(self))
+
+
+def refuse_broken_off(remark: str) -> None:
+    """Overpass ends a reply that it could not finish with a remark."""
+    if "error" in remark:
+        raise ValueError(f"the server stopped early with '{remark.strip()}'")
 
 
 def edges_of(ways: Iterable[Way], places: Places) -> Iterator[Edge]:
     """The drivable ways, cut at junctions and wherever the file lacks a node."""
     drivable = {way.id: way for way in ways if any(directions(way.tags))}
+    if drivable and not places:
+        raise ValueError("its ways have no coordinates; end an Overpass query with 'out geom;'")
     runs = [(way, run) for way in drivable.values() for run in _known_runs(way.nodes, places)]
     uses = Counter(node for _, run in runs for node in run)
     for way, run in runs:
@@ -70,7 +87,7 @@ def connected_graph(edges: list[Edge]) -> "nx.MultiDiGraph":
     """The strongly connected part with the greatest length. It is empty if no car could drive for ever."""
     import networkx as nx
 
-    graph = nx.MultiDiGraph(crs="epsg:4326", simplified=True)
+    graph = nx.MultiDiGraph(crs="epsg:4326", simplified=True, created_with=MAKER)
     if not edges:
         return graph
     lines, lengths = _measure(edges)

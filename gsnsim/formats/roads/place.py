@@ -5,12 +5,13 @@ import hashlib
 import json
 import os
 import re
+import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gsnsim.base.errors import InputError
 from gsnsim.base.files import atomic
-from gsnsim.formats.roads.download import download
+from gsnsim.formats.roads.download import Interrupted, download
 from gsnsim.formats.roads.read import read_roads
 
 if TYPE_CHECKING:
@@ -35,16 +36,30 @@ def place_file(place: str) -> Path:
     folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "gsnsim", "roads")
     path = folder / f"{name}-{hashlib.sha256(request.encode()).hexdigest()[:12]}.json.gz"
     if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a closed folder)
-        reply = {
-            "format_version": FORMAT_VERSION,
-            "copyright": "OpenStreetMap contributors, ODbL",
-            "elements": download(place, geocoder, overpass),
-        }
-        try:
-            with atomic(path) as draft:
-                draft.write_bytes(gzip.compress(json.dumps(reply).encode(), 6))
-        except (InputError, OSError) as error:
-            raise InputError(
-                f"place '{place}': {folder} cannot be written. Set XDG_CACHE_HOME to a writable folder."
-            ) from error
+        _fetch(place, geocoder, overpass, path)
     return path
+
+
+def _fetch(place: str, geocoder: str, overpass: str, path: Path) -> None:
+    """The single replies outlast only an interruption, so that deleting the file fetches fresh roads."""
+    replies = path.with_name(path.name.replace(".json.gz", "-replies"))
+    try:
+        elements = download(place, geocoder, overpass, replies)
+    except Interrupted:
+        raise
+    except InputError:
+        shutil.rmtree(replies, ignore_errors=True)
+        raise
+    except OSError as error:
+        raise _unwritable(place, error.filename or replies) from error
+    credit = {"format_version": FORMAT_VERSION, "copyright": "OpenStreetMap contributors, ODbL"}
+    try:
+        with atomic(path) as draft:
+            draft.write_bytes(gzip.compress(json.dumps({**credit, "elements": elements}).encode(), 6))
+    except (InputError, OSError) as error:
+        raise _unwritable(place, path.parent) from error
+    shutil.rmtree(replies, ignore_errors=True)
+
+
+def _unwritable(place: str, path: object) -> InputError:
+    return InputError(f"place '{place}': {path} cannot be written. Set XDG_CACHE_HOME to a writable folder.")

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import json
+import os
 import warnings
 import zlib
 from collections.abc import Callable, Iterator
@@ -12,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from gsnsim.base.errors import InputError
 from gsnsim.base.files import PathLike, check_readable
 from gsnsim.formats.roads.graph import Edge, connected_graph
-from gsnsim.formats.roads.graphml import graphml_edges
+from gsnsim.formats.roads.graphml import graph_edges, graphml_edges
 from gsnsim.formats.roads.osm import pbf_edges, xml_edges
 from gsnsim.formats.roads.overpass import overpass_edges
 
@@ -25,13 +26,13 @@ HEAD_BYTES = 65_536
 SMALLER = "Cut out the city first, for example with `osmium extract`."
 
 
-def read_roads(path: PathLike) -> "nx.MultiDiGraph":
+def read_roads(path: "PathLike | nx.Graph") -> "nx.MultiDiGraph":
     """Read the drivable roads of an OpenStreetMap file as a graph in OSMnx's form.
 
     Parameters
     ----------
-    path : path
-        OSM XML, PBF, GraphML or a saved Overpass reply.
+    path : path or networkx.Graph
+        OSM XML, PBF, GraphML, a saved Overpass reply, or an OSMnx street graph, projected or not.
 
     Returns
     -------
@@ -39,8 +40,17 @@ def read_roads(path: PathLike) -> "nx.MultiDiGraph":
         The largest strongly connected component. Nodes have `x` and `y` in degrees. Edges have `geometry`,
         `length` in metres and `speed_kph`.
     """
-    path = check_readable(path, limit_bytes=LIMIT_BYTES)
-    name, reader, source = _recognise(path)
+    if isinstance(path, str | os.PathLike):
+        file = check_readable(path, limit_bytes=LIMIT_BYTES)
+        return _roads(str(file), *_recognise(file), " If it is cut off or damaged, fetch it again.")
+    if not hasattr(path, "is_multigraph"):
+        raise InputError(f"Roads should be a path or an OSMnx graph, not a {type(path).__name__}.")
+    return _roads("the given graph", "streets", graph_edges, path, "")
+
+
+def _roads(
+    path: str, name: str, reader: Callable[[Any], Iterator[Edge]], source: Any, advice: str
+) -> "nx.MultiDiGraph":
     try:
         with warnings.catch_warnings(action="ignore"):
             edges = list(reader(source))
@@ -48,7 +58,7 @@ def read_roads(path: PathLike) -> "nx.MultiDiGraph":
     except Exception as error:  # the parsers share no narrower class
         cause = f"an entry lacks {error}" if isinstance(error, KeyError) else str(error)[:300].rstrip(".")
         raise InputError(
-            f"{path}: cannot be read as {name} ({cause}). If it is cut off or damaged, fetch it again."
+            f"{path}: cannot be read as {name} ({cause}).{'' if ';' in cause else advice}"
         ) from error
     if not edges:
         raise InputError(

@@ -24,6 +24,9 @@ CLASS_KPH = {
 }
 ACCESS_KEYS = ("motorcar", "motor_vehicle", "vehicle", "access")  # the most specific first
 ONE_WAY_KEYS = ("oneway:motorcar", "oneway:motor_vehicle", "oneway:vehicle", "oneway")
+FROM_TO = {"F": "yes", "T": "-1"}  # open from the first node or to it, as OSMnx reads imported data
+TURNED_BY_OSMNX = ("-1", "reverse", "T")
+"""OSMnx turns a way with such a `oneway` round, and with `settings.all_oneway` still keeps the tag."""
 ZONE_KEYS = ("maxspeed:type", "zone:maxspeed", "source:maxspeed", "zone:traffic")
 KEYS = (
     *("highway", "name", "ref", "area", "junction"),
@@ -68,7 +71,8 @@ def directions(tags: Tags) -> tuple[bool, bool]:
     """Whether a car may drive along the way, and against it."""
     if tags.get("highway") not in CLASS_KPH or tags.get("area") == "yes":
         return False, False
-    one_way = next((tags[key].strip().lower() for key in ONE_WAY_KEYS if key in tags), "")
+    one_way = next((tags[key].strip() for key in ONE_WAY_KEYS if key in tags), "")
+    one_way = FROM_TO.get(one_way, one_way.lower())
     if one_way == "reversible":
         return False, False
     if one_way in ("-1", "reverse"):
@@ -81,8 +85,8 @@ def directions(tags: Tags) -> tuple[bool, bool]:
 
 
 def _implies_one_way(tags: Tags) -> bool:
-    motorway = tags.get("highway") in ("motorway", "motorway_link")
-    return motorway or tags.get("junction") in ("roundabout", "circular")
+    """A motorway's link implies nothing, in OSMnx and OSRM as on OpenStreetMap's wiki."""
+    return tags.get("highway") == "motorway" or tags.get("junction") in ("roundabout", "circular")
 
 
 def _is_open(tags: Tags, side: str) -> bool:

@@ -2,8 +2,10 @@ import json
 import re
 from itertools import islice, pairwise
 
+import networkx as nx
 import numpy as np
 import osmium
+import osmnx
 import pyproj
 import pytest
 import shapely
@@ -13,6 +15,7 @@ from gsnsim.base.errors import InputError
 from gsnsim.base.projection import LocalProjection
 from gsnsim.simulation.scenario.cars import CarSettings, build_cars, roads_centre
 from gsnsim.world.area import Area
+from gsnsim.world.roads.routes import ARRIVED
 
 SIZE_M = (10_000, 10_000)
 FOR_CARS = re.compile(
@@ -123,3 +126,44 @@ def test_the_town_has_no_place_on_earth():
 def test_keys_that_make_no_sense_are_refused(keys, cause):
     with pytest.raises(ValidationError, match=cause):
         CarSettings(**keys)
+
+
+@pytest.mark.parametrize(("speed_mps", "weight"), [(10, "length"), ("road", "travel_time")])
+def test_routes_are_those_of_osmnx(tmp_path, speed_mps, weight):
+    """A warped lattice with one-way streets and speed limits, which OSMnx reads and routes by itself."""
+    rng = np.random.default_rng(5)
+    lonlat = (9, 50) + 0.003 * (np.indices((7, 7)).reshape(2, -1).T + rng.uniform(-0.3, 0.3, (49, 2))).round(
+        4
+    )
+    lines = [f'<node id="{n + 1}" lon="{lon:.7f}" lat="{lat:.7f}"/>' for n, (lon, lat) in enumerate(lonlat)]
+    for way, (a, b) in enumerate(nx.grid_2d_graph(7, 7).edges, 1):
+        tags = {
+            "highway": "primary",
+            "maxspeed": rng.choice([30, 50, 80]),
+            "oneway": rng.choice(["no"] * 3 + ["yes", "-1"]),
+        }
+        refs = "".join(f'<nd ref="{7 * i + j + 1}"/>' for i, j in (a, b))
+        lines += [f'<way id="{way}">{refs}', *(f'<tag k="{k}" v="{v}"/>' for k, v in tags.items()), "</way>"]
+    (path := tmp_path / "town.osm").write_text(f'<osm version="0.6">{"".join(lines)}</osm>')
+    peer = osmnx.add_edge_travel_times(osmnx.add_edge_speeds(osmnx.graph_from_xml(path, simplify=False)))
+    settings = CarSettings(
+        roads=str(path), speed_mps=speed_mps, routing="shortest", roads_centre=(9.01, 50.01)
+    )
+    cars = build_cars(settings, Area.rectangle((9000, 9000)), seed=1, interval_s=60)
+    streets, lanes = cars.streets, cars._lanes
+    xy = np.column_stack(LocalProjection(9.01, 50.01).to_metres(*lonlat.T))
+    ends = streets.points[np.column_stack([streets.first[:-1], streets.first[1:] - 1]).ravel()]
+    osm_id = dict(zip(streets.ends.ravel(), np.hypot(*(ends - xy[:, None]).T).argmin(1) + 1, strict=True))
+    hops = 0
+    for row in cars._routing_table[:200]:
+        route = [rng.choice(list(osm_id))]
+        while row[route[-1]] != ARRIVED:
+            route.append(lanes.records["junction"][lanes.first[route[-1]] + row[route[-1]]])
+        ours = [osm_id[junction] for junction in route]
+        theirs = osmnx.shortest_path(peer, ours[0], ours[-1], weight=weight)
+        # OSMnx measures on a sphere and gsnsim on the ellipsoid, which can turn a near tie.
+        assert nx.path_weight(peer, ours, weight) == pytest.approx(
+            nx.path_weight(peer, theirs, weight), rel=3e-3
+        )
+        hops += len(ours) - 1
+    assert hops > 800

@@ -33,7 +33,9 @@ class Replay(BaseHTTPRequestHandler):
         self.rfile.read(int(self.headers.get("Content-Length", 0)))
         service = self.path.split("?")[0].rsplit("/")[-1]
         self.server.asked.append(service)
-        status, body = self.server.replies[service]
+        self.server.agents.add(self.headers["User-Agent"])
+        first = self.server.first.get(service)
+        status, body = first.pop(0) if first else self.server.replies.get(service, (404, b""))
         self.send_response(status)
         self.end_headers()
         self.wfile.write(body)
@@ -54,7 +56,9 @@ def server(tmp_path, monkeypatch):
         monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
         monkeypatch.setenv("GSNSIM_NOMINATIM_URL", server.url)
         monkeypatch.setenv("GSNSIM_OVERPASS_URL", server.url)
-        monkeypatch.setattr(osmnx._nominatim, "time", SimpleNamespace(sleep=lambda _: None))
+        server.first, server.agents, server.pauses = {}, set(), []
+        for module in (osmnx._nominatim, osmnx._overpass):
+            monkeypatch.setattr(module, "time", SimpleNamespace(sleep=server.pauses.append))
         monkeypatch.chdir(tmp_path)
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
@@ -77,7 +81,9 @@ def test_a_place_drives_like_its_saved_reply_and_is_fetched_once(server, hanover
     before, resolver = dict(vars(osmnx.settings)), socket.getaddrinfo
     for _ in range(2):
         np.testing.assert_array_equal(last_positions(place=PLACE), last_positions(roads=hanover))
-    assert server.asked == ["search", "interpreter"]
+    assert server.asked == ["search", "status", "interpreter"]
+    assert max(server.pauses) == 1
+    assert [agent.partition("/")[0] for agent in server.agents] == ["gsnsim"]
     assert [path.parent for path in tmp_path.rglob("*.*")] == [tmp_path / "cache/gsnsim/roads"]
     assert vars(osmnx.settings) == before
     assert socket.getaddrinfo is resolver
@@ -114,7 +120,6 @@ ROAD_ELSEWHERE = b"""{"elements": [
         ("search", (200, b"[]"), "was not found"),
         ("search", (200, b"<html>Log in</html>"), "no usable reply"),
         ("search", found(shapely.box(6, 47, 15, 55)), "over the limit"),
-        ("interpreter", (429, b""), "HTTP 429"),
         ("interpreter", (200, b'{"elements": []}'), "no drivable roads"),
         ("interpreter", (200, ROAD_ELSEWHERE), "no drivable roads"),
         ("interpreter", (200, b'{"elements": [], "remark": "runtime error: timed out"}'), "timed out"),
@@ -124,4 +129,79 @@ def test_a_failure_is_explained_and_not_cached(server, tmp_path, service, reply,
     server.replies[service] = reply
     with pytest.raises(InputError, match=f"place '{PLACE}'.*{cause}"):
         read_place(PLACE)
-    assert not list(tmp_path.iterdir())
+    server.replies = {
+        "search": found(shapely.box(99.9, 0.9, 100.1, 1.1)),
+        "interpreter": (200, ROAD_ELSEWHERE),
+    }
+    assert not list(tmp_path.rglob("*.gz"))
+    if cause != "timed out":  # which leaves the geocoder's reply in the cache
+        assert len(read_place(PLACE)) == 2
+
+
+@pytest.fixture
+def village(server):
+    server.replies = {
+        "search": found(shapely.box(99.9, 0.9, 100.1, 1.1)),
+        "interpreter": (200, ROAD_ELSEWHERE),
+    }
+    return server
+
+
+def status_page(line):
+    return (
+        200,
+        f"Connected as: 1\nCurrent time: -\nAnnounced endpoint: none\nRate limit: 2\n{line}\n".encode(),
+    )
+
+
+def test_a_busy_server_is_waited_for(village, caplog):
+    village.first = {"search": [(504, b"")], "interpreter": [(429, b""), (504, b"")]}
+    village.replies["status"] = status_page("Slot available after: 2001-01-01T00:00:00Z, in 1 seconds.")
+    before = dict(vars(osmnx.settings))
+    assert len(read_place(PLACE)) == 2
+    assert village.pauses == [1, 55, 1, 1, 55, 1, 55, 1]
+    assert caplog.text.count("is busy") == 3
+    assert vars(osmnx.settings) == before
+
+
+@pytest.mark.parametrize(
+    ("service", "reply", "cause"),
+    [
+        ("interpreter", (429, b""), "HTTP 429"),
+        ("status", status_page("Currently running queries"), "no free slot"),
+    ],
+)
+def test_waiting_ends_and_the_next_try_goes_on_from_the_cache(village, tmp_path, service, reply, cause):
+    village.first = {service: [reply] * 100}
+    with pytest.raises(InputError, match=cause):
+        read_place(PLACE)
+    assert sum(village.pauses) < 400
+    village.first = {}
+    assert len(read_place(PLACE)) == 2
+    assert village.asked.count("search") == 1
+    assert len(list(tmp_path.rglob("*.*"))) == 1
+
+
+def test_the_users_own_osmnx_cache_serves(village, tmp_path, monkeypatch):
+    monkeypatch.setattr(osmnx.settings, "cache_folder", tmp_path / "own")
+    for _ in range(2):
+        assert len(read_place(PLACE)) == 2
+        next(tmp_path.rglob("*.gz")).unlink()
+    assert (village.asked.count("interpreter"), len(list((tmp_path / "own").iterdir()))) == (1, 2)
+
+
+def test_a_way_against_its_drawing_keeps_its_direction(village):
+    reply = json.loads(ROAD_ELSEWHERE)
+    reply["elements"][2]["tags"]["oneway"] = "-1"
+    reply["elements"] += [
+        {"type": "node", "id": 3, "lon": 100.01, "lat": 1},
+        {"type": "way", "id": 4, "nodes": [1, 3, 2], "tags": {"highway": "primary", "oneway": "yes"}},
+    ]
+    village.replies["interpreter"] = 200, json.dumps(reply).encode()
+    assert sorted(read_place(PLACE).edges(data="osmid")) == [(1, 2, 4), (2, 1, 3)]
+
+
+def test_a_cache_that_cannot_be_written_is_named(village, tmp_path):
+    (tmp_path / "cache").write_text("a file")
+    with pytest.raises(InputError, match="cannot be written"):
+        read_place(PLACE)
