@@ -9,6 +9,10 @@ from gsnsim.base.errors import InputError
 from gsnsim.terminal.options import Json, Out, Overwrite, Set
 from gsnsim.terminal.printing import print_json, print_result, print_rows, quiet
 
+Figures = Annotated[
+    bool, typer.Option("--figures", help="With --out, also write the figures as SVG and PDF.")
+]
+
 
 def run_command(
     scenario: Annotated[str, typer.Argument(help="A TOML file, or the name of a bundled scenario.")],
@@ -16,6 +20,7 @@ def run_command(
     out: Out = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
+    figures: Figures = False,
     gif: Annotated[bool, typer.Option("--gif", help="With --out, also write replay.gif.")] = False,
     geojson: Annotated[
         bool, typer.Option("--geojson", help="With --out, also write network.geojson.")
@@ -26,13 +31,19 @@ def run_command(
     from gsnsim.simulation.api import run
     from gsnsim.simulation.scenario.files import parse_settings
 
-    extras = [name for name, wanted in {"gif": gif, "geojson": geojson, "trace": trace}.items() if wanted]
-    if extras and not out:
-        raise InputError(f"--{extras[0]} writes a file, so it needs --out DIR.")
-    overrides = {f"output.{name}": True for name in extras} | parse_settings(settings or [])
+    extras = extra_files(out, figures=figures, gif=gif, geojson=geojson, trace=trace)
+    overrides = extras | parse_settings(settings or [])
     with quiet(as_json):
         result = run(scenario, overrides, out=out, overwrite=overwrite)
     print_summary(result.summary, out, as_json)
+
+
+def extra_files(out: Path | None, **flags: bool) -> dict[str, Any]:
+    """The scenario keys for those flags that are set."""
+    extras = [name for name, wanted in flags.items() if wanted]
+    if extras and not out:
+        raise InputError(f"--{extras[0]} writes a file, so it needs --out DIR.")
+    return {f"output.{name}": True for name in extras}
 
 
 def show_command(

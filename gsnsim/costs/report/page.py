@@ -63,6 +63,8 @@ def _growth(summary: dict[str, Any], phase: str, keys: list[str]) -> Figure:
             panel.set_yscale("log", nonpositive="mask")
             panel.yaxis.set_major_formatter(EngFormatter(sep=""))
             panel.yaxis.set_minor_formatter(LogFormatter())
+        else:
+            panel.set(ylim=(-0.05, 1), yticks=[0, 1])
         panel.set_xticks(x, [f"{value:.3g}" if value < 1000 else f"{value:,}" for value in x])
         panel.set_xticks([], minor=True)
     key_lines = [

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gsnsim.simulation.command import print_summary
+from gsnsim.simulation.command import Figures, extra_files, print_summary
 from gsnsim.terminal.options import Json, Out, Overwrite, Set, with_table_flags
 from gsnsim.terminal.printing import quiet
 
@@ -37,6 +37,7 @@ def command(
     out: Out = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
+    figures: Figures = False,
     **table: Any,
 ) -> None:
     """Estimate a field's motion from your own sensor log."""
@@ -54,7 +55,7 @@ def command(
             end=end,
             rain=rain,
             compare=compare,
-            overrides=parse_settings(settings or []),
+            overrides=extra_files(out, figures=figures) | parse_settings(settings or []),
             out=out,
             overwrite=overwrite,
             **table,

@@ -38,7 +38,8 @@ def over_time(steps: pd.DataFrame, columns: list[str]) -> Figure:
         axes.plot(time, steps[column], marker="." if len(steps) < 30 else None)
         axes.set(title=label_of(column), xlabel=f"Time ({unit})")
         axes.axhline(0, color=INK, linewidth=0.4)
-        axes.set_ylim(bottom=None if column == "speed_bias_mps" else 0)
+        axes.update_datalim([(0, 0), (0, 0 if steps[column].any() else 1)], updatex=False)
+        axes.autoscale(axis="y")
     return figure
 
 

@@ -26,7 +26,7 @@ def own_charts(run: Run, record: Record) -> Iterator[Chart]:
     time, unit = time_axis(dataset["step"].values * record.summary["interval_s"])
     label = f"Time ({unit})"
     if "state" in dataset:
-        caption = "The nodes in each state, at the end of each step."
+        caption = "The nodes in each state at the end of each step, plotted at the step's start."
         yield Chart("states", _states(dataset, run.states, time, label), caption)
     if names := [name for name in own_values(run.published) if np.isfinite(dataset[name]).any()]:
         more = f" These are the first {MOST_VALUES}; result.nc has all." if len(names) > MOST_VALUES else ""

@@ -71,6 +71,7 @@ class OutputSettings(Settings):
     rain_map: bool = Field(
         False, description="Make and score a rain map from the nodes' own samples and motion."
     )
+    figures: bool | None = Field(None, description="Also write the report's figures as SVG and PDF.")
     gif: bool = Field(False, description="Also write the run as replay.gif.")
     geojson: bool = Field(False, description="Also write the last step's nodes and links as network.geojson.")
     trace: bool = Field(False, description="Also keep every message sent and received, as trace.csv.")
