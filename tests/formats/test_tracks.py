@@ -112,3 +112,60 @@ def test_real_gpx_agrees_with_a_plain_parse(data, name):
     ]
     tracks = read_tracks(data / "tracks" / name).tracks.values()
     assert np.concatenate([np.c_[track.micros / 1e6, track.values] for track in tracks]).tolist() == expected
+
+
+@pytest.mark.parametrize(
+    "made_up",
+    [
+        gga("120001", quality=7),
+        gga("120001", quality=8),
+        sentence("GPRMC,120001,A,5230.000,N,00915.000,W,0,0,010124,,") + gga("120001", quality=8),
+        sentence("GPRMC,120001,A,5230.000,N,00915.000,W,0,0,010124,,,S"),
+        sentence("GPGLL,5230.000,N,00915.000,W,120001,A,M"),
+        sentence("GNGNS,120001,5230.000,N,00915.000,W,NS,08,1.0,50,0,,"),
+    ],
+)
+def test_manual_and_simulated_fixes_are_none(read, made_up):
+    found = read(gga("120000") + made_up + gga("120002", quality=6))
+    assert (found.tracks[""].micros / 1e6).tolist() == [43_200, 43_202]
+
+
+def test_gpx_points_without_a_fix_or_a_time_of_their_own(read):
+    inner = [
+        "<time>2024-01-01T00:00:01Z</time><fix>3d</fix>",
+        "<time>2024-01-01T00:00:02Z</time><fix>none</fix>",
+        "<extensions><a:time>7</a:time></extensions>",
+        "<extensions><a:time>7</a:time><fix>none</fix></extensions><time>2024-01-01T00:00:04Z</time>",
+    ]
+    points = "".join(f'<trkpt lat="50" lon="9">{part}</trkpt>' for part in inner)
+    assert (
+        read(f"<gpx><trk><trkseg>{points}</trkseg></trk></gpx>").tracks["1"].micros / 1e6 - MIDNIGHT
+    ).tolist() == [1, 4]
+
+
+@pytest.mark.parametrize("east", [100.0, 9.7001])
+def test_sumo_passengers_are_absent_in_xml_and_in_its_table(read, east):
+    steps, rows = [], ["timestep_time;vehicle_id;vehicle_x;vehicle_y;person_id;person_x;person_y"]
+    for t in range(6):
+        bus = east + t / 100
+        walker = bus if t in (2, 3) else east + 0.5
+        steps.append(
+            f'<timestep time="{t}"><vehicle id="a" x="{bus}" y="52"/><person id="a" x="{walker}" y="52"/></timestep>'
+        )
+        rows += [f"{t}.00;a;{bus};52;;;", f"{t}.00;;;;a;{walker};52"]
+    for found in (read(f"<fcd-export>{''.join(steps)}</fcd-export>"), read("\n".join([*rows, "6.00;;;;;;"]))):
+        times = {label: (track.micros / 1e6).tolist() for label, track in found.tracks.items()}
+        assert times == {"a": [0, 1, 2, 3, 4, 5], "person a": [0, 1, 4, 5]}
+        assert (found.period_s, found.lonlat) == (1, east < 90)
+
+
+@pytest.mark.parametrize(("name", "pause_s"), [("trajectory_id", 1000), ("Boot", 10)])
+def test_tracks_are_told_apart_beside_a_row_counter(read, name, pause_s):
+    rows = [
+        f"{5 * n + i},{i % 2},{n},{60 * i + pause_s * n},{50 * i},{1000 * n}"
+        for n in range(3)
+        for i in range(5)
+    ]
+    found = read(f"id,gear,{name},time,x,y\n" + "\n".join(rows))
+    assert [len(track.micros) for track in found.tracks.values()] == [5, 5, 5]
+    assert f"took nodes from '{name}'" in found.notes[0]

@@ -8,10 +8,8 @@ import numpy as np
 
 from gsnsim.base.errors import InputError
 from gsnsim.formats.tables import Table, TableOptions
-from gsnsim.formats.tables.coordinates import look_like_degrees
-from gsnsim.formats.tables.numbers import numbers
-from gsnsim.formats.tables.times import SECOND
 from gsnsim.formats.tracks.recording import Recording, recording_in
+from gsnsim.formats.tracks.sumo import COLUMNS, PERSON, sumo_recording
 
 _GEO_OPTION = re.compile(r"<fcd-output\.geo\s+value=.(true|1|on|yes)", re.I)
 _SUMO_CLOCK = re.compile(r"(?:(\d{1,6}):)?(\d{1,6}):(\d\d):(\d\d(?:\.\d+)?)")
@@ -22,28 +20,20 @@ def read_markup(text: str, source: str, options: TableOptions) -> Recording:
     fixes = _Fixes(source)
     fixes.parse(text)
     if not fixes.lines:
-        wanted = "track point with a time" if fixes.root == "gpx" else "vehicle in any time step"
+        wanted = "track point with a time and a fix" if fixes.root == "gpx" else "vehicle in any time step"
         raise InputError(f"{source}: there is no {wanted}, so nothing moves.")
-    plain = TableOptions(sensor_column="id", decimal_mark="point", time_zone=options.time_zone)
-    columns = list(np.array(fixes.cells, object).reshape(-1, 4).T)
-    table = Table(source, ["id", "time [s]", "x [m]", "y [m]"], columns, np.array(fixes.lines), plain, ",")
-    degrees = replace(table, names=[*table.names[:2], "lon", "lat"])
-    if fixes.root == "gpx":  # receivers often stamp two points with one second
-        rule = "first" if options.duplicates == "stop" else options.duplicates
-        return recording_in(replace(degrees, options=plain.model_copy(update={"duplicates": rule})))
-    table = degrees if _in_degrees(table, text) else table
-    recording = recording_in(
-        replace(table, options=plain.model_copy(update={"duplicates": options.duplicates}))
+    gpx = fixes.root == "gpx"
+    # Receivers often stamp two points with one second.
+    rule = "first" if gpx and options.duplicates == "stop" else options.duplicates
+    plain = TableOptions(
+        sensor_column="id", decimal_mark="point", time_zone=options.time_zone, duplicates=rule
     )
-    steps = np.concatenate([np.diff(track.micros) for track in recording.tracks.values()])
-    return replace(recording, period_s=float(np.median(steps)) / SECOND if len(steps) else None)
-
-
-def _in_degrees(table: Table, text: str) -> bool:
-    """SUMO calls both x and y. Its option shows in a comment, and is ignored on a net without a place."""
-    xy = np.column_stack([numbers(table, 2), numbers(table, 3)])
-    on_earth = not (np.abs(xy) > (180, 90)).any()
-    return on_earth and (bool(_GEO_OPTION.search(text[:100_000])) or look_like_degrees(xy))
+    columns = list(np.array(fixes.cells, object).reshape(-1, 4).T)
+    table = Table(source, COLUMNS, columns, np.array(fixes.lines), plain, ",")
+    if not gpx:
+        return sumo_recording(table, geo=bool(_GEO_OPTION.search(text[:100_000])))
+    names, segments = [*COLUMNS[:2], "lon", "lat", "trkseg"], np.array(fixes.segments, float)
+    return recording_in(replace(table, names=names, columns=[*columns, segments]), own_columns=True)
 
 
 class _Fixes:
@@ -53,8 +43,12 @@ class _Fixes:
         self.source, self.root = source, ""
         self.cells: list[str] = []
         self.lines: list[int] = []
+        self.segments: list[int] = []
         self._parser = expat.ParserCreate()
-        self._time, self._tracks = "", 0
+        self._time, self._tracks, self._segment = "", 0, 0
+        self._own: dict[str, str] = {}
+        """The texts of the open track point's own children, of which `_child` is open at `_depth` 1."""
+        self._child, self._depth = "", 0
         self._place: tuple[str, str] | None = None
 
     def parse(self, text: str) -> None:
@@ -90,7 +84,7 @@ class _Fixes:
         if tag == "vehicle":
             self._add(keys.get("id", ""), keys.get("x", ""), keys.get("y", ""))
         elif tag == "person" and not keys.get("vehicle"):
-            self._add(f"person {keys.get('id', '')}", keys.get("x", ""), keys.get("y", ""))
+            self._add(PERSON + keys.get("id", ""), keys.get("x", ""), keys.get("y", ""))
         elif tag == "timestep":
             self._time = keys.get("time", "")
             if clock := _SUMO_CLOCK.fullmatch(self._time):  # --human-readable-time
@@ -99,19 +93,27 @@ class _Fixes:
 
     def _open_gpx(self, tag: str, keys: dict[str, str]) -> None:
         name = tag.rpartition(":")[2]
-        if name == "trk":
+        if self._place:
+            self._child, self._depth = name, self._depth + 1
+            if self._depth == 1 and name in ("time", "fix") and name not in self._own:
+                self._parser.CharacterDataHandler = self._add_text
+        elif name == "trk":
             self._tracks += 1
+        elif name == "trkseg":
+            self._segment += 1
         elif name == "trkpt":
-            self._place, self._time = (keys.get("lon", ""), keys.get("lat", "")), ""
-        elif name == "time" and self._place and not self._time:
-            self._parser.CharacterDataHandler = self._add_to_time
+            self._place, self._own = (keys.get("lon", ""), keys.get("lat", "")), {}
 
-    def _add_to_time(self, text: str) -> None:
-        self._time = (self._time + text.strip())[:100]
+    def _add_text(self, text: str) -> None:
+        self._own[self._child] = (self._own.get(self._child, "") + text.strip())[:100]
 
-    def _close_gpx(self, tag: str) -> None:
+    def _close_gpx(self, _: str) -> None:
         self._parser.CharacterDataHandler = None
-        if self._place and tag.rpartition(":")[2] == "trkpt":
-            if self._time:
+        if self._depth:
+            self._depth -= 1
+        elif self._place:
+            self._time = self._own.get("time", "")
+            if self._time and self._own.get("fix") != "none":
                 self._add(str(self._tracks), *self._place)
+                self.segments.append(self._segment)
             self._place = None

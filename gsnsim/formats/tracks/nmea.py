@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from functools import reduce
-from itertools import dropwhile
+from itertools import dropwhile, groupby
 from operator import xor
 
 import numpy as np
@@ -26,6 +26,8 @@ _KNOTS = re.compile(r"\d{1,3}(\.\d*)?")
 _COMMENT = re.compile(r"^#[ -~\t]*$", re.M)
 _CLOCK = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-6]\d(?:\.\d*)?)")
 _ANGLE = re.compile(r"(\d{0,3})([0-5]\d(?:\.\d*)?)")
+_UNMEASURED = {"GGA": (6, "[78]"), "RMC": (12, "[MS]"), "GLL": (7, "[MS]"), "GNS": (6, "N*[MS][NMS]*")}
+"""The field of each sentence that marks a place as typed in or simulated, and the marks."""
 
 
 @dataclass
@@ -39,6 +41,7 @@ class Sentence:
     speed_knots: float = math.nan
     appended: float = math.nan
     """The number that a logger wrote after the sentence."""
+    measured: bool = True
 
 
 def is_nmea(text: str) -> bool:
@@ -56,7 +59,17 @@ def read_nmea(text: str, source: str) -> Recording:
 
 
 def sentences(text: str) -> Iterator[Sentence]:
-    """Those with a right checksum that give a valid fix or a date."""
+    """Those with a right checksum that give a valid fix or a date.
+
+    Older forms of a sentence have no mark for a manual or simulated fix, so one mark voids its whole instant.
+    """
+    for _, same in groupby(_intact(text), lambda sentence: sentence.clock):
+        instant = list(same)
+        if all(sentence.measured for sentence in instant):
+            yield from instant
+
+
+def _intact(text: str) -> Iterator[Sentence]:
     found = _SENTENCE.findall(_COMMENT.sub("", text))
     # Where a receiver sends checksums, a sentence without one is cut off.
     checked = 2 * sum(bool(checksum) for _, checksum, _ in found) >= len(found)
@@ -71,7 +84,10 @@ def fixes(said: list[Sentence], source: str) -> list[tuple[int, Sentence]]:
     """The sentences that have a place, each after its time in microseconds."""
     found = [(time, sentence) for time, sentence in zip(_times(said), said, strict=True) if sentence.place]
     if not found:
-        raise InputError(f"{source}: no RMC, GGA, GLL or GNS sentence has a valid fix and a right checksum.")
+        raise InputError(
+            f"{source}: no RMC, GGA, GLL or GNS sentence has a valid fix and a right checksum."
+            " Manual and simulated fixes are none."
+        )
     return found
 
 
@@ -107,7 +123,9 @@ def _read(fields: list[str]) -> Sentence | None:
         return None
     seconds = int(time[1]) * 3600 + int(time[2]) * 60 + float(time[3])
     knots = float(fields[7]) if kind == "RMC" and _KNOTS.fullmatch(fields[7]) else math.nan
-    return Sentence(kind, round(seconds * SECOND), day, place, knots)
+    field, marks = _UNMEASURED.get(kind, (0, ""))
+    measured = not re.fullmatch(marks, fields[field])
+    return Sentence(kind, round(seconds * SECOND), day, place, knots, measured=measured)
 
 
 def day_number(year: str, month: str, day: str) -> int | None:

@@ -1,13 +1,37 @@
 """What every reader of tracks returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from gsnsim.base.arrays import Floats, Ints
 from gsnsim.formats.tables import Table
 from gsnsim.formats.tables.coordinates import need_coordinates
+from gsnsim.formats.tables.names import USUAL, split_unit
 from gsnsim.formats.tables.series import Series, long_series
 from gsnsim.formats.tables.times import read_times
+
+_NAMES = USUAL["sensor"] + [
+    "trajectory_id",
+    "traj_id",
+    "trajectory",
+    "track_fid",
+    "trip_id",
+    "trip",
+    "taxi_id",
+    "taxi",
+    "bus_id",
+    "mmsi",
+    "icao24",
+    "user_id",
+    "agent_id",
+    "individual_local_identifier",
+    "tag_local_identifier",
+]
+_SEGMENTS = "tracksegid", "trkseg", "tracksegment"
+"""As GDAL and others name the column when they save GPX as a table."""
+_UNTANGLED, _MOST_TRIED = 3.0, 30
+"""A column of any name tells nodes apart if that makes their ways this much shorter. A judgement."""
 
 
 @dataclass(frozen=True)
@@ -20,18 +44,73 @@ class Recording:
     """Whether times count from 1970."""
     period_s: float | None = None
     """How often every node that is present has a fix, where the format promises that."""
+    resumed: dict[str, Ints] = field(default_factory=dict)
+    """For a track in segments, the time at which each begins. The node is absent just before."""
+    notes: tuple[str, ...] = ()
+    """What was taken, and what was left out. They do not name the file."""
 
 
-def recording_in(table: Table) -> Recording:
-    """The tracks of a table with a row for each fix. Without a column of names, it is one track."""
-    codes, labels = np.zeros(len(table.rows), int), [""]
-    if (column := table.find("sensor")) is not None:
-        named, names = table.labels(column)
-        counts_rows = len(names) == len(named) > 1 and table.options.sensor_column is None
-        if names and not counts_rows:
-            codes, labels = named, names
-    times, places = read_times(table, codes), need_coordinates(table)
+def recording_in(table: Table, *, own_columns: bool = False) -> Recording:
+    """The tracks of a table with a row for each fix. Without a column of names, it is one track.
+
+    A reader that made the table itself passes `own_columns`, and gets no note on them.
+    """
+    column = _usual_names(table)
+    times, places = read_times(table, _codes(table, column)[0]), need_coordinates(table)
+    if column is None:
+        column = _untangling(table, times.micros, places.xy, {*times.columns, *places.columns})
+    codes, labels = _codes(table, column)
     tracks = long_series(table, times, codes, labels, places.xy)
     if not tracks:
         raise table.error(f"no row has both of {places.describe(table)}.")
-    return Recording(tracks, places.lonlat, times.dated)
+    notes = [note.removeprefix(f"{table.source}: ") for note in table.notes]
+    if not own_columns:
+        nodes = "all rows as one node" if column is None else f"nodes from '{table.names[column]}'"
+        notes.insert(0, f"took {nodes}, times from {times.describe(table)}, and {places.describe(table)}.")
+    known = np.isfinite(places.xy[:, 0])
+    resumed = _segments(table.only(known), times.micros[known], codes[known], labels)
+    return Recording(tracks, places.lonlat, times.dated, resumed=resumed, notes=tuple(notes))
+
+
+def _codes(table: Table, column: int | None) -> tuple[Ints, list[str]]:
+    return (np.zeros(len(table.rows), int), [""]) if column is None else table.labels(column)
+
+
+def _usual_names(table: Table) -> int | None:
+    """The column with the most usual name, of those that do not just count the rows."""
+    first = table.find("sensor")
+    if table.options.sensor_column is not None and first is not None:
+        return first if table.labels(first)[1] else None
+    plain = [split_unit(name)[0] for name in table.names]
+    others = (plain.index(key) for name in _NAMES if (key := name.replace("_", "")) in plain)
+    for column in (*([] if first is None else [first]), *others):
+        named, names = table.labels(column)
+        if names and not len(names) == len(named) > 1:
+            return column
+    return None
+
+
+def _untangling(table: Table, micros: Ints, xy: Floats, taken: set[int]) -> int | None:
+    """Several nodes that are read as one zigzag between their tracks."""
+    rows = np.argsort(micros, kind="stable")
+    rows = rows[np.isfinite(xy[rows, 0])]
+    best, shortest = None, np.hypot(*np.diff(xy[rows], axis=0).T).sum() / _UNTANGLED
+    for column in [column for column in range(len(table.names)) if column not in taken][:_MOST_TRIED]:
+        cells = table.columns[column][rows]
+        if len(set(cells[:2000].tolist())) > min(len(rows) // 3, 1000):
+            continue
+        codes = table.labels(column)[0]
+        order = rows[np.argsort(codes[rows], kind="stable")]
+        length = np.hypot(*np.diff(xy[order], axis=0).T) @ (np.diff(codes[order]) == 0)
+        if 0 < length < shortest and codes[rows].min() >= 0:
+            best, shortest = column, length
+    return best
+
+
+def _segments(table: Table, micros: Ints, codes: Ints, labels: list[str]) -> dict[str, Ints]:
+    column = next((i for i, name in enumerate(table.names) if split_unit(name)[0] in _SEGMENTS), None)
+    if column is None:
+        return {}
+    order = np.lexsort((micros, codes))
+    begin = order[1:][np.diff(table.labels(column)[0][order]) != 0]
+    return {labels[code]: micros[begin[codes[begin] == code]] for code in np.unique(codes[begin])}

@@ -1,6 +1,6 @@
 """The `trace` deployment: recorded tracks, put on the clock and in the metres of a run."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import lru_cache
@@ -10,12 +10,13 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from gsnsim.base.arrays import Floats, Ints
+from gsnsim.base.arrays import Bools, Floats, Ints
 from gsnsim.base.errors import InputError
 from gsnsim.base.files import expand
 from gsnsim.base.projection import LocalProjection
 from gsnsim.base.settings import InputPaths, NonNegative, Positive
 from gsnsim.formats.tables import TableOptions
+from gsnsim.formats.tables.outliers import far_places
 from gsnsim.formats.tables.times import SECOND, read_instant
 from gsnsim.formats.tracks import Recording, read_tracks
 from gsnsim.world.trace import Trace
@@ -24,6 +25,7 @@ _USUAL_GAP_S = 300.0
 """The least default of `max_gap_s`. A judgement."""
 _SAME_OUTING = 6 * 3600 * SECOND
 """Tracks of one file with a shorter pause between them keep their relative timing. A judgement."""
+_MOST_NOTES = 20
 
 
 def _as_text(value: Any) -> Any:
@@ -54,6 +56,8 @@ class _Track:
     xy: Floats
     file: int
     recording: Recording
+    resumed: Bools
+    """Which fixes begin a new segment."""
 
 
 def trace_centre(settings: TraceSettings) -> tuple[float, float] | None:
@@ -86,7 +90,32 @@ def build_trace(settings: TraceSettings, projection: LocalProjection | None, *, 
         interval_s=interval_s,
         max_gap_s=settings.max_gap_s or np.array([_usual_gap_s(track) for track in tracks]),
         labels=[track.label for track in tracks],
+        resumed=[track.resumed for track in tracks],
     )
+
+
+def trace_notes(settings: TraceSettings) -> tuple[str, ...]:
+    """What was taken from the files and what was left out, once for all files of which the same is true."""
+    paths, files = expand(settings.files), defaultdict(list)
+    for file, recording in {track.file: track.recording for track in _all_tracks(settings)}.items():
+        for note in recording.notes:
+            files[note].append(paths[file])
+    notes = [
+        f"{first}{f' and {len(others):,} more' if others else ''}: {note}"
+        for note, (first, *others) in files.items()
+    ]
+    if len(notes) > _MOST_NOTES:
+        notes[_MOST_NOTES:] = [f"There are {len(notes) - _MOST_NOTES:,} more such notes on the tracks."]
+    return (*notes, *_far_tracks(_tracks(settings), settings))
+
+
+def _far_tracks(tracks: list[_Track], settings: TraceSettings) -> list[str]:
+    """They stay, since a recording may span cities. But the area and its frame then span them too."""
+    tracks = [track for track in tracks if track.recording.lonlat]
+    places = np.reshape([track.xy[len(track.xy) // 2] for track in tracks], (-1, 2))
+    if not len(places) or np.ptp(places, axis=0).max() < 1:
+        return []
+    return far_places(places, True, lambda rows: [tracks[row].label for row in rows], settings, np.inf)[1]
 
 
 def _usual_gap_s(track: _Track) -> float:
@@ -96,10 +125,14 @@ def _usual_gap_s(track: _Track) -> float:
     return max(_USUAL_GAP_S, 3 * usual_s)
 
 
+def _all_tracks(settings: TraceSettings) -> list[_Track]:
+    versions = tuple((path, path.stat().st_mtime_ns, path.stat().st_size) for path in expand(settings.files))
+    return _read(versions, settings.model_dump_json(include=set(TableOptions.model_fields)))
+
+
 def _tracks(settings: TraceSettings) -> list[_Track]:
     """The tracks on the run's clock, without those that end before it starts."""
-    versions = tuple((path, path.stat().st_mtime_ns, path.stat().st_size) for path in expand(settings.files))
-    tracks = _read(versions, settings.model_dump_json(include=set(TableOptions.model_fields)))
+    tracks = _all_tracks(settings)
     start = (
         read_instant(settings.start, "deployment.start", settings)
         if isinstance(settings.start, str)
@@ -126,7 +159,9 @@ def _read(versions: tuple[tuple[Path, int, int], ...], options: str) -> list[_Tr
         name = path.stem if stems[path.stem] == 1 else f"{path.stem}#{file + 1}"
         for label, series in recording.tracks.items():
             full = f"{name}/{label}" if label and len(versions) > 1 else label or name
-            tracks.append(_Track(full, series.micros, series.values, file, recording))
+            segment = np.searchsorted(recording.resumed.get(label, ()), series.micros, side="right")
+            resumed = np.diff(segment, prepend=segment[0]) > 0
+            tracks.append(_Track(full, series.micros, series.values, file, recording, resumed))
     return tracks
 
 
