@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gsnsim.base.seeds import stream
 from gsnsim.simulation.loop import Run
 from gsnsim.simulation.scenario.fields import GaussianSettings
 
@@ -17,10 +18,14 @@ def flat_value(run: Run) -> float | None:
     field, columns, value = run.world.field, run.history.columns, None
     if field.stepwise:
         return None
+    # Gaussians wrap around, so a few nodes on opposite borders of the area always read alike.
+    wraps = isinstance(run.scenario.field, GaussianSettings)
+    others = run.world.area.draw(20 if wraps else 0, stream(0, "spread"))
     for row in reversed(range(len(columns["x_m"]))):
         xy = np.column_stack([columns["x_m"][row], columns["y_m"][row]])
         if np.isnan(xy[:, 0]).all():
             continue
+        xy = np.vstack([xy, others])
         values = field.values(xy, run.history.steps[row] * run.world.interval_s)
         known = np.isfinite(values)
         if not known.any() or not np.ptp(xy[known], axis=0).any():

@@ -143,15 +143,14 @@ def test_gpx_points_without_a_fix_or_a_time_of_their_own(read):
     ).tolist() == [1, 4]
 
 
-@pytest.mark.parametrize("east", [100.0, 9.7001])
+@pytest.mark.parametrize("east", [200.0, 9.7001])
 def test_sumo_passengers_are_absent_in_xml_and_in_its_table(read, east):
     steps, rows = [], ["timestep_time;vehicle_id;vehicle_x;vehicle_y;person_id;person_x;person_y"]
     for t in range(6):
         bus = east + t / 100
         walker = bus if t in (2, 3) else east + 0.5
-        steps.append(
-            f'<timestep time="{t}"><vehicle id="a" x="{bus}" y="52"/><person id="a" x="{walker}" y="52"/></timestep>'
-        )
+        both = f'<vehicle id="a" x="{bus}" y="52"/><person id="a" x="{walker}" y="52"/>'
+        steps.append(f'<timestep time="{t}">{both}</timestep>')
         rows += [f"{t}.00;a;{bus};52;;;", f"{t}.00;;;;a;{walker};52"]
     for found in (read(f"<fcd-export>{''.join(steps)}</fcd-export>"), read("\n".join([*rows, "6.00;;;;;;"]))):
         times = {label: (track.micros / 1e6).tolist() for label, track in found.tracks.items()}

@@ -20,7 +20,7 @@ from gsnsim.simulation.scenario.mobility import mobilised
 from gsnsim.simulation.scenario.radar import RasterSettings, raster_centre, raster_span_s
 from gsnsim.simulation.scenario.scales import fitted
 from gsnsim.simulation.scenario.schema import DEFAULT_INTERVAL_S, DEFAULT_STEPS, Scenario, check_size
-from gsnsim.simulation.scenario.trace import TraceSettings, trace_span_s
+from gsnsim.simulation.scenario.trace import TraceSettings, trace_notes, trace_span_s
 from gsnsim.world.area import Area
 from gsnsim.world.deployment import Deployment, Fixed
 from gsnsim.world.fields.field import Field
@@ -89,7 +89,9 @@ def _built(scenario: Scenario) -> World:
     check_size(deployment.nodes, steps)
     built = build_field(fitted(field, area, interval_s), area, seed=seed, duration_s=(steps - 1) * interval_s)
     deployment = mobilised(settings, deployment, area, built, seed=seed, interval_s=interval_s)
-    return World(area, deployment, built, steps, interval_s, gaps=isinstance(settings, TraceSettings))
+    if isinstance(settings, TraceSettings):
+        return World(area, deployment, built, steps, interval_s, gaps=True, notes=trace_notes(settings))
+    return World(area, deployment, built, steps, interval_s)
 
 
 def filled_in(scenario: Scenario, world: World) -> Scenario:
