@@ -12,7 +12,7 @@ from gsnsim.costs.cited import cited
 from gsnsim.costs.formulas import KEYS, Formula, declared
 from gsnsim.costs.networks import FIELD, on_network, with_keys
 from gsnsim.costs.runs import Measurement, measure
-from gsnsim.costs.verdicts import Sweeps, assessed, expected
+from gsnsim.costs.verdicts import Sweeps, assessed, expected, unassessed
 from gsnsim.simulation.scenario.files import flattened, read_draft
 from gsnsim.simulation.scenario.schema import Scenario
 
@@ -100,8 +100,6 @@ def _trial(scenario: Scenario) -> tuple[Scenario, Measurement]:
     scenario = with_keys(scenario, steps=keys.steps or MANY_STEPS)
     run = measure(scenario)
     decided = "count_flops" in keys.model_fields_set or keys.engine == "compiled"
-    if run.uncounted and decided:
-        raise ProtocolError(f"The flops are unknown: {run.uncounted}. Leave count_flops and engine unset.")
     if decided or (run.by_step["flops"].any() and not run.uncounted):
         return scenario, run
     scenario = with_keys(scenario, count_flops=True)
@@ -114,8 +112,16 @@ def _trial(scenario: Scenario) -> tuple[Scenario, Measurement]:
 
 def _summary(scenario: Scenario, formulas: dict[str, Formula], sweeps: Sweeps) -> dict[str, Any]:
     middle = sweeps["nodes"][len(sweeps["nodes"]) // 2]
+    runs = [run for sweep in sweeps.values() for run in sweep]
+    uncounted = next((run.uncounted for run in runs if run.uncounted), None)
+    unknown = dict.fromkeys(key for key in KEYS if uncounted and key.endswith("flops"))
     measures = {key: {"value": middle.costs[key], **assessed(key, formulas.get(key), sweeps)} for key in KEYS}
-    drifting = any(run.drifts() for runs in sweeps.values() for run in runs)
+    measures |= {key: {"value": None, **unassessed(formulas.get(key), sweeps)} for key in unknown}
+    notes = [f"The flops are unknown: {uncounted}."] if uncounted else []
+    if uncounted and not scenario.run.count_flops:
+        notes[0] += " Leave count_flops and engine unset to have them counted."
+    if any(run.drifts() for run in runs):
+        notes.append("Costs still change in the last steps. Run longer, with --set steps=N.")
     return {
         "format_version": FORMAT_VERSION,
         "protocol": scenario.protocol_name,
@@ -126,10 +132,8 @@ def _summary(scenario: Scenario, formulas: dict[str, Formula], sweeps: Sweeps) -
         "flops_counted": scenario.run.count_flops,
         "confirmed": all(measures[key]["verdict"] == "holds" for key in formulas) if formulas else None,
         "measures": measures,
-        "networks": [_row(axis, run, formulas) for axis, runs in sweeps.items() for run in runs],
-        "notes": ["Costs still change in the last steps. Run longer, with --set steps=N."]
-        if drifting
-        else [],
+        "networks": [_row(axis, run, formulas) | unknown for axis, sweep in sweeps.items() for run in sweep],
+        "notes": notes,
     }
 
 

@@ -30,7 +30,7 @@ class Measurement:
     costs: dict[str, float]
     by_step: dict[str, Ints]
     uncounted: str | None = None
-    """If the flops are incomplete, why."""
+    """If the flops are unknown, why. They are then 0 here, and null in the summary."""
 
     def steady_from(self, step: int) -> bool:
         """Whether every step from this one on costs about the same."""
@@ -80,7 +80,8 @@ def measure(scenario: Scenario) -> Measurement:
 
 def _items(ledger: Ledger) -> Iterator[tuple[tuple[str, str], Ints, Ints]]:
     """Each cost and type of message, with its counts by node and by step."""
-    yield ("flops", ""), ledger.flops_by_node, ledger.flops_by_step
+    if not ledger.uncounted:
+        yield ("flops", ""), ledger.flops_by_node, ledger.flops_by_step
     for kind, account in ledger.accounts.items():
         for row, name in enumerate(MEASURES):
             yield (name, kind), account.by_node[row], account.by_step[row]

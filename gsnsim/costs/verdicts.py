@@ -43,6 +43,13 @@ def assessed(key: str, formula: Formula | None, sweeps: Sweeps) -> dict[str, Any
     return {**growth, "declared": formula and formula.text, "verdict": verdict, "reason": reason}
 
 
+def unassessed(formula: Formula | None, sweeps: Sweeps) -> dict[str, Any]:
+    """The same for a measure that is unknown."""
+    verdict, reason = ("untested", "it is unknown") if formula else ("undeclared", "")
+    growth = dict.fromkeys(f"{axis}_exponent" for axis in sweeps)
+    return {**growth, "declared": formula and formula.text, "verdict": verdict, "reason": reason}
+
+
 def _verdict(key: str, formula: Formula, sweeps: Sweeps) -> tuple[str, str]:
     runs = [run for sweep in sweeps.values() for run in sweep]
     measured, wanted = np.array([(run.costs[key], expected(formula, key, run)) for run in runs]).T

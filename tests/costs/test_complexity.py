@@ -128,7 +128,19 @@ class SlowFlood(Collect):
 def test_a_cost_that_is_spread_over_steps_is_still_paid_once():
     protocol = declaring(SlowFlood, once_messages_sent="n", messages_sent="0")
     summary = gsnsim.complexity(protocol, {"count_flops": False}, nodes=[12, 20, 150], degrees=[5, 6]).summary
-    assert (summary["confirmed"], summary["notes"]) == (True, [])
+    assert summary["confirmed"]
+    assert not any("still change" in note for note in summary["notes"])
+
+
+def test_unknown_flops_are_null_and_confirm_no_formula(tmp_path):
+    protocol = declaring(Collect, flops="0", once_messages_sent="n")
+    result = gsnsim.complexity(protocol, {"count_flops": False}, out=tmp_path / "out", **SMALL)
+    assert result.summary["confirmed"] is False
+    assert result.measures.loc["flops", ["verdict", "reason"]].tolist() == ["untested", "it is unknown"]
+    assert (
+        pd.read_csv(tmp_path / "out/complexity.csv")[["flops", "once_max_node_flops"]].isna().all(axis=None)
+    )
+    assert "flops are unknown" in (tmp_path / "out/report.html").read_text("utf-8")
 
 
 class Chatter(Protocol):
@@ -144,7 +156,8 @@ class Chatter(Protocol):
 def test_chance_is_not_taken_for_set_up_and_a_trend_is_noted():
     noisy = gsnsim.complexity(Chatter, {"count_flops": False}, **SMALL)
     assert not noisy.networks["once_messages_sent"].any()
-    assert (noisy.summary["confirmed"], noisy.summary["notes"]) == (None, [])
+    assert noisy.summary["confirmed"] is None
+    assert not any("still change" in note for note in noisy.summary["notes"])
     np.testing.assert_allclose(noisy.networks["messages_sent"], noisy.networks["nodes"] / 2, rtol=0.2)
     growing = gsnsim.complexity(Chatter, {"protocol.growing": True, "steps": 12}, **SMALL)
     assert "still change" in growing.summary["notes"][0]

@@ -108,8 +108,9 @@ def test_complexity_measures_what_cannot_be_derived():
     sizes = {"nodes": [16, 32], "degrees": [5, 7]}
     networks = gsnsim.complexity(protocol(opaque), {"steps": 6}, **sizes).networks
     assert networks.flops.tolist() == (2 * networks.nodes).tolist()
-    with pytest.raises(ProtocolError, match="flops are unknown"):
-        gsnsim.complexity(protocol(opaque), {"steps": 6, "count_flops": False}, **sizes)
+    summary = gsnsim.complexity(protocol(opaque), {"steps": 6, "count_flops": False}, **sizes).summary
+    assert summary["measures"]["flops"]["value"] is None
+    assert "flops are unknown" in summary["notes"][0]
 
 
 @kernel

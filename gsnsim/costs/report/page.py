@@ -28,7 +28,8 @@ def complexity_report(summary: dict[str, Any]) -> dict[str, bytes]:
     parts = [*map(paragraph, sentences), *(table(rows, header) for header, *rows in wording.tables(summary))]
     with styled():
         for phase, title in wording.PHASES.items():
-            if keys := wording.shown(summary, phase):
+            shown = wording.shown(summary, phase)
+            if keys := [key for key in shown if summary["measures"][key]["value"] is not None]:
                 chart = Chart(title.lower().replace(" ", "-"), _growth(summary, phase, keys), CAPTION)
                 parts += drawn([heading(title), chart], files)
     text = page(f"gsnsim: the complexity of {wording.name_of(summary)}", parts)

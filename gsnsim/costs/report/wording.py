@@ -19,6 +19,8 @@ def name_of(summary: dict[str, Any]) -> str:
 def headline(summary: dict[str, Any]) -> str:
     sizes, degrees = ([row[axis] for row in summary["networks"]] for axis in ("nodes", "degree"))
     flops = "counted as they were done" if summary["flops_counted"] else "as the nodes report them"
+    if summary["measures"]["flops"]["value"] is None:
+        flops = "unknown"
     return (
         f"{name_of(summary)} on n = {min(sizes):,} to {max(sizes):,} nodes of mean degree d = "
         f"{min(degrees):.3g} to {max(degrees):.3g}, for {summary['steps']} steps. Flops are {flops}."
