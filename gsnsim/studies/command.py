@@ -81,6 +81,7 @@ def _summary(results: "Results", resumed: int, out: Path) -> dict[str, Any]:
             }
             for index, entry in enumerate(outline.configurations)
         ],
+        "notes": results.notes(),
         "failures": failed[["run", "configuration", "seed", "error"]].to_dict("records"),
     }
     return as_json(summary)  # type: ignore[no-any-return]
@@ -97,6 +98,8 @@ def _print(summary: dict[str, Any], results: "Results") -> None:
     print_rows([["Configuration", "Runs", *map(label_of, names)], *results.table(names, MOST_PRINTED)])
     if (more := len(summary["configurations"]) - MOST_PRINTED) > 0:
         print(f"  and {more:,} more")
+    for note in summary["notes"]:
+        print(note)
     print(f"Table: {summary['table']}\nReport: {summary['report']}")
 
 

@@ -49,6 +49,15 @@ def test_unknown_flops_are_not_drawn():
     assert points == [[7]] and "Unknown flops" in chart.caption
 
 
+def test_unknown_flops_enter_no_mean_or_difference_and_are_noted():
+    results = results_of(messages_sent=5, flops=[np.nan] * 3 + [7.0] * 3)
+    assert [row[-1] for row in results.table(["flops"], 9)] == ["–", "7"]
+    assert np.isnan(results.differences(results.pairs(), "flops")).all()
+    (note,) = results.notes()
+    assert "3 of the runs" in note and "leave out computing" in note
+    assert not results_of(messages_sent=5, flops=7).notes()
+
+
 def test_published_values_and_scores_get_figures(tmp_path):
     study = STUDY | {"protocol": {"kind": "flooding"}, "area": {"size_m": [2000, 2000]}, "repeats": 2}
     runs = gsnsim.study(study, out=tmp_path, jobs=1)

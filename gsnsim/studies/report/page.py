@@ -61,6 +61,7 @@ def _overview(results: Results) -> Iterator[Html]:
         yield table(rows, ["Configuration", "Runs", *(label_of(name) for name in names)])
     more = f" These are the first {MOST_LISTED}; runs.csv has all." if count > MOST_LISTED else ""
     yield paragraph(f"Errors are those of the last step, and costs those of the whole network and run.{more}")
+    yield from map(paragraph, results.notes())
 
 
 def _failures(results: Results) -> Iterator[Html]:

@@ -83,6 +83,19 @@ class Results:
         """Those of the figures that some run has."""
         return [name for name in names if np.isfinite(self.values(name)).any()]
 
+    def notes(self) -> list[str]:
+        """What a reader of the costs must know."""
+        unknown = np.isnan(self.values("flops")) & np.isfinite(self.values("messages_sent"))
+        if not unknown.any():
+            return []
+        labels = [self.outline.label(index) or "all" for index in np.flatnonzero(unknown.any(1))]
+        where = "; ".join(labels[:3]) + ("; …" if len(labels) > 3 else "")
+        return [
+            f"The flops of {unknown.sum():,} of the runs are unknown ({where}), and are in no mean or "
+            "difference. Their energy and batteries leave out computing, which flatters them. "
+            "Set count_flops = true to measure flops, or run one alone for the reason."
+        ]
+
     @cached_property
     def scores(self) -> list[str]:
         """The protocols' own scores."""

@@ -164,7 +164,7 @@ class Correlogram(RoundProtocol):
     publishes = MOTION
     complexity = {
         "messages_sent": "2 * n",
-        "bytes_sent": "202 * n",
+        "bytes_sent": "198 * n",
         "flops": "<= n * (min(d, 16) * (6 * max_lag_steps + 900) + 36 * d + 900)",
         "max_node_messages_sent": "2",
     }
