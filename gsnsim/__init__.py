@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from gsnsim.simulation.estimate.api import estimate
     from gsnsim.simulation.result import Result, load_result
     from gsnsim.simulation.satellite import dust_generate
+    from gsnsim.simulation.stepping import Simulation
     from gsnsim.studies.api import load_study, study
 
 __version__ = "0.1.0"
@@ -74,6 +75,7 @@ _HOMES = {
     "simulation.estimate.api": ("estimate",),
     "simulation.result": ("Result", "load_result"),
     "simulation.satellite": ("dust_generate",),
+    "simulation.stepping": ("Simulation",),
     "studies.api": ("load_study", "study"),
 }
 
@@ -93,6 +95,7 @@ __all__ = [
     "RoundEnd",
     "RoundProtocol",
     "Sample",
+    "Simulation",
     "State",
     "Timer",
     "Truth",

@@ -119,6 +119,17 @@ class EventEngine(Engine):
     def nodes(self, layer: type[Protocol]) -> dict[NodeId, Protocol]:
         return {index: node for index, node in enumerate(self._layers[layer]) if self._alive[index]}
 
+    def node(self, index: NodeId, stage: Stage) -> Protocol:
+        """One node's object. If it has not started, the one with which it will."""
+        if self._nodes[index] is None:
+            self._stage, self._alive = stage, stage.alive.tolist()
+            self._create([index])
+        return self._nodes[index]  # type: ignore[no-any-return]
+
+    @property
+    def now(self) -> float:
+        return self._agenda.now
+
     # What a node may ask for, through the methods of Protocol.
 
     def position_of(self, node: NodeId) -> tuple[float, float]:
@@ -213,14 +224,17 @@ class EventEngine(Engine):
 
     # What happens to nodes.
 
-    def _start(self, ids: list[NodeId]) -> None:
-        if not ids:
-            return
+    def _create(self, ids: list[NodeId]) -> None:
         below = None
         for layer, nodes in self._layers.items():
             for index, node in zip(ids, new_nodes(layer, self, ids, below), strict=True):
                 nodes[index] = node
             below = nodes
+
+    def _start(self, ids: list[NodeId]) -> None:
+        if not ids:
+            return
+        self._create([index for index in ids if self._nodes[index] is None])
         self._started[ids] = True
         for layer, nodes in self._layers.items():
             for index in ids:

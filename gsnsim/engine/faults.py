@@ -1,9 +1,9 @@
 """Nodes that crash and return, and clocks that are off."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from gsnsim.base.arrays import Ints
 from gsnsim.base.seeds import stream
@@ -12,11 +12,28 @@ from gsnsim.engine.clocks import Clocks
 from gsnsim.world.sensors import strike
 
 
+class Fault(Settings):
+    """A node crashes for good, or a link is cut. Nodes go by their name, else by their id."""
+
+    step: int = Field(ge=0, description="It strikes as this step begins. Steps count from 0.")
+    crash: str | int | None = Field(default=None, description="The node.")
+    cut: list[str | int] | None = Field(
+        default=None, min_length=2, max_length=2, description="The two nodes."
+    )
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.crash is None) == (self.cut is None):
+            raise ValueError('give either crash or cut, as in { step = 3, cut = ["a", "b"] }')
+        return self
+
+
 class FaultSettings(Settings):
     """The `[faults]` table."""
 
     crashed: Share = Field(0.0, description="The share of nodes that crash once, and lose their memory.")
     down_s: Positive | None = Field(None, description="A crashed node returns after this long; else never.")
+    scheduled: list[Fault] | None = Field(None, description="Crashes and cut links at chosen steps.")
     clock_offset_s: NonNegative = Field(0.0, description="Each clock is late by a uniform time up to this.")
     clock_drift_ppm: Annotated[float, Field(ge=0, le=1e5)] = Field(
         0.0, description="Each clock runs slow by a uniform rate up to this."

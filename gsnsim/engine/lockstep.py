@@ -16,6 +16,7 @@ from gsnsim.engine.kernels import NodeView
 from gsnsim.engine.ledger import RECEIVED, SENT, Ledger
 from gsnsim.engine.messages import HEADER_BYTES
 from gsnsim.engine.radio.booking import book_round, is_itemised
+from gsnsim.engine.radio.links import Links
 from gsnsim.engine.radio.model import Radio
 from gsnsim.engine.rounds import UNSENT, Round, RoundProtocol
 from gsnsim.engine.seeding import draws, seed_kernel
@@ -135,6 +136,7 @@ class CompiledEngine(Engine):
         self._memory = plan._memory.rows(nodes)
         self._published = np.full((nodes, len(protocol.publishes)), np.nan)
         self._table: Any = None
+        self._links: Any = None
         widest = max(turn.size for turn in (*plan.setup, *plan.rounds))
         self._mail = [np.zeros(nodes * widest) for _ in range(2)]
         self._lengths = [np.zeros(nodes, np.int32) for _ in range(2)]
@@ -149,6 +151,9 @@ class CompiledEngine(Engine):
             self._table = table.rows(rows + spare)
         elif self._protocol.network.moving:
             self._table[:rows] = table.initial if table.initial.any() else 0  # a scalar fills faster
+        elif stage.links is not self._links:
+            self._close_up(self._links.incoming, stage.links.incoming)
+        self._links = stage.links
         if len(stage.wiped):
             self._memory[stage.wiped], self._published[stage.wiped] = memory.initial, np.nan
             self._table[:rows][np.isin(stage.links.incoming.owners(), stage.wiped)] = table.initial
@@ -166,6 +171,22 @@ class CompiledEngine(Engine):
 
     def published(self) -> dict[str, Floats]:
         return dict(zip(self._protocol.publishes, self._published.T, strict=True))
+
+    def rows_of(self, node: int, stage: Stage) -> tuple[Any, Any, Floats]:
+        """Views of one node's memory, as an array of one row, of its table and of what it publishes."""
+        plan, (low, high) = self._plan, stage.links.incoming.first[node : node + 2]
+        table = plan._table.rows(high - low) if self._table is None else self._table[low:high]
+        return (
+            plan._memory.view(self._memory[node : node + 1]),
+            plan._table.view(table),
+            self._published[node],
+        )
+
+    def _close_up(self, old: Links, new: Links) -> None:
+        """A node that has lost a link starts a new table, and the others keep theirs."""
+        same, table = old.degree == new.degree, self._plan._table.rows(len(new.ids))
+        table[same[new.owners()]] = self._table[: len(old.ids)][same[old.owners()]]
+        self._table = table
 
     def _run(self, stage: Stage, state: str, index: int, before: Round, turn: Round) -> None:
         """For the first round `before` is the last, which sends nothing."""

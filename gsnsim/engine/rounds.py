@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from gsnsim.base.errors import ProtocolError
 from gsnsim.base.user_code import cause
+from gsnsim.engine.added import added
 from gsnsim.engine.compiling.calls import check_sent
 from gsnsim.engine.kernels import Kernel, NodeView
 from gsnsim.engine.messages import NodeId, Packet, Sample, Timer
 from gsnsim.engine.protocol import Protocol
-from gsnsim.engine.records import Fields, Layout, is_named, named_layout
+from gsnsim.engine.records import Fields, Layout, Records, is_named, named_layout
 from gsnsim.engine.seeding import draws, seed_kernel
 from gsnsim.engine.states import State
 
@@ -140,6 +141,18 @@ class RoundProtocol(Protocol):
         """Lay out the node's memory and rounds, from the parameters and `self.network`."""
         raise ProtocolError(f"{type(self).__name__} is a RoundProtocol, so it needs a plan() method.")
 
+    @added
+    @property
+    def memory(self) -> Any:
+        """What this node's kernels have as `node.memory`, to look into between steps."""
+        return self._memory[0] if self._memory.dtype.names is None else Records(self._memory.reshape(()))
+
+    @added
+    @property
+    def table(self) -> Any:
+        """The same for `node.table`."""
+        return self._links if self._links is None or self._links.dtype.names is None else Records(self._links)
+
     @classmethod
     def _planned(cls) -> Plan:
         if "_plan" not in vars(cls):
@@ -169,8 +182,9 @@ class RoundProtocol(Protocol):
     @PROCESSING.whenever(Sample)
     def _begin_step(self, sample: Sample) -> None:
         self._sample, self._place, self._rounds = sample, self.position, self._rounds_at(sample.step)
-        if self._links is None or self.network.moving:
-            self._links = self._plan._table.view(self._plan._table.rows(self._engine.degree_of(self.id)))
+        degree = self._engine.degree_of(self.id)
+        if self._links is None or self.network.moving or len(self._links) != degree:
+            self._links = self._plan._table.view(self._plan._table.rows(degree))
         self._mail = {key: heard for key, heard in self._mail.items() if key[0] >= sample.step}
         self._run_from(0)
 

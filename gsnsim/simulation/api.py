@@ -6,22 +6,20 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from gsnsim.base.errors import InputError
-from gsnsim.base.files import PathLike, check_vacant
+from gsnsim.base.files import PathLike
 from gsnsim.engine.protocol import Protocol
 from gsnsim.oracles.dust.model import METHODS as DUST_METHODS
 from gsnsim.oracles.flow.methods import FLOW_METHODS
 from gsnsim.oracles.rain.methods import RAIN_METHODS
-from gsnsim.simulation.geojson import NO_PLACE
 from gsnsim.simulation.loop import Run
 from gsnsim.simulation.records import Record
 from gsnsim.simulation.report.listing import listing
 from gsnsim.simulation.result import Result
 from gsnsim.simulation.scenario.deployments import DEPLOYMENTS
 from gsnsim.simulation.scenario.fields import FIELDS
-from gsnsim.simulation.scenario.files import bundled, read_draft
+from gsnsim.simulation.scenario.files import bundled
 from gsnsim.simulation.scenario.protocols import find_protocol, listed
-from gsnsim.terminal.progress import progress_bar
+from gsnsim.simulation.stepping import Simulation, checked_for_output
 
 
 def run(
@@ -59,22 +57,13 @@ def run(
     >>> result.summary["messages_sent"], result.summary["mean_degree"]
     (60, 19.0)
     """
-    draft = read_draft(scenario, overrides)
-    if out is not None:
-        check_vacant(out, overwrite=overwrite, folder=True)
-    checked = draft.checked()
-    with progress_bar("Running", progress) as advance:
-        result = finished(Run(checked), advance)
-        if out is not None:
-            result.save(out, overwrite=overwrite)
-    return result
+    return Simulation(scenario, overrides, out=out, overwrite=overwrite, progress=progress).run()
 
 
-def finished(simulation: Run, advance: Callable[[int, int], None]) -> Result:
-    """Run every step, unless the output that is asked for cannot be made."""
-    if simulation.scenario.output.geojson and not simulation.world.area.projection:
-        raise InputError(NO_PLACE)
-    return Result(Record.of(simulation.run(advance)), simulation)
+def finished(run: Run, advance: Callable[[int, int], None]) -> Result:
+    """The result of a run on a world that is already built."""
+    run = checked_for_output(run).run(advance)
+    return Result(Record.of(run), run)
 
 
 def show(protocol: str | type[Protocol]) -> str:

@@ -1,7 +1,9 @@
 """The nodes' values at each step, thinned so that a large run stays small."""
 
+import copy
 import math
-from collections.abc import Mapping
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -13,7 +15,7 @@ class History:
 
     def __init__(self, nodes: int, steps: int, max_samples: int) -> None:
         every = math.ceil(steps / max(max_samples // nodes, 1))
-        self.steps = range((steps - 1) % every, steps, every)
+        self.steps: Sequence[int] = range((steps - 1) % every, steps, every)
         self.columns: dict[str, Floats] = {}
         self._nodes = nodes
 
@@ -24,6 +26,16 @@ class History:
             if name not in self.columns:
                 self.columns[name] = np.full((len(self.steps), self._nodes), np.nan, values.dtype)
             self.columns[name][row] = values
+
+    def before(self, step: int) -> "History":
+        """A copy of the steps before one, with an empty row for that one."""
+        other, rows = copy.copy(self), bisect_left(self.steps, step)
+        other.steps, other.columns = [*self.steps[:rows], step], {}
+        for name, values in self.columns.items() if rows else ():
+            constant = not values.flags.writeable
+            last = values[:1] if constant else np.full((1, self._nodes), np.nan, values.dtype)
+            other.columns[name] = np.concatenate([values[:rows], last])
+        return other
 
     def keep_constant(self, columns: Mapping[str, np.ndarray]) -> None:
         """Store columns that are the same at every step."""

@@ -1,6 +1,9 @@
 """One run: the world steps on, the engine runs the nodes, and their estimates are scored."""
 
+import copy
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -18,8 +21,10 @@ from gsnsim.engine.faults import Crashes
 from gsnsim.engine.ledger import MEASURES, Ledger
 from gsnsim.engine.lockstep import CompiledEngine
 from gsnsim.engine.parameters import configured, layers
+from gsnsim.engine.pauses import lifted_in_pauses
 from gsnsim.engine.power.batteries import Batteries
 from gsnsim.engine.protocol import Protocol
+from gsnsim.engine.radio.links import Links
 from gsnsim.engine.radio.model import Radio
 from gsnsim.engine.restrictions import Network, Restriction
 from gsnsim.engine.rounds import RoundProtocol
@@ -37,8 +42,10 @@ from gsnsim.simulation.scenario.restrictions import (
 )
 from gsnsim.simulation.scenario.schema import Scenario
 from gsnsim.simulation.scenario.worlds import World, build_world, filled_in
+from gsnsim.simulation.scheduled import Names, Schedule
 from gsnsim.simulation.scores import SCORES, TruthWindow, motion_scores
 from gsnsim.simulation.setups import Setups
+from gsnsim.simulation.snapshot import cut_short, stand_ins, with_own_lists
 from gsnsim.simulation.survey import Survey
 from gsnsim.world.mobility.movement import start_movement
 from gsnsim.world.sensors import Positioning
@@ -57,6 +64,10 @@ class Run:
     """The latest step."""
     published: dict[str, Floats]
     truth: Floats
+    begun = done = 0
+    """The numbers of steps that have begun and ended."""
+    last_of: int | None = None
+    """In a snapshot, the steps of the run that it was taken from."""
 
     def __init__(self, scenario: Scenario, world: World | None = None, *, logged: bool = True) -> None:
         compiled = runs_compiled(scenario)
@@ -73,6 +84,12 @@ class Run:
         self.alive_by_step = np.zeros(world.steps, np.int64)
         self.steps_alive = np.zeros(self.nodes, np.int32)
         self._recorded_s = 0.0
+        self.last = min(scenario.run.stop_after or world.steps, world.steps)
+        """The number of steps to run."""
+        self.remarks: list[str] = []
+        """Notes on a run that has not come to its end."""
+        names = Names(world.deployment.labels, self.nodes)
+        self.schedule = Schedule(scenario.faults.scheduled or (), names, self.nodes, world.steps)
         self.setups: Setups | None = None
         self.movement = start_movement(world.deployment)
         xy = self.movement.xy
@@ -89,6 +106,7 @@ class Run:
         self._positioning = Positioning(scenario.sensor.position_sd_m, world.interval_s, seed)
         self._truths = TruthWindow(max(round(scenario.run.truth_window_s / world.interval_s), 1))
         self.stage = self._stage_at(0, xy)
+        self._uncut_radio = copy.copy(self.radio)
         check_restrictions(scenario, world, self.stage)
         output = scenario.output
         narrowed = output.trace_nodes, output.trace_types
@@ -102,26 +120,58 @@ class Run:
         self.survey.observe(self.stage)
         with self._draws.applied():
             self.engine = self._build_engine(compiled)
-        self._draws.needed = not is_bundled(self._protocol)
+        self._draws.needed = not is_bundled(self.protocol)
         if not scenario.run.count_flops:
-            self.ledger.uncounted = undeclared(self._protocol)
+            self.ledger.uncounted = undeclared(self.protocol)
 
     def run(self, progress: Callable[[int, int], None] | None = None) -> "Run":
         """Run every step. `progress` hears the steps done and their total."""
-        for done in self.stepping():
+        for done in islice(self.stepping(), self.last):
             if progress:
-                progress(done, self.world.steps)
-        return self
+                progress(done, self.last)
+        return self.so_far()
 
     def stepping(self) -> Iterator[int]:
         """Run a step at a time."""
         for step in range(self.world.steps):
             if step:
                 self.stage = self._stage_at(step, self.movement.next_step())
+            self.stage, self.begun = self.schedule.strike(step, self.stage, self.radio), step + 1
             self.movement.begin_step(self.stage.alive, self.stage.wiped)
             self._advance(self.stage)
             self._record(self.stage)
-            yield step + 1
+            self.done = step + 1
+            yield self.done
+
+    def so_far(self) -> "Run":
+        """A run that ends here, to make a result of. Before any step, it has one in which nothing ran."""
+        if self.done == self.world.steps:
+            return self
+        steps = max(self.begun, 1)
+        unused = "world", "scenario", "stage", "movement", "survey", "_sensors", "_positioning", "_draws"
+        shared = {name: getattr(self, name) for name in unused}
+        shared |= {name: with_own_lists(getattr(self, name)) for name in ("engine", "trace", "log")}
+        shared["history"] = self.history.before(steps - 1)
+        run = copy.deepcopy(self, {id(getattr(self, name)): part for name, part in shared.items()})
+        run._end_after(steps)
+        return run
+
+    def _end_after(self, steps: int) -> None:
+        self.last_of, self.world = self.world.steps, replace(self.world, steps=steps)
+        stop = self.scenario.run.model_copy(update={"stop_after": self.begun or self.scenario.run.stop_after})
+        self.scenario = replace(self.scenario, run=stop)
+        cut_short(self.ledger, steps)
+        self.scores, self.alive_by_step = self.scores[:steps], self.alive_by_step[:steps]
+        if self.done == steps:
+            self._keep(self.stage, {"value": self.stage.values, **self.published})
+            return
+        self._record(self.stage)
+        self.published = copy.deepcopy(self.published)
+        if self.begun:
+            self.remarks.append(f"Step {self.done} was under way, and counts as far as it had come.")
+        else:
+            self.steps_alive[:] = 0
+            self.remarks.append("No step has run yet. The nodes are shown as they start.")
 
     def energy_by_node(self) -> Floats:
         """The joules that each node has used so far."""
@@ -132,22 +182,38 @@ class Run:
         scores: dict[str, float] = {}
         times_s = np.array(self.history.steps) * self.world.interval_s
         world = self.roles, self.world.area.polygon, self.world.field.values
-        for layer in layers(self._protocol):
-            if layer.score.__code__ is Protocol.score.__code__:
+        for layer in layers(self.protocol):
+            if layer.score.__code__ is Protocol.score.__code__ or not self.begun:
                 continue
             history, under_way = self.history.columns, self.engine.under_way()
-            truth = Truth(self.engine.nodes(layer), *world, times_s, history, under_way, self.stage)
+            nodes = self.engine.nodes(layer)
+            truth = Truth(
+                stand_ins(nodes, self.engine) if self.last_of else nodes,
+                *world,
+                times_s,
+                history,
+                under_way,
+                self.stage,
+            )
             try:
                 with self.survey.scoring(), GlobalDraws(self.scenario.run.seed, "scores").applied():
                     scores |= {f"score_{name}": float(value) for name, value in layer.score(truth).items()}
             except Exception as error:
-                raise ProtocolError(f"{layer.__name__}.score failed: {cause(error)}") from error
+                fault = f"{layer.__name__}.score failed: {cause(error)}"
+                if not self.last_of:
+                    raise ProtocolError(fault) from error
+                self.remarks.append(f"The run has not ended, and {fault}")
         return scores
 
     def places_at(self, step: int) -> tuple[Floats, Bools]:
         """Where the nodes were at any step that has run, and which were alive."""
         xy = self.movement.places_at(step)
         return xy, self._alive(step, xy)
+
+    def links_at(self, xy: Floats, step: int) -> Links:
+        """The links of nodes at some places, without those that were cut by a step."""
+        radio = self.schedule.radio_at(self._uncut_radio, step)
+        return radio.links(xy, step if self.world.deployment.moving else 0)
 
     def _find_sink(self, xy: Floats) -> int | None:
         """The deployment's own, else the node nearest the middle if the protocol asks for one."""
@@ -176,7 +242,7 @@ class Run:
             protocol = configured(layer.protocol, dict(layer.parameters), network, protocol)
             if issubclass(protocol, RoundProtocol) and protocol._planned().setup:
                 self.setups = Setups(protocol)
-        self._protocol = protocol
+        self.protocol = protocol
         if compiled:
             return CompiledEngine(protocol, self.radio, self.ledger)
         clocks = scenario.faults.clocks(self.nodes, scenario.run.seed)
@@ -188,28 +254,30 @@ class Run:
             clocks=clocks,
             roles=self.roles,
             movement=self.movement,
-            battery_left_j=self._battery_left_j,
+            battery_left_j=self.battery_left_j,
             trace=self.log or self.trace,
         )
 
     def _alive(self, step: int, xy: Floats) -> Bools:
-        alive = step < self.batteries.dead_from
+        alive = (step < self.batteries.dead_from) & (step < self.schedule.crashed_from)
         if self.world.gaps:
             alive &= ~np.isnan(xy[:, 0])
         if self.scenario.faults.crashed:
             alive[self._crashes.down(step)] = False
         return alive
 
-    def _battery_left_j(self, node: int, time_s: float) -> float:
+    def battery_left_j(self, node: int, time_s: float) -> float:
         alive_s = self.steps_alive[node] * self.world.interval_s + time_s - self._recorded_s
         return max(float(self.batteries.capacity_j[node]) - self.meter.of(node, alive_s), 0.0)
 
     def _advance(self, stage: Stage) -> None:
         sleep = self.engine.sleep if isinstance(self.engine, EventEngine) else None
         if self.setups:
+            if self.schedule.cuts_at(stage.step):
+                self.setups.outdate()
             self.setups.before(stage.step, stage.alive & ~sleep.asleep if sleep else stage.alive)
         self.survey.observe(stage)
-        with self._draws.applied():
+        with lifted_in_pauses(self._draws.applied):
             self.engine.advance(stage)
         if self.setups:
             self.setups.after(stage.step, stage.alive & ~sleep.missed if sleep else stage.alive)
@@ -252,10 +320,10 @@ class Run:
         elif not self.history.columns:
             self.history.keep_constant(places)
         # At the end of a step, every node of a round-based protocol is in the same state.
-        varied = len(self.states) > 1 and not issubclass(self._protocol, RoundProtocol)
+        varied = len(self.states) > 1 and not issubclass(self.protocol, RoundProtocol)
         if varied and isinstance(self.engine, EventEngine):
             own["state"] = self.engine.states()
-        if isinstance(self.engine, EventEngine) and self.engine.sleep.missed.any():
+        if self.begun and isinstance(self.engine, EventEngine) and self.engine.sleep.missed.any():
             own["value"] = np.where(self.engine.sleep.missed, np.nan, own["value"])
         if self.alive_by_step[stage.step] < self.nodes:
             own = {name: np.where(stage.alive, values, np.nan) for name, values in own.items()}

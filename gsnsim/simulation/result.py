@@ -11,11 +11,14 @@ import xarray as xr
 
 from gsnsim.base.errors import InputError
 from gsnsim.base.files import PathLike, atomic, check_vacant
+from gsnsim.base.settings import MAX_STEPS
+from gsnsim.engine.faults import Fault
 from gsnsim.engine.radio.model import Radio, RadioSettings
 from gsnsim.simulation.geojson import network_features
 from gsnsim.simulation.loop import Run
 from gsnsim.simulation.records import Record, given_links
 from gsnsim.simulation.scenario.given import STORED
+from gsnsim.simulation.scheduled import Names, Schedule
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -78,6 +81,9 @@ class Result:
         xy, alive = self._places(step)
         radio = Radio(RadioSettings(**self.scenario["radio"]), self.summary["seed"])
         radio.given = given_links(self.dataset)
+        if scheduled := self.scenario["faults"].get("scheduled"):
+            faults, nodes = (Fault(**fault) for fault in scheduled), self.dataset["node"].values.tolist()
+            radio = Schedule(faults, Names(nodes, len(nodes)), len(nodes), MAX_STEPS).radio_at(radio, step)
         links = radio.links(xy, step if self.dataset.attrs["moving"] else 0)
         return links.graph(alive, self.dataset["node"].values, x_m=xy[:, 0], y_m=xy[:, 1])
 
@@ -182,7 +188,7 @@ class Result:
             write_gif(self._origin, folder / "replay.gif")
 
     def _step(self, step: int) -> int:
-        steps: int = self.summary["steps"]
+        steps: int = self.summary["steps"] or 1  # before any step, the result holds the start
         if not -steps <= step < steps:
             raise InputError(f"The run has steps 0 to {steps - 1}, not {step}.")
         return step % steps

@@ -20,6 +20,10 @@ class Setups:
         self._took_part: Bools | None = None
         self._outdated = False
 
+    def outdate(self) -> None:
+        """Have it run at the next step."""
+        self._outdated = True
+
     def before(self, step: int, present: Bools) -> None:
         """`present` are the nodes that are alive and awake as a step begins."""
         if self._took_part is not None and (self._outdated or not np.array_equal(present, self._took_part)):
@@ -54,6 +58,7 @@ class Setups:
             yield f"The set-up ran again at every step, since messages, nodes or samples can be lost.{cost}"
         else:
             yield (
-                f"The set-up ran again at {repeats:,} of the steps, where a node had died, slept or woken; "
+                f"The set-up ran again at {repeats:,} of the steps, where a node had died, slept, woken "
+                "or lost a link; "
                 f"real nodes would first have to notice that.{cost}"
             )

@@ -11,6 +11,7 @@ from gsnsim.base.names import hint
 from gsnsim.engine.ledger import MEASURES, RECEIVED, SENT
 from gsnsim.engine.radio.booking import radio_totals
 from gsnsim.engine.radio.notes import radio_notes
+from gsnsim.engine.restrictions import Restriction
 from gsnsim.engine.tracing import MOST_ROWS
 from gsnsim.simulation.estimate.assessment import Assessment
 from gsnsim.simulation.flatness import field_notes, flat_value
@@ -33,6 +34,7 @@ def summarise(run: Run) -> dict[str, Any]:
     motion, motion_notes = _motion(run)
     if (flat := flat_value(run)) is not None and motion:
         motion |= {"velocity_mps": None, "velocity_sd_mps": None}
+    assuming = [name for name, rule in run.scenario.restrictions() if rule is Restriction.RELIABLE]
     summary = {
         "format_version": FORMAT_VERSION,
         "gsnsim_version": __version__,
@@ -61,6 +63,8 @@ def summarise(run: Run) -> dict[str, Any]:
             for name, account in ledger.used().items()
         },
         "notes": [
+            *run.remarks,
+            *run.schedule.notes(stage.step, assuming),
             *run.world.notes,
             *motion_notes,
             *field_notes(run, flat, motion=bool(motion)),
@@ -211,3 +215,8 @@ def node_columns(run: Run) -> Columns:
         **{name: column for name, column in power_columns(run).items() if name not in last},
         **_by_type(run, "by_node"),
     }
+
+
+def load_columns(run: Run) -> Columns:
+    """Each node's entries in the ledger."""
+    return {**_known(run, run.ledger.by_node()), "energy_j": run.energy_by_node(), **_by_type(run, "by_node")}

@@ -14,7 +14,7 @@ import tomli_w
 
 from gsnsim.base.errors import InputError
 from gsnsim.base.files import PathLike
-from gsnsim.simulation.scenario.given import by_content, given_in
+from gsnsim.simulation.scenario.given import Given, by_content, given_in
 from gsnsim.studies.cluster import cluster
 from gsnsim.studies.folder import StudyFolder
 from gsnsim.studies.former import as_begun
@@ -175,7 +175,8 @@ def _tasks(plan: Plan, runs: list[PlannedRun]) -> Iterator[Task]:
 def _write_report(plan: Plan, results: Results, folder: StudyFolder) -> None:
     from gsnsim.studies.report.page import study_report
 
-    outline, stored = plan.outline, {}
+    outline = plan.outline
+    stored: dict[str, Given] = {}
     for index, setup in enumerate(plan.setups):
         tables = by_content(setup.scenario.as_tables()) | {"seed": outline.seeds[0]}
         folder.write(f"scenarios/{index}.toml", tomli_w.dumps(tables).encode())

@@ -15,6 +15,7 @@ from gsnsim import __version__
 from gsnsim.base import user_code
 from gsnsim.base.errors import InputError
 from gsnsim.base.files import check_readable, expand
+from gsnsim.base.settings import Settings
 from gsnsim.engine.kernels import names_used
 from gsnsim.formats.roads import place_file
 from gsnsim.simulation.scenario.files import PATH_KEYS
@@ -148,6 +149,8 @@ def _content(value: Any, seen: set[int]) -> str:
     inner = partial(_content, seen=seen)
     if value is None or isinstance(value, str | bytes | int | float | complex):
         return repr(value)
+    if isinstance(value, Settings):
+        return inner(dict(value))
     if isinstance(value, Mapping):
         return inner([[key, entry] for key, entry in value.items()])
     if isinstance(value, list | tuple):

@@ -3,6 +3,24 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+_PROMPTS = frozenset({"builtins.breakpoint", "builtins.input", "pdb.Pdb"})
+"""Python's audit events that come before a prompt."""
+_shown: list[Any] = []
+
+
+@cache
+def _yield_to_prompts() -> None:
+    """A bar would erase the prompt. A wrapper around `breakpoint` would be where the debugger stops."""
+
+    def listen(event: str, arguments: object) -> None:
+        if event in _PROMPTS:
+            for bar in _shown:
+                bar.stop()
+
+    sys.addaudithook(listen)
 
 
 @contextmanager
@@ -14,6 +32,11 @@ def progress_bar(label: str, wanted: bool) -> Iterator[Callable[[int, int], None
     from rich.console import Console
     from rich.progress import Progress
 
+    _yield_to_prompts()
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+        _shown.append(bar)
+        try:
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+        finally:
+            _shown.remove(bar)

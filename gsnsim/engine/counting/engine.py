@@ -17,6 +17,7 @@ from gsnsim.engine.kernels import Kernel, NodeView
 from gsnsim.engine.ledger import Ledger
 from gsnsim.engine.messages import NodeId, Timer
 from gsnsim.engine.parameters import RESERVED, layers
+from gsnsim.engine.pauses import lifted_in_pauses
 from gsnsim.engine.protocol import Protocol
 from gsnsim.engine.radio.model import Radio
 from gsnsim.engine.records import uncompiled
@@ -52,7 +53,7 @@ class CountingEngine(EventEngine):
             _lift_attributes(layer)
 
     def advance(self, stage: Stage) -> None:
-        with self._swaps.applied():
+        with lifted_in_pauses(self._swaps.applied):
             super().advance(stage)
         if METER.unseen:
             self._ledger.uncounted = f"{METER.unseen} cannot be counted"

@@ -46,9 +46,8 @@ def animation_of(
     history = run.history
     nodes = _middle_nodes(run)
     links = _links(run, nodes, len(history.steps) - 1)
-    frame_bytes = (
-        4 * len(nodes) * len(history.columns) + FIELD_PIXELS**2 + 4 * len(links) * run.world.deployment.moving
-    )
+    changing = run.world.deployment.moving or bool(run.schedule.cuts_up_to(run.stage.step))
+    frame_bytes = 4 * len(nodes) * len(history.columns) + FIELD_PIXELS**2 + 4 * len(links) * changing
     room = max((MOST_BYTES - taken_bytes) // frame_bytes, 1)
     first = np.flatnonzero(np.isin(history.steps, wanted))[: min(most_frames, room // 2)]
     frames = min(most_frames, len(history.steps), room if room >= len(history.steps) else room - len(first))
@@ -60,7 +59,7 @@ def animation_of(
     values = columns["value"] if field is None else field
     known = values[np.isfinite(values)]
     low, high = np.percentile(known, (0.2, 99.8)).tolist() if len(known) else (0.0, 0.0)
-    each = [_links(run, nodes, row) for row in rows] if run.world.deployment.moving else [links]
+    each = [_links(run, nodes, row) for row in rows] if changing else [links]
     limits = low, high if high > low else max(float(known.max(initial=low)), low + 1)
     return Animation(nodes, steps, bounds, columns, each, field, limits, roads_of(run))
 
@@ -78,7 +77,7 @@ def _links(run: Run, nodes: Ints, row: int) -> Ints:
     """The others are taken as absent, since shadowing depends on the nodes' ids."""
     xy = np.full((run.nodes, 2), np.nan)
     xy[nodes] = np.column_stack([run.history.columns[name][row, nodes] for name in ("x_m", "y_m")])
-    pairs = run.radio.links(xy, run.history.steps[row] if run.world.deployment.moving else 0).pairs()
+    pairs = run.links_at(xy, run.history.steps[row]).pairs()
     return np.searchsorted(nodes, pairs[:: len(pairs) // MOST_LINKS + 1])
 
 

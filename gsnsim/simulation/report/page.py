@@ -45,7 +45,7 @@ def run_report(
             _own(run, record),
             _costs(record),
         )
-        parts = drawn(chain(*sections), files if figures else None)
+        parts = drawn(chain(*sections) if run.begun else sections[0], files if figures else None)
     if not figures:
         parts.append(paragraph("For these figures as SVG and PDF, run with --figures."))
     parts += heading("Scenario"), code(tomli_w.dumps(record.scenario))

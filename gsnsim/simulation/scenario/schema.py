@@ -40,6 +40,12 @@ class RunSettings(Settings):
     steps: int | None = Field(
         None, ge=1, le=MAX_STEPS, description="Samples a node takes: 100, or fewer if a recording ends first."
     )
+    stop_after: int | None = Field(
+        None,
+        ge=1,
+        le=MAX_STEPS,
+        description="Run only this many of the steps, in the world of the whole run.",
+    )
     interval_s: float | None = Field(None, ge=1e-6, le=1e9, description="The time between them: 60 s.")
     engine: Literal["auto", "events", "compiled"] = Field(
         "auto", description="`auto` takes the compiled engine where the result is the same."
