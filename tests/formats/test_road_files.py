@@ -83,6 +83,7 @@ FORMS = {
         b'node id="7"', b'node action="delete" id="7"'
     ),
     "out body": reply(),
+    "a place of version 1": reply(format_version=1).replace(b"[6, 3]", b"[3, 6]"),
     "utf-16": reply(encoding="utf-16"),
     "out geom": reply(geometry=True, nodes=False),
     "out tags geom": reply(geometry=True, nodes=False, ids=False),

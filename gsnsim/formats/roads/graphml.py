@@ -53,7 +53,8 @@ def graph_edges(graph: Any) -> Iterator[Edge]:
     elif graph.graph.get("created_with") != MAKER:
         streets = [street for street in streets if _is_drivable(street[2])]
     for u, v, edge in streets:
-        lonlat = np.column_stack(to_lonlat.transform(*zip(*_points(places[u], places[v], edge), strict=True)))
+        x, y = zip(*_points(places[u], places[v], edge), strict=True)
+        lonlat = np.column_stack(to_lonlat.transform(x, y))
         points = (lonlat if crs.is_geographic else lonlat.round(DECIMALS)).tolist()
         yield Edge(u, v, list(map(tuple, points)), {**edge, "speed_kph": _speed_kph(edge)})
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from gsnsim.formats.roads.graph import Edge, Places, PointIds, Way, edges_of, refuse_broken_off
+from gsnsim.formats.roads.tags import TURNED_BY_OSMNX
 
 
 def overpass_edges(content: bytes) -> Iterator[Edge]:
@@ -23,6 +24,8 @@ def overpass_edges(content: bytes) -> Iterator[Edge]:
             points = [_place(point) if point else None for point in element.get("geometry", ())]
             nodes = element.get("nodes") or [unnumbered[point] if point else 0 for point in points]
             places.update((node, point) for node, point in zip(nodes, points, strict=False) if point)
+            if reply.get("format_version") == 1 and element["tags"].get("oneway") in TURNED_BY_OSMNX:
+                nodes.reverse()  # a place that an earlier gsnsim saved as OSMnx had turned it
             ways.append(
                 Way(element["id"], nodes, {key: str(value) for key, value in element["tags"].items()})
             )

@@ -17,7 +17,8 @@ from gsnsim.formats.roads.read import read_roads
 if TYPE_CHECKING:
     import networkx as nx
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Files of version 1 keep their names, and are still read."""
 
 
 def read_place(place: str) -> "nx.MultiDiGraph":
@@ -31,7 +32,7 @@ def place_file(place: str) -> Path:
 
     geocoder = os.environ.get("GSNSIM_NOMINATIM_URL") or settings.nominatim_url
     overpass = os.environ.get("GSNSIM_OVERPASS_URL") or settings.overpass_url
-    request = json.dumps([FORMAT_VERSION, place, geocoder, overpass, settings.overpass_settings])
+    request = json.dumps([1, place, geocoder, overpass, settings.overpass_settings])
     name = "-".join(re.findall("[a-z0-9]+", place.lower()))[:60] or "place"
     folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "gsnsim", "roads")
     path = folder / f"{name}-{hashlib.sha256(request.encode()).hexdigest()[:12]}.json.gz"

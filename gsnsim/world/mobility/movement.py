@@ -97,7 +97,8 @@ class OwnMovement(Movement):
         self._travelled_before_m = self._travelled_m.copy()
         # Each node was at its place at its own time, and has kept its velocity since.
         self._places, self._since_s = as_vectors(mobile.xy), np.zeros(mobile.nodes)
-        self._velocities, self._alive = np.zeros(mobile.nodes, complex), np.ones(mobile.nodes, bool)
+        self._velocities: Vectors = np.zeros(mobile.nodes, complex)
+        self._alive = np.ones(mobile.nodes, bool)
         self._orders: list[tuple[int, float, complex]] = []
         self._log: dict[int, tuple[Ints, Vectors]] = {}
         self._logged_alive, self._longest_m = self._alive, 0.0
@@ -188,5 +189,5 @@ class OwnMovement(Movement):
         self._places[nodes] = places
 
     def _reached(self, nodes: Ints | slice, time_s: float) -> Vectors:
-        ways = self._velocities[nodes] * (time_s - self._since_s[nodes])
+        ways = np.asarray(self._velocities[nodes] * (time_s - self._since_s[nodes]), complex)
         return self._border.moved(self._places[nodes], ways)
