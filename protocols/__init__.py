@@ -31,12 +31,14 @@ if TYPE_CHECKING:
     from .textbook.aggregation import Aggregation as Aggregation
     from .textbook.beacon import Beacon as Beacon
     from .textbook.consensus import Consensus as Consensus
+    from .textbook.direct_transmission import DirectTransmission as DirectTransmission
     from .textbook.dv_hop import DvHop as DvHop
     from .textbook.flooding import Flooding as Flooding
     from .textbook.gabriel import Gabriel as Gabriel
     from .textbook.gabriel import Planarised as Planarised
     from .textbook.gossip import Gossip as Gossip
     from .textbook.gpsr import Gpsr as Gpsr
+    from .textbook.leach import Leach as Leach
     from .textbook.leader_election import LeaderElection as LeaderElection
     from .textbook.relative_neighbourhood import RelativeNeighbourhood as RelativeNeighbourhood
     from .textbook.tree import Tree as Tree
@@ -50,6 +52,7 @@ _HOMES = {
     "BoundaryCycle": "regions.boundary_cycle",
     "Consensus": "textbook.consensus",
     "Correlogram": "motion.correlogram.protocol",
+    "DirectTransmission": "textbook.direct_transmission",
     "DvHop": "textbook.dv_hop",
     "EarlyWarning": "early_warning.protocol",
     "EdgeFollowing": "mobile.edge_following",
@@ -61,6 +64,7 @@ _HOMES = {
     "GradientKalman": "motion.gradient_kalman.rounds",
     "GradientKalmanEvents": "motion.gradient_kalman.events",
     "LagCorrelation": "motion.lag_correlation.protocol",
+    "Leach": "textbook.leach",
     "LeaderElection": "textbook.leader_election",
     "PeaksAndPits": "regions.peaks_and_pits",
     "PlaneKalman": "motion.plane_kalman.protocol",

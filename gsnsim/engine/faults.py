@@ -52,7 +52,7 @@ class FaultSettings(Settings):
 
 
 class Crashes:
-    """Who is down when. The sink is spared: it stands for a base station."""
+    """Who is down when. A sink is spared: it stands for a base station."""
 
     def __init__(
         self,
@@ -62,10 +62,11 @@ class Crashes:
         steps: int,
         interval_s: float,
         seed: int,
-        sink: int | None,
+        sinks: list[int],
     ) -> None:
         struck, first = strike(settings.crashed, nodes, steps, stream(seed, "crashes"))
-        self._nodes, self._first = struck[struck != sink], first[struck != sink]
+        exposed = ~np.isin(struck, sinks)
+        self._nodes, self._first = struck[exposed], first[exposed]
         self._steps_down = np.ceil(settings.down_s / interval_s) if settings.down_s else np.inf
 
     def new(self, step: int) -> Ints:

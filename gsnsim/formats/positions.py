@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gsnsim.base.arrays import Floats
+from gsnsim.formats.node_columns import NodeColumns, is_node_column
 from gsnsim.formats.tables import Table, TableOptions, read_table
 from gsnsim.formats.tables.coordinates import need_coordinates
 from gsnsim.formats.tables.duplicates import merge_duplicates
@@ -22,6 +23,7 @@ class Positions:
     """(sensors, 2): metres east and north, or longitude and latitude."""
     lonlat: bool
     notes: list[str]
+    columns: NodeColumns
 
 
 def read_positions(source: TableSource, options: TableOptions = NO_OPTIONS) -> Positions:
@@ -70,12 +72,16 @@ def positions_in(table: Table, name_column: int | None = None) -> Positions:
     ]
     if len(kept) < len(labels):
         notes.append(f"Left out for lack of coordinates: {listed(set(labels) - set(kept))}.")
-    return Positions(kept, xy, places.lonlat, notes)
+    return Positions(kept, xy, places.lonlat, notes, NodeColumns(table, labels, codes, kept))
 
 
-def _name_column(table: Table, coordinate_columns: tuple[int, int]) -> int | None:
+def _name_column(table: Table, coordinate_columns: tuple[int, ...]) -> int | None:
     column = table.find("sensor")
-    if column is None and 0 not in coordinate_columns and not is_usual(table.names[0]):
+    if (
+        column is None
+        and 0 not in coordinate_columns
+        and not (is_usual(table.names[0]) or is_node_column(table.names[0]))
+    ):
         codes, labels = table.labels(0)
         if len(labels) == len(codes) and not (table.names[0] and is_numeric(table, 0)):
             return 0

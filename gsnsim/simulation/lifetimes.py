@@ -7,7 +7,6 @@ import numpy as np
 
 from gsnsim.base.arrays import Floats
 from gsnsim.engine.power.batteries import NEVER
-from gsnsim.engine.restrictions import Restriction
 from gsnsim.simulation.loop import Run
 
 DEATHS = ("first_death_s", "median_death_s", "last_death_s")
@@ -39,14 +38,15 @@ def lifetimes(run: Run, used_j: Floats) -> dict[str, Any]:
 
 def lifetime_notes(run: Run, used_j: Floats) -> Iterator[str]:
     """What no longer holds after the first death, and where a step is too coarse for a battery."""
-    first = int(run.batteries.dead_from.min())
-    needing = [name for name, rule in run.scenario.restrictions() if rule is Restriction.RELIABLE]
-    if needing and first <= run.stage.step:
+    first = run.batteries.first_death
+    if run.needs_reliable and first and first <= run.stage.step:
         yield (
-            f"{needing[0]} assumes that no node is lost, which holds up to the first death, after "
-            f"{first:,} steps. Later results, scores and deaths are those of a protocol that may have "
-            f"stalled. For the last sound ones, set steps = {first}."
+            f"{run.needs_reliable[0]} assumes that no node is lost, which holds up to the first death, after "
+            f"{first:,} steps. Its own scores are of that step. Later values, costs and deaths are those of "
+            f"a protocol that may have stalled; to leave them out, set steps = {first}."
         )
+    if run.unscored:
+        yield f"Scores are missing, since a battery has run out and {run.unscored.splitlines()[0]}."
     overdraft = used_j / run.batteries.capacity_j - 1
     if over := np.count_nonzero(overdraft > NOTED_OVERDRAFT):
         yield (

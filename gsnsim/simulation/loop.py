@@ -1,6 +1,7 @@
 """One run: the world steps on, the engine runs the nodes, and their estimates are scored."""
 
 import copy
+from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import islice
@@ -45,6 +46,7 @@ from gsnsim.simulation.scenario.worlds import World, build_world, filled_in
 from gsnsim.simulation.scheduled import Names, Schedule
 from gsnsim.simulation.scores import SCORES, TruthWindow, motion_scores
 from gsnsim.simulation.setups import Setups
+from gsnsim.simulation.sinks import Instruments, scored_nodes
 from gsnsim.simulation.snapshot import cut_short, stand_ins, with_own_lists
 from gsnsim.simulation.survey import Survey
 from gsnsim.world.mobility.movement import start_movement
@@ -78,6 +80,7 @@ class Run:
         self.ledger = Ledger(self.nodes, world.steps)
         if isinstance(world.deployment, Linked):
             self.radio.given = world.deployment.links()
+        self.radio.ranges = world.deployment.ranges_m
         self.meter = EnergyMeter(scenario.energy, self.radio, self.ledger)
         self.history = History(self.nodes, world.steps, scenario.output.max_samples)
         self.scores = np.full((world.steps, len(SCORES)), np.nan)
@@ -95,15 +98,27 @@ class Run:
         xy = self.movement.xy
         self.sink = self._find_sink(xy)
         self.roles = {**world.deployment.roles, **({} if self.sink is None else {self.sink: "sink"})}
-        self.batteries = Batteries(self.nodes, scenario.energy.battery_j, {}, self.sink)
-        size = {"nodes": self.nodes, "steps": world.steps, "seed": seed}
-        self._crashes = Crashes(scenario.faults, interval_s=world.interval_s, sink=self.sink, **size)
+        self.sinks = [node for node, role in self.roles.items() if role == "sink"]
+        self.scored = scored_nodes(world)
+        own_j = world.deployment.batteries_j
+        self.batteries = Batteries(self.nodes, scenario.energy.battery_j, own_j, self.sinks)
+        self.needs_reliable = [name for name, rule in scenario.restrictions() if rule is Restriction.RELIABLE]
+        self._sound_scores: dict[str, float] | None = None
+        self.unscored: str | None = None
+        """What a scorer made of a network with dead nodes, if it failed."""
+        size = {
+            "nodes": (world.deployment.others or world.deployment).nodes,
+            "steps": world.steps,
+            "seed": seed,
+        }
+        self._crashes = Crashes(scenario.faults, interval_s=world.interval_s, sinks=self.sinks, **size)
         needs_spread = scenario.sensor.relative_noise or scenario.sensor.spikes
         spread = world.spread() if needs_spread else 0.0
-        self._sensors = build_sensors(
+        sensors = build_sensors(
             scenario.sensor, world.deployment, world.field, world.interval_s, spread=spread, **size
         )
-        self._positioning = Positioning(scenario.sensor.position_sd_m, world.interval_s, seed)
+        positioning = Positioning(scenario.sensor.position_sd_m, world.interval_s, seed)
+        self._instruments = Instruments(world, sensors, positioning)
         self._truths = TruthWindow(max(round(scenario.run.truth_window_s / world.interval_s), 1))
         self.stage = self._stage_at(0, xy)
         self._uncut_radio = copy.copy(self.radio)
@@ -148,7 +163,7 @@ class Run:
         if self.done == self.world.steps:
             return self
         steps = max(self.begun, 1)
-        unused = "world", "scenario", "stage", "movement", "survey", "_sensors", "_positioning", "_draws"
+        unused = "world", "scenario", "stage", "movement", "survey", "_instruments", "_draws"
         shared = {name: getattr(self, name) for name in unused}
         shared |= {name: with_own_lists(getattr(self, name)) for name in ("engine", "trace", "log")}
         shared["history"] = self.history.before(steps - 1)
@@ -179,13 +194,17 @@ class Run:
 
     def protocol_scores(self) -> dict[str, float]:
         """What the scorers of the protocol and of those below it make of the finished run."""
+        if self._sound_scores is not None:
+            return self._sound_scores
         scores: dict[str, float] = {}
-        times_s = np.array(self.history.steps) * self.world.interval_s
+        rows = bisect_right(self.history.steps, self.stage.step)
+        times_s = np.array(self.history.steps[:rows]) * self.world.interval_s
+        history = {name: column[:rows] for name, column in self.history.columns.items()}
         world = self.roles, self.world.area.polygon, self.world.field.values
         for layer in layers(self.protocol):
             if layer.score.__code__ is Protocol.score.__code__ or not self.begun:
                 continue
-            history, under_way = self.history.columns, self.engine.under_way()
+            under_way = self.engine.under_way()
             nodes = self.engine.nodes(layer)
             truth = Truth(
                 stand_ins(nodes, self.engine) if self.last_of else nodes,
@@ -200,9 +219,12 @@ class Run:
                     scores |= {f"score_{name}": float(value) for name, value in layer.score(truth).items()}
             except Exception as error:
                 fault = f"{layer.__name__}.score failed: {cause(error)}"
-                if not self.last_of:
+                if self.batteries.first_death:
+                    self.unscored = fault
+                elif self.last_of:
+                    self.remarks.append(f"The run has not ended, and {fault}")
+                else:
                     raise ProtocolError(fault) from error
-                self.remarks.append(f"The run has not ended, and {fault}")
         return scores
 
     def places_at(self, step: int) -> tuple[Floats, Bools]:
@@ -277,16 +299,24 @@ class Run:
                 self.setups.outdate()
             self.setups.before(stage.step, stage.alive & ~sleep.asleep if sleep else stage.alive)
         self.survey.observe(stage)
-        with lifted_in_pauses(self._draws.applied):
-            self.engine.advance(stage)
+        try:
+            with lifted_in_pauses(self._draws.applied):
+                self.engine.advance(stage)
+        except ProtocolError as error:
+            if not (self.needs_reliable and (sound := self.batteries.first_death)):
+                raise
+            raise ProtocolError(
+                f"{error}\n{self.needs_reliable[0]} assumes that no node is lost, but a battery ran out "
+                f"after {sound * self.world.interval_s:.10g} s. For the run up to then, set steps = {sound}."
+            ) from error
         if self.setups:
             self.setups.after(stage.step, stage.alive & ~sleep.missed if sleep else stage.alive)
 
     def _stage_at(self, step: int, xy: Floats) -> Stage:
         world, time_s = self.world, step * self.world.interval_s
         links = self.radio.links(xy, step) if world.deployment.moving or not step else self.stage.links
-        values, read = self._sensors.read(step, xy), self._sensors.read_late
-        alive, known_xy = self._alive(step, xy), self._positioning.known(xy)
+        values, read = self._instruments.read(step, xy), self._instruments.read_late
+        alive, known_xy = self._alive(step, xy), self._instruments.known(xy)
         return Stage(step, time_s, xy, values, alive, links, self._crashes.new(step), read, known_xy)
 
     def _record(self, stage: Stage) -> None:
@@ -298,18 +328,21 @@ class Run:
             raise ProtocolError(f"{self.scenario.protocol.__name__} publishes '{name}', {fault}.")
         self.steps_alive += stage.alive
         self._recorded_s = (stage.step + 1) * self.world.interval_s
-        if self.batteries.count:
+        if self.batteries.count and self.begun:
             self.batteries.drain(self.energy_by_node(), stage.step + 1)
         self.alive_by_step[stage.step] = np.count_nonzero(stage.alive)
         self.truth = self._truths.mean(self.world.field.velocity(stage.xy, stage.time_s))
         if not self.world.deployment.placed:
             self.truth = np.full_like(stage.xy, np.nan)
         if "vx_mps" in published and "vy_mps" in published:
-            neighbours = stage.links.live_degree(stage.alive)
+            scored = stage.alive if self.scored is None else stage.alive & self.scored
+            neighbours = stage.links.live_degree(scored)
             estimates = published["vx_mps"], published["vy_mps"]
-            self.scores[stage.step] = motion_scores(*estimates, self.truth, stage.alive, neighbours)
+            self.scores[stage.step] = motion_scores(*estimates, self.truth, scored, neighbours)
         if stage.step in self.history.steps:
             self._keep(stage, {"value": stage.values, **published})
+        if self.needs_reliable and self.batteries.first_death == stage.step + 1:
+            self._sound_scores = self.protocol_scores()
 
     def _keep(self, stage: Stage, own: dict[str, Floats]) -> None:
         places = {"x_m": stage.xy[:, 0], "y_m": stage.xy[:, 1]}

@@ -86,6 +86,8 @@ def _dataset(run: Run) -> xr.Dataset:
     attributes["moving"] = int(world.deployment.moving)
     if links := run.radio.given:
         attributes["links"] = np.concatenate([[links.directed], links.first, links.ids]).astype(np.int32)
+    if run.radio.ranges is not None:
+        attributes["ranges_m"] = run.radio.range_of(np.arange(run.nodes))
     if frame := world.area.projection:
         columns["lon"], columns["lat"] = frame.to_lonlat(columns["x_m"], columns["y_m"])
         attributes["crs"] = frame.crs

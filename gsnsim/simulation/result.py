@@ -81,6 +81,8 @@ class Result:
         xy, alive = self._places(step)
         radio = Radio(RadioSettings(**self.scenario["radio"]), self.summary["seed"])
         radio.given = given_links(self.dataset)
+        if "ranges_m" in self.dataset.attrs:
+            radio.ranges = np.atleast_1d(self.dataset.attrs["ranges_m"])
         if scheduled := self.scenario["faults"].get("scheduled"):
             faults, nodes = (Fault(**fault) for fault in scheduled), self.dataset["node"].values.tolist()
             radio = Schedule(faults, Names(nodes, len(nodes)), len(nodes), MAX_STEPS).radio_at(radio, step)

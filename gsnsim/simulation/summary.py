@@ -20,6 +20,7 @@ from gsnsim.simulation.loop import Run
 from gsnsim.simulation.scenario.logs import Replay
 from gsnsim.simulation.scenario.trace import TraceSettings, trace_span_s
 from gsnsim.simulation.scores import SCORES
+from gsnsim.simulation.sinks import given_columns, sink_notes, without_sinks
 from gsnsim.simulation.velocity import median_velocity, velocity_sd
 
 FORMAT_VERSION = 1
@@ -31,7 +32,7 @@ def summarise(run: Run) -> dict[str, Any]:
     """What `summary.json` holds."""
     ledger, stage, energy = run.ledger, run.stage, run.energy_by_node()
     by_node, live = _known(run, ledger.by_node()), int(run.alive_by_step[-1])
-    motion, motion_notes = _motion(run)
+    motion, motion_notes = _motion(without_sinks(run))
     if (flat := flat_value(run)) is not None and motion:
         motion |= {"velocity_mps": None, "velocity_sd_mps": None}
     assuming = [name for name, rule in run.scenario.restrictions() if rule is Restriction.RELIABLE]
@@ -74,6 +75,7 @@ def summarise(run: Run) -> dict[str, Any]:
             *_trace_notes(run),
             *_flop_notes(run),
             *run.survey.notes(),
+            *sink_notes(run),
             *lifetime_notes(run, energy),
             *(run.setups.notes(ledger, stage.step + 1) if run.setups else ()),
         ],
@@ -212,7 +214,11 @@ def node_columns(run: Run) -> Columns:
         "alive": last["alive"].astype(np.int64),
         **_known(run, run.ledger.by_node()),
         "energy_j": run.energy_by_node(),
-        **{name: column for name, column in power_columns(run).items() if name not in last},
+        **{
+            name: column
+            for name, column in (power_columns(run) | given_columns(run)).items()
+            if name not in last
+        },
         **_by_type(run, "by_node"),
     }
 

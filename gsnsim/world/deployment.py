@@ -21,6 +21,12 @@ class Deployment(ABC):
     """The node that collects, where the deployment has one."""
     roles: Mapping[int, str] = MappingProxyType({})
     """The further nodes that are no ordinary sensors."""
+    batteries_j: Mapping[int, float] = MappingProxyType({})
+    ranges_m: Floats | None = None
+    """Where nodes differ from the scenario's keys. NaN stands for the radio's range."""
+    others: "Deployment | None" = None
+    """If the last node is an added sink, the deployment without it."""
+    remarks: tuple[str, ...] = ()
 
     @abstractmethod
     def positions(self) -> Iterator[Floats]:

@@ -13,6 +13,7 @@ from gsnsim.formats.logs.match import match_labels
 from gsnsim.formats.logs.opening import open_log
 from gsnsim.formats.logs.rain import is_rain, of_single_intervals
 from gsnsim.formats.logs.steps import choose_steps
+from gsnsim.formats.node_columns import NodeColumns
 from gsnsim.formats.positions import Positions
 from gsnsim.formats.tables import Table, TableOptions
 from gsnsim.formats.tables.names import listed, natural_key
@@ -40,6 +41,8 @@ class SensorLog:
     rain: bool
     """Whether zero means dry."""
     notes: list[str]
+    columns: NodeColumns | None = None
+    """The further columns of a table of positions."""
 
 
 def read_log(
@@ -95,6 +98,7 @@ def read_log(
         unit=records.unit,
         rain=rain,
         notes=notes,
+        columns=replace(fixed.columns, kept=[pairs[label] for label in labels]) if fixed else None,
     )
 
 

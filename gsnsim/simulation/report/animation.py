@@ -109,10 +109,11 @@ def _pictures(run: Run, steps: list[int], bounds: Bounds) -> Floats:
 
 def roads_of(run: Run) -> list[Floats]:
     """The streets as lines, unless there are too many to draw."""
-    cars = run.world.deployment
+    cars = run.world.deployment.others or run.world.deployment
     return cars.streets.lines() if isinstance(cars, Cars) and len(cars.streets) <= MOST_ROADS else []
 
 
 def on_open_street_map(run: Run) -> bool:
     """Whether a picture of the run's roads owes OpenStreetMap its credit."""
-    return isinstance(run.world.deployment, Cars) and run.world.deployment.streets.from_osm
+    cars = run.world.deployment.others or run.world.deployment
+    return isinstance(cars, Cars) and cars.streets.from_osm

@@ -17,6 +17,7 @@ from gsnsim.simulation.loop import Run
 from gsnsim.simulation.records import Record
 from gsnsim.simulation.report import charts as run_charts
 from gsnsim.simulation.report.animation import on_open_street_map
+from gsnsim.simulation.report.lifetimes import lifetime_section
 from gsnsim.simulation.report.map import run_map
 from gsnsim.simulation.report.own import own_charts
 from gsnsim.simulation.report.rain_map import rain_panels
@@ -44,6 +45,7 @@ def run_report(
             _motion(record),
             _own(run, record),
             _costs(record),
+            lifetime_section(run, record),
         )
         parts = drawn(chain(*sections) if run.begun else sections[0], files if figures else None)
     if not figures:

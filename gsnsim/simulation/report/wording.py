@@ -58,8 +58,24 @@ def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         rows.append(("Lost in collisions", number(summary["collisions"])))
     if summary["alive"] < summary["nodes"]:
         rows.append(("Nodes alive at the end", number(summary["alive"])))
-    if summary["lifetime_s"]:
-        rows.append(("First empty battery after", number(summary["lifetime_s"] / 3600, " h")))
+    return [*rows, *_lifetime_rows(summary)]
+
+
+def _lifetime_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """An older result has `lifetime_s` alone."""
+
+    def hours(key: str) -> str:
+        return number(summary[key] / 3600, " h") if summary[key] else "not within the run"
+
+    if not summary["lifetime_s"]:
+        return []
+    projected = ", projected from the rate of use" if summary.get("lifetime_projected") else ""
+    rows = [("First empty battery after", hours("lifetime_s") + projected)]
+    if summary.get("first_death_s"):
+        rows += [
+            ("Half of them empty after", hours("median_death_s")),
+            ("All empty after", hours("last_death_s")),
+        ]
     return rows
 
 

@@ -10,8 +10,9 @@ from gsnsim.base.errors import InputError
 from gsnsim.base.files import check_readable
 from gsnsim.base.projection import LocalProjection
 from gsnsim.base.seeds import stream
-from gsnsim.base.settings import InputPath, LonLat, NodeCount, Settings
+from gsnsim.base.settings import InputPath, LonLat, NodeCount
 from gsnsim.formats.roads import LIMIT_BYTES, place_file, read_roads
+from gsnsim.simulation.scenario.nodes import SinkSettings
 from gsnsim.world.area import Area
 from gsnsim.world.gauges import CarsAndGauges
 from gsnsim.world.roads.cars import Cars
@@ -31,7 +32,7 @@ def _speed(value: Any) -> Any:
     return value
 
 
-class CarSettings(Settings):
+class CarSettings(SinkSettings):
     """Cars on the roads of a file, of a named place or of a generated town."""
 
     kind: Literal["cars"] = "cars"

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from gsnsim.base.arrays import Floats
+from gsnsim.base.arrays import Bools, Floats
 from gsnsim.base.errors import InputError
 from gsnsim.base.projection import LocalProjection
 from gsnsim.base.seeds import stream
@@ -18,27 +18,28 @@ from gsnsim.simulation.scenario.cars import CarSettings, build_cars, roads_centr
 from gsnsim.simulation.scenario.graphs import GraphSettings, Linked
 from gsnsim.simulation.scenario.logs import LogSettings
 from gsnsim.simulation.scenario.mobility import MobilitySettings
+from gsnsim.simulation.scenario.nodes import SinkSettings, set_apart
 from gsnsim.simulation.scenario.trace import TraceSettings, build_trace, trace_centre
 from gsnsim.world import placements
 from gsnsim.world.area import Area
 from gsnsim.world.deployment import Deployment, Fixed
 
 
-class RandomSettings(MobilitySettings):
+class RandomSettings(SinkSettings, MobilitySettings):
     """Fixed nodes at uniform random places."""
 
     kind: Literal["random"] = "random"
     nodes: NodeCount = Field(400, description="The number of nodes.")
 
 
-class GridSettings(MobilitySettings):
+class GridSettings(SinkSettings, MobilitySettings):
     """Fixed nodes on a regular grid."""
 
     kind: Literal["grid"] = "grid"
     nodes: NodeCount = Field(400, description="The number of nodes.")
 
 
-class DiffusionSettings(MobilitySettings):
+class DiffusionSettings(SinkSettings, MobilitySettings):
     """A connected network that spreads out from a sink in the middle."""
 
     kind: Literal["diffusion"] = "diffusion"
@@ -47,7 +48,7 @@ class DiffusionSettings(MobilitySettings):
     max_spacing_m: Positive | None = Field(None, description="Each has one this near; by default the range.")
 
 
-class FileSettings(MobilitySettings, TableOptions):
+class FileSettings(SinkSettings, MobilitySettings, TableOptions):
     """Fixed nodes at the positions in a table."""
 
     kind: Literal["file"] = "file"
@@ -82,8 +83,10 @@ def build_deployment(
     """The area and the nodes of one run."""
     if isinstance(settings, FileSettings):
         found = read_positions(settings.positions, settings)
-        area, xy = lay_out(found.xy, found.lonlat, shape, field_centre)
-        return area, Fixed(xy, labels=found.labels)
+        sensing = np.ones(len(found.xy), bool)
+        sensing[[node for node, role in found.columns.read("role").items() if role == "sink"]] = False
+        area, xy = lay_out(found.xy, found.lonlat, shape, field_centre, sensing if sensing.any() else None)
+        return area, set_apart(Fixed(xy, labels=found.labels), found.columns)
     if isinstance(settings, GraphSettings):
         linked = Linked(settings, range_m)
         return lay_out(linked.xy, False, shape, field_centre)[0], linked
@@ -118,15 +121,17 @@ def _spacing(settings: DiffusionSettings, range_m: float) -> tuple[float, float]
 
 
 def lay_out(
-    xy: Floats, lonlat: bool, shape: AreaSettings, field_centre: Callable[[], Point | None]
-) -> tuple[Area, Floats]:
-    """Given places (…, 2) in the run's metres, and the area around them. Metres stay as they are."""
+    xy: Floats, lonlat: bool, shape: AreaSettings, field_centre: Callable[[], Point | None],
+    sensing: Bools | None = None,
+) -> tuple[Area, Floats]:  # fmt: skip
+    """Given places (…, 2) in the run's metres, and the area around the `sensing` ones. Metres stay."""
     frame = None
+    inside = slice(None) if sensing is None else sensing
     if lonlat:
-        own = LocalProjection.around(xy[..., 0], xy[..., 1])
+        own = LocalProjection.around(xy[inside][..., 0], xy[inside][..., 1])
         frame = _frame(shape, (own.lon, own.lat))
         xy = np.stack(frame.to_metres(xy[..., 0], xy[..., 1]), axis=-1)
-    points = xy.reshape(-1, 2)
+    points = xy[inside].reshape(-1, 2)
     return _around((*np.nanmin(points, 0), *np.nanmax(points, 0)), frame, shape, field_centre), xy
 
 

@@ -8,10 +8,11 @@ from pydantic import Field as Key
 from pydantic import ValidatorFunctionWrapHandler, WrapValidator
 
 from gsnsim.base.errors import InputError
-from gsnsim.base.settings import InputPath, Settings
+from gsnsim.base.settings import InputPath
 from gsnsim.engine.radio.links import Links
 from gsnsim.formats.graphs import Topology, read_topology
 from gsnsim.formats.tables.names import listed
+from gsnsim.simulation.scenario.nodes import SinkSettings
 from gsnsim.world.deployment import Fixed
 from gsnsim.world.fields.field import Field
 from gsnsim.world.fields.pinned import Pinned
@@ -25,7 +26,7 @@ def _path_or_graph(value: Any, as_path: ValidatorFunctionWrapHandler) -> Any:
     return value if isinstance(value, Topology) else as_path(value)
 
 
-class GraphSettings(Settings):
+class GraphSettings(SinkSettings):
     """Fixed nodes whose links are the edges of a graph, whatever the radio's range."""
 
     kind: Literal["graph"] = "graph"
@@ -46,11 +47,15 @@ class Linked(Fixed):
         sinks = [node for node, role in topology.roles.items() if role == "sink"]
         xy = laid_out(topology.edges, xy, LINK_SHARE * range_m)
         super().__init__(xy, labels=topology.labels, sink=sinks[0] if sinks else None)
-        self.roles = topology.roles
+        self.roles, self._range_m = topology.roles, range_m
 
     def links(self) -> Links:
         """A directed edge runs from the sender to the node that hears it."""
         edges, directed = self.topology.edges, self.topology.directed
+        if self.others:  # the added sink has no edges of its own
+            near = np.flatnonzero(np.hypot(*(self.xy[:-1] - self.xy[-1]).T) <= self._range_m)
+            to_sink = np.column_stack([near, np.full_like(near, self.sink)])
+            edges = np.unique(np.vstack([edges, to_sink, to_sink[:, ::-1]]), axis=0)
         tails, heads = (edges if directed else np.unique(np.vstack([edges, edges[:, ::-1]]), axis=0)).T
         return Links(np.searchsorted(tails, np.arange(self.nodes + 1)), heads.astype(np.int32), directed)
 

@@ -16,6 +16,7 @@ from gsnsim.formats.logs.read import SensorLog
 from gsnsim.formats.tables import TableOptions
 from gsnsim.oracles.correlogram.methods.analysis import Analysis, analyse
 from gsnsim.simulation.estimate.events import find_events
+from gsnsim.simulation.scenario.nodes import SinkSettings
 from gsnsim.world.deployment import Deployment
 from gsnsim.world.fields.field import Field
 
@@ -34,7 +35,7 @@ Sources = Annotated[InputPath, WrapValidator(_one_or_several), PlainSerializer(l
 Time = str | float | datetime | date
 
 
-class LogSettings(TableOptions):
+class LogSettings(SinkSettings, TableOptions):
     """Sensors with their own readings, as `gsnsim estimate` replays them. It takes no `[field]`."""
 
     kind: Literal["log"] = "log"

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from gsnsim.base.errors import InputError
 from gsnsim.engine.restrictions import Restriction
 from gsnsim.engine.rounds import RoundProtocol
@@ -10,6 +12,7 @@ from gsnsim.engine.stage import Stage
 from gsnsim.simulation.scenario.mobility import why_nodes_move
 from gsnsim.simulation.scenario.schema import Scenario
 from gsnsim.simulation.scenario.worlds import World
+from gsnsim.world.sink import sink_reading
 
 
 def _set_keys(scenario: Scenario, *paths: str) -> Iterator[str]:
@@ -36,16 +39,19 @@ def _losses(scenario: Scenario, world: World) -> list[str]:
 
 
 def is_reliable(scenario: Scenario, world: World) -> bool:
+    """Whether the network is lossless, and every node has its samples."""
+    place = scenario.deployment.sink_m
+    blind_sink = place is not None and np.isnan(sink_reading(world.field, np.array(place), 0.0))
+    return is_lossless(scenario, world) and not (world.gaps or blind_sink)
+
+
+def is_lossless(scenario: Scenario, world: World) -> bool:
     """Whether every node stays, and every message arrives within its round."""
+    world = replace(world, gaps=world.gaps and world.deployment.moving)  # fixed nodes lack only samples
     # A message can miss its round once delay and clocks take a fair share of the step.
     drift_s = 1e-6 * scenario.faults.clock_drift_ppm * world.steps * world.interval_s
     lag_s = scenario.radio.delay_s + scenario.radio.jitter_s + scenario.faults.clock_offset_s + drift_s
     return lag_s <= world.interval_s / 10 and not _losses(scenario, world)
-
-
-def is_lossless(scenario: Scenario, world: World) -> bool:
-    """The same, but for samples: the gaps of fixed nodes are only those."""
-    return is_reliable(scenario, replace(world, gaps=world.gaps and world.deployment.moving))
 
 
 def _delays(scenario: Scenario) -> list[str]:
@@ -74,8 +80,11 @@ def check_restrictions(scenario: Scenario, world: World, first: Stage) -> None:
                 reasons = list(_set_keys(scenario, "radio.shadowing_db"))
             case Restriction.CONNECTED:
                 reasons = _pieces(first)
-            case Restriction.SINK | Restriction.KNOWN_NEIGHBOURS:
-                reasons = []  # the run provides these
+            case Restriction.SINK:  # the run provides one if there is none
+                sinks = list(world.deployment.roles.values()).count("sink")
+                reasons = [f"{sinks:,} nodes have it"] if sinks > 1 else []
+            case Restriction.KNOWN_NEIGHBOURS:
+                reasons = []
         if reasons:
             raise InputError(
                 f"{name} has the restriction {restriction.name} ({restriction.value}), "

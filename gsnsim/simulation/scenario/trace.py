@@ -19,6 +19,7 @@ from gsnsim.formats.tables import TableOptions
 from gsnsim.formats.tables.outliers import far_places
 from gsnsim.formats.tables.times import SECOND, read_instant
 from gsnsim.formats.tracks import Recording, read_tracks
+from gsnsim.simulation.scenario.nodes import SinkSettings
 from gsnsim.world.trace import Trace
 
 _USUAL_GAP_S = 300.0
@@ -32,7 +33,7 @@ def _as_text(value: Any) -> Any:
     return value.isoformat() if isinstance(value, date) else value
 
 
-class TraceSettings(TableOptions):
+class TraceSettings(SinkSettings, TableOptions):
     """Nodes that follow recorded tracks, and come and go with them."""
 
     kind: Literal["trace"] = "trace"

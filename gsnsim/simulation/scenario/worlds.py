@@ -17,6 +17,7 @@ from gsnsim.simulation.scenario.given import unveiled, unveiling
 from gsnsim.simulation.scenario.graphs import Linked
 from gsnsim.simulation.scenario.logs import Carried, LogSettings, Replay
 from gsnsim.simulation.scenario.mobility import mobilised
+from gsnsim.simulation.scenario.nodes import placed_sink, set_apart
 from gsnsim.simulation.scenario.radar import RasterSettings, raster_centre, raster_span_s
 from gsnsim.simulation.scenario.scales import fitted
 from gsnsim.simulation.scenario.schema import DEFAULT_INTERVAL_S, DEFAULT_STEPS, Scenario, check_size
@@ -61,7 +62,7 @@ def build_world(scenario: Scenario) -> World:
     """Read the scenario's files, and draw what is random."""
     with unveiling(scenario.given):
         world = _built(scenario)
-    if isinstance(linked := world.deployment, Linked):
+    if isinstance(linked := world.deployment.others or world.deployment, Linked):
         field = linked.under(world.field, clocks_agree=scenario.faults.clocks_agree)
         world = replace(world, field=field, notes=(*world.notes, *linked.notes()))
     return replace(world, notes=tuple(unveiled(note, scenario.given) for note in world.notes))
@@ -86,6 +87,7 @@ def _built(scenario: Scenario) -> World:
         interval_s=interval_s,
         range_m=scenario.radio.range_m,
     )
+    deployment = placed_sink(settings, deployment)
     check_size(deployment.nodes, steps)
     built = build_field(fitted(field, area, interval_s), area, seed=seed, duration_s=(steps - 1) * interval_s)
     deployment = mobilised(settings, deployment, area, built, seed=seed, interval_s=interval_s)
@@ -124,6 +126,8 @@ def _replayed(scenario: Scenario, settings: LogSettings) -> World:
         raise InputError(f"steps = {steps:,}, but the log has only {len(log.values):,}. Leave out steps.")
     area, xy = lay_out(log.xy, log.lonlat, scenario.area, lambda: None)
     deployment = Fixed(xy, labels=log.labels) if xy.ndim == 2 else Carried(xy, log.labels)
+    if log.columns:
+        set_apart(deployment, log.columns)
     gaps = bool(np.isnan(log.values).any() or np.isnan(xy).any())
     notes, replay = tuple(log.notes), Replay(log, xy, steps)
     if (days := steps * log.interval_s / 86_400) > LONG_LOG_DAYS and replay.events == [range(steps)]:
@@ -131,4 +135,4 @@ def _replayed(scenario: Scenario, settings: LogSettings) -> World:
             f"The estimated motion is one median over the last {days / 2:,.0f} days. "
             "For that of one event, pass --start and --end.",
         )
-    return World(area, deployment, replay, steps, log.interval_s, gaps, notes)
+    return World(area, placed_sink(settings, deployment), replay, steps, log.interval_s, gaps, notes)

@@ -145,6 +145,23 @@ def scores(results: Results) -> Iterator[Chart]:
             )
 
 
+def live_nodes(results: Results, steps: Steps) -> Iterator[Chart]:
+    """By step, if a battery ran out in any run."""
+    if "first_death_s" in results.runs and results.runs["first_death_s"].notna().any():
+        layout, remark = _layout(results, results.varied, _having(results, ["messages_sent"]))
+        rows = [
+            Row(title, [_curve(label, steps(m[0]), ["alive"]) for label, m in lines])
+            for title, lines in layout
+        ]
+        caption = (
+            "They include those on mains power. A configuration has a first, median or last death "
+            f"only if all its runs got so far; else raise steps.{remark}"
+        )
+        yield Chart(
+            "live-nodes", study_charts.over_time(rows, ["alive"]), f"The live nodes at each step. {caption}"
+        )
+
+
 def _curve(label: str, steps: pd.DataFrame, names: list[str]) -> Line:
     wide = steps.reindex(columns=["time_s", "run", *names]).pivot(index="time_s", columns="run")
     return Line(

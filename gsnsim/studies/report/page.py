@@ -26,6 +26,7 @@ def study_report(plan: Plan, results: Results, steps: Steps) -> dict[str, bytes]
         shown, steps = study_figures.worded(results), cache(steps)
         with styled():
             parts += _section("Over time", study_figures.over_time(shown, steps), files)
+            parts += _section("Live nodes", study_figures.live_nodes(shown, steps), files)
             parts += _section("Published values", study_figures.published(shown, steps), files)
             parts += _section("Scores", study_figures.scores(shown), files)
             parts += _section("Over the swept numbers", study_figures.over_numbers(shown), files)

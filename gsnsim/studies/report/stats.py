@@ -77,6 +77,8 @@ class Results:
         values = np.full((len(self.outline.configurations), len(self.outline.seeds)), np.nan)
         if (column := result_column(name, self.outline)) in self.runs:
             values.flat[self.runs["run"].to_numpy(int)] = self.runs[column].to_numpy(float)
+        if name in LIFETIMES:  # a mean over only the runs that got so far would be too early
+            values[(np.isnan(values) & np.isfinite(self.values("messages_sent"))).any(1)] = np.nan
         return values
 
     def known(self, *names: str) -> list[str]:
