@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from gsnsim.oracles.rain.api import rain_crossval, rain_map
     from gsnsim.oracles.smoothing.api import smooth
     from gsnsim.oracles.wipers.api import wipers_calibrate, wipers_predict
-    from gsnsim.simulation.api import list_names, run, show
+    from gsnsim.simulation.api import list_names, run, scenario_schema, show
     from gsnsim.simulation.estimate.api import estimate
     from gsnsim.simulation.result import Result, load_result
     from gsnsim.simulation.satellite import dust_generate
@@ -71,7 +71,7 @@ _HOMES = {
     "oracles.rain.api": ("rain_crossval", "rain_map"),
     "oracles.smoothing.api": ("smooth",),
     "oracles.wipers.api": ("wipers_calibrate", "wipers_predict"),
-    "simulation.api": ("list_names", "run", "show"),
+    "simulation.api": ("list_names", "run", "scenario_schema", "show"),
     "simulation.estimate.api": ("estimate",),
     "simulation.result": ("Result", "load_result"),
     "simulation.satellite": ("dust_generate",),
@@ -122,6 +122,7 @@ __all__ = [
     "read_roads",
     "record",
     "run",
+    "scenario_schema",
     "score_flow",
     "score_nowcast",
     "show",

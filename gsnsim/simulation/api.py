@@ -1,4 +1,4 @@
-"""The public functions `run`, `show` and `list_names`."""
+"""The public functions `run`, `show`, `list_names` and `scenario_schema`."""
 
 import inspect
 import tomllib
@@ -18,6 +18,7 @@ from gsnsim.simulation.result import Result
 from gsnsim.simulation.scenario.deployments import DEPLOYMENTS
 from gsnsim.simulation.scenario.fields import FIELDS
 from gsnsim.simulation.scenario.files import bundled
+from gsnsim.simulation.scenario.json_schema import json_schema
 from gsnsim.simulation.scenario.protocols import find_protocol, listed
 from gsnsim.simulation.stepping import Simulation, checked_for_output
 
@@ -108,6 +109,22 @@ def list_names() -> dict[str, dict[str, str]]:
         "rain methods": {name: method.about for name, method in RAIN_METHODS.items() if method.usual},
         "dust methods": dict(DUST_METHODS),
     }
+
+
+def scenario_schema() -> dict[str, Any]:
+    """Describe every key of a scenario or study, with its type, limits, default and meaning.
+
+    Returns
+    -------
+    dict
+        A JSON Schema of draft 7, as `gsnsim schema` prints it for an editor.
+
+    Examples
+    --------
+    >>> gsnsim.scenario_schema()["properties"]["radio"]["properties"]["loss"]["description"]
+    'The chance that one receiver misses one message.'
+    """
+    return json_schema()
 
 
 def _about(thing: Any) -> str:

@@ -1,4 +1,4 @@
-"""`gsnsim run`, `show` and `list`."""
+"""`gsnsim run`, `show`, `list` and `schema`."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -65,6 +65,13 @@ def list_command(as_json: Json = False) -> None:
     for family, names in list_names().items():
         print(family.capitalize())
         print_rows(names.items())
+
+
+def schema_command() -> None:
+    """Print the keys of scenarios and studies as a JSON Schema, for an editor."""
+    from gsnsim.simulation.api import scenario_schema
+
+    print_json(scenario_schema())
 
 
 def print_summary(summary: dict[str, Any], out: Path | None, as_json: bool) -> None:

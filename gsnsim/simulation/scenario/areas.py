@@ -29,7 +29,8 @@ Size = Annotated[tuple[Annotated[float, Field(ge=1e-3, le=2e7)], ...], BeforeVal
 
 
 Ring = Annotated[list[Pair], Field(min_length=3)]
-Polygons = list[Annotated[list[Ring], Field(min_length=1)]]
+Polygon = Annotated[list[Ring], Field(min_length=1)]
+Polygons = Annotated[list[Polygon], Field(min_length=1)]
 """As in a GeoJSON MultiPolygon: each polygon is its outer ring and then its holes."""
 _RING, _POLYGONS = TypeAdapter[Any](Ring), TypeAdapter[Any](Polygons)
 
@@ -69,7 +70,7 @@ class AreaSettings(Settings):
     centre: LonLat | None = Field(
         None, description="Its [lon, lat]; by default the centre of the roads or nodes, else of the radar."
     )
-    polygon_m: Annotated[Ring | Polygons, WrapValidator(_as_corners)] | None = Field(
+    polygon_m: Annotated[Ring | Polygon | Polygons, WrapValidator(_as_corners)] | None = Field(
         None,
         description="Corners in metres, or a Shapely polygon or multipolygon, in place of the rectangle.",
     )
