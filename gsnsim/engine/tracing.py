@@ -12,7 +12,8 @@ from gsnsim.engine.messages import Message, NodeId, Packet, Timer, describe, fix
 COLUMNS = ("time_s", "step", "event", "type", "sender", "receiver", "bytes", "content")
 MOST_ROWS = 1_000_000
 LONGEST_CONTENT = 200
-MOST_LOGGED_NODES, MOST_LOGGED_EVENTS, MOST_LOGGED_BYTES = 2500, 100_000, 20_000_000
+MOST_LOGGED_NODES, MOST_LOGGED_EVENTS = 2500, 100_000
+MOST_LOGGED_BATCHES, MOST_LOGGED_BYTES = 10_000, 20_000_000
 """The limits of an `EventLog`, which keep its cost to the run and its share of the page small. Judgements."""
 
 
@@ -106,7 +107,7 @@ class EventLog(MessageTrace):
         self.entries: list[Traffic | OwnEvent | Publication] = []
         self.ended: tuple[float, int] | None = None
         """The time and the step of the first event that did not fit."""
-        self._trace, self._events, self._bytes = trace, 0, 0
+        self._trace, self._events, self._batches, self._bytes = trace, 0, 0, 0
 
     def __bool__(self) -> bool:
         return self.ended is None or self._trace is not None
@@ -121,6 +122,7 @@ class EventLog(MessageTrace):
             return
         if event == "sent":
             self._bytes += sum(describe(one)[1] for one in messages if not fixed_size(type(one)))
+        self._batches += 1
         ends = np.array(senders), np.array(receivers), np.array(rows)
         self._keep(Traffic(time_s, step, event, *ends, messages, reason), len(rows))
 
@@ -136,7 +138,8 @@ class EventLog(MessageTrace):
         if self.ended:
             return
         self._events += events
-        if self._events <= MOST_LOGGED_EVENTS and self._bytes <= MOST_LOGGED_BYTES:
+        cheap = self._batches <= MOST_LOGGED_BATCHES and self._bytes <= MOST_LOGGED_BYTES
+        if cheap and self._events <= MOST_LOGGED_EVENTS:
             self.entries.append(entry)
         else:
             self.ended = entry.time_s, entry.step

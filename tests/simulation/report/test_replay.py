@@ -12,6 +12,7 @@ from scenes import line, run
 
 import gsnsim
 from gsnsim import Message, Protocol, Sample, State
+from gsnsim.simulation.report.replay.page import replay
 
 
 @pytest.fixture(scope="module")
@@ -127,7 +128,7 @@ def listed(page):
 
 
 def test_a_flood_at_one_instant_is_seen_hop_by_hop(visit):
-    result = run("flooding", nodes=120)
+    result = run("flooding", nodes=80)
     sink = int(result.nodes.hops.idxmin())
     layers = list(nx.bfs_layers(result.graph(), sink))
     assert len(layers) > 3
@@ -179,13 +180,15 @@ def test_a_message_is_seen_in_flight_and_lost_with_its_reason(visit, tmp_path):
     page.get_by_role("button", name="Next loss").click()
     assert coloured(page, "#c1121f") > 10
     note = "Note(text='</script><img src=x onerror=alert(1)>')"
-    assert f"{note} from 0 to 2 was lost: out of range" in listed(page)
+    assert f"{note} from 0 to 2 was lost (reason: out of range)" in listed(page)
     assert f"1 received {note} from 0: no action in ON" in listed(page)
 
 
-def test_keeping_events_changes_no_result_and_ends_at_its_limit(visit, monkeypatch):
-    tables = {"nodes": 300, "steps": 30, "radio": {"loss": 0.1}}
+def test_keeping_events_changes_no_result_and_ends_at_its_limit(monkeypatch):
+    monkeypatch.setattr("gsnsim.engine.tracing.MOST_LOGGED_EVENTS", 1000)
+    tables = {"steps": 10, "radio": {"loss": 0.1}, "output": {"trace_all": True}}
     result = run("beacon", **tables)
     monkeypatch.setattr("gsnsim.simulation.loop.MOST_LOGGED_NODES", 0)
-    assert run("beacon", **tables).summary == result.summary
-    expect(visit(result).locator("#replay-note")).to_contain_text("The events end within step")
+    unlogged = run("beacon", **tables)
+    assert unlogged.summary == result.summary and unlogged.trace.equals(result.trace)
+    assert "The events end within step 1;" in replay(result._origin, result._record)

@@ -46,3 +46,9 @@ function short(value, digits = 3, missing = "none") {
     ? Math.round(value).toLocaleString("en")
     : String(Number(value.toPrecision(digits)));
 }
+
+// The ends of a range, with the digits that it takes to tell them apart.
+function apart(low, high) {
+  const digits = [3, 4, 5, 6, 7].find((digits) => short(low, digits) !== short(high, digits));
+  return digits ? [short(low, digits), short(high, digits)] : [short(low)];
+}

@@ -68,7 +68,7 @@ function inWords(event) {
     case "received":
       return `${other} received ${thing} from ${node}${reason && `: ${reason}`}`;
     case "lost":
-      return `${thing} from ${node} to ${other} was lost: ${reason}`;
+      return `${thing} from ${node} to ${other} was lost (reason: ${reason})`;
     case "timer":
       return `${node} had the timer ${thing}`;
     case "published":

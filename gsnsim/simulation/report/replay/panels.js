@@ -34,7 +34,7 @@ function keyRows() {
   if (layers.includes("estimates")) rows.push(["#d55e00", "estimated motion"]);
   if (layers.includes("truth")) rows.push(["#55616f", "true motion"]);
   const { name, limits, unit } = animation.field;
-  if (layers.includes("field")) rows.push(["#5fa2d2", `${name}, ${limits.map((value) => short(value)).join(" to ")} ${unit}`]);
+  if (layers.includes("field")) rows.push(["#5fa2d2", `${name}, ${apart(...limits).join(" to ")} ${unit}`]);
   return rows;
 }
 
@@ -75,7 +75,7 @@ function listEvents() {
 
 // One value of the selected node at the end of each step, with a line at the step shown.
 function plot(name) {
-  const [width, height, left, top, bottom] = [310, 130, 58, 22, 96];
+  const [width, height, left, top, bottom] = [310, 116, 66, 22, 96];
   const chart = make("canvas", { width: width * devicePixelRatio, height: height * devicePixelRatio, role: "img" });
   const own = chart.getContext("2d");
   const values = animation.steps.map((_, frame) => column(name, frame)[view.selected]);
@@ -89,7 +89,7 @@ function plot(name) {
   Object.assign(own, { font: "11px system-ui, sans-serif", fillStyle: INK, strokeStyle: "#b8bec6" });
   own.strokeRect(left - 4, top, width - left - 4, bottom - top);
   label(animation.labels[name], left - 4, top - 7, "left");
-  for (const value of new Set([low, high])) label(short(value, 4), left - 8, down(value) + 4 || 62, "right");
+  apart(low, high).forEach((text, i) => label(text, left - 8, down(i ? high : low) + 4 || 62, "right"));
   label(short(start * animation.interval_s), left - 4, bottom + 14, "left");
   label(short(end * animation.interval_s), width - 8, bottom + 14, "right");
   label("Time (s)", (left + width) / 2, bottom + 14, "center");

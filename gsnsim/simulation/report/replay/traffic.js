@@ -11,7 +11,8 @@ function drawMessages(xs, ys) {
   const along = (event, share) => {
     const [a, b] = [events.node[event], events.other[event]];
     const [dx, dy] = Number.isFinite(xs[b]) && a !== b ? [xs[b] - xs[a], ys[b] - ys[a]] : [24, 24];
-    return [xs[a] + share * dx, ys[a] + share * dy];
+    const aside = (0.5 * nodeRadius()) / (Math.hypot(dx, dy) || 1); // the two directions of a link stay apart
+    return [xs[a] + share * dx - aside * dy, ys[a] + share * dy + aside * dx];
   };
   for (const bright of [false, true]) {
     pen.globalAlpha = bright ? 1 : 0.2;
