@@ -131,7 +131,8 @@ class Air:
         receivers, rows, missed = route(
             heads, links.first, links.ids, by_row, stage.alive, self.asleep, loss, self._radio.loss_key
         )
-        if self.trace and self.trace.everything:
+        explained = self.trace and self.trace.everything
+        if explained and (loss or missed or self.asleep.any() or not stage.alive.all()):
             self._explain(batch, links, by_row, pair_codes(rows, receivers))
         if batch.jammed is not None and len(batch.jammed):
             clear = ~np.isin(receivers, batch.jammed)

@@ -191,4 +191,5 @@ def test_keeping_events_changes_no_result_and_ends_at_its_limit(monkeypatch):
     monkeypatch.setattr("gsnsim.simulation.loop.MOST_LOGGED_NODES", 0)
     unlogged = run("beacon", **tables)
     assert unlogged.summary == result.summary and unlogged.trace.equals(result.trace)
-    assert "The events end within step 1;" in replay(result._origin, result._record)
+    each_step = len(result.trace) // 10 + 60  # every node also publishes one value
+    assert f"The events end within step {1000 // each_step};" in replay(result._origin, result._record)
