@@ -312,3 +312,42 @@ def test_a_bad_number_in_geojson_gets_its_cause(tmp_path, number):
     path.write_text(text.replace("7", number))
     with pytest.raises(InputError, match=r"position 3.*finite numbers"):
         read_outline(path)
+
+
+@pytest.mark.parametrize("form", ["{sensor}_{quantity}", "{quantity} {sensor} [x]", "{sensor} [{quantity}]"])
+def test_a_column_for_each_sensor_and_quantity(form):
+    parts = {"temp": WIDE, "hum": WIDE + 40}
+    frame = pd.DataFrame({form.format(sensor=s, quantity=q): parts[q][s] for q in parts for s in LABELS})
+    with pytest.raises(InputError, match=r"hum, temp.*--value-column"):
+        log(frame, PLACES)
+    assert_is_the_sample(log(frame, PLACES, value_column="temp"))
+
+
+def test_a_hobo_file_for_each_sensor(tmp_path):
+    for number, label in enumerate(LABELS):
+        header = f'"#","Date Time, GMT+02:00","Temp, °C (LGR S/N: {number}, SEN S/N: {number})"\n'
+        local = WIDE[label].shift(freq="2h").reset_index()
+        rows = local.to_csv(header=False, date_format="%m/%d/%y %I:%M:%S %p")
+        (tmp_path / f"{label}.csv").write_text(f'"Plot Title: {label}"\n{header}{rows}', "utf-8")
+    assert_is_the_sample(found := log(tmp_path, PLACES))
+    assert found.unit == "°C"
+
+
+def test_two_values_at_an_incomplete_time_get_advice_that_mends_it():
+    utc = pd.date_range("2024-10-26 22:00", periods=40, freq="10min", tz="UTC")
+    local = WIDE.set_index(utc.tz_convert("Europe/Berlin").tz_localize(None))
+    with pytest.raises(InputError, match="--time-zone, such as Europe/Berlin"):
+        log(local, PLACES)
+    np.testing.assert_array_equal(log(local, PLACES, time_zone="Europe/Berlin").values, VALUES)
+    days = WIDE.reset_index(drop=True).assign(
+        date=TIMES.strftime("%Y-%m-%d"), klok=TIMES.hour * 100 + TIMES.minute
+    )
+    with pytest.raises(InputError, match="dates alone"):
+        log(days, PLACES)
+    assert_is_the_sample(log(days.rename(columns={"klok": "hhmm"}), PLACES))
+
+
+def test_minus_one_among_depths_is_missing():
+    depths = np.maximum(WIDE - 20, 0).mask(WIDE > 21.5, -1)
+    assert_is_the_sample(found := log(depths, PLACES), depths.mask(depths < 0))
+    assert found.rain

@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gsnsim.base.arrays import Floats, Ints
+from gsnsim.base.names import hint
 from gsnsim.formats.logs.dwd import RAIN_STEPS
-from gsnsim.formats.logs.match import match_labels
+from gsnsim.formats.logs.match import by_quantity, match_labels
 from gsnsim.formats.logs.periods import read_periods
 from gsnsim.formats.tables import Table
 from gsnsim.formats.tables.coordinates import LINK_END, coordinates, has_coordinates
-from gsnsim.formats.tables.names import is_usual, listed
+from gsnsim.formats.tables.names import is_usual, listed, split_unit
 from gsnsim.formats.tables.numbers import is_numeric, readings
 from gsnsim.formats.tables.outliers import stray_rows, without_fill_values
 from gsnsim.formats.tables.quantities import one_quantity
@@ -50,6 +51,8 @@ def read_records(table: Table, placed: list[str] | None, own_name: str = "") -> 
 
     A table that names no sensor is that of the one called `own_name`, if there is one.
     """
+    if placed and (chosen := _one_of_several(table, placed)):
+        return _wide(chosen[0], placed, chosen[1])
     sensor = table.find("sensor")
     if placed is not None and table.options.sensor_column is None:
         matched = len(match_labels(list(dict.fromkeys(table.names)), placed))
@@ -59,6 +62,37 @@ def read_records(table: Table, placed: list[str] | None, own_name: str = "") -> 
         flags = "--sensor-column; or, if each sensor has a column or a file, --positions"
         raise table.lacks("sensors' names", flags)
     return _long(table, sensor, own_name, own_places=placed is None)
+
+
+def _one_of_several(table: Table, placed: list[str]) -> tuple[Table, str] | None:
+    """Where each sensor has a column for each quantity, the table with those of one, and its name."""
+    groups, asked = by_quantity(table.names, placed), table.options.value_column
+    named = [name for group in groups.values() for name in group]
+    sensors = {label for group in groups.values() for label in group.values()}
+    if table.options.sensor_column or 2 * len(named) < len(table.names) or "" in groups:
+        return None
+    if asked and asked not in groups:
+        if table.named(asked) is None:
+            raise table.error(f"there is no quantity '{asked}' for --value-column. {hint(asked, groups)}")
+        return None
+    # Beside `north [mm]`, a column such as `north_flag` is no second quantity.
+    plain = [
+        q for q, group in groups.items() if all(split_unit(n)[0] == split_unit(group[n])[0] for n in group)
+    ]
+    if not asked and (len(plain) == 1 or (len(named) == len(sensors) and match_labels(table.names, placed))):
+        return None
+    if not asked and len(groups) > 1:
+        raise table.error(
+            f"the sensors have several quantities: {listed(groups)}. Choose one with --value-column."
+        )
+    quantity = asked or next(iter(groups))
+    others = set(named) - groups[quantity].keys()
+    kept = [i for i, name in enumerate(table.names) if name not in others]
+    names = [groups[quantity].get(table.names[i], table.names[i]) for i in kept]
+    units = {new: table.unit(old) for new, old in enumerate(kept)}
+    table.note(f"took each sensor's column of '{quantity}'.")
+    chosen = replace(table, names=names, columns=[table.columns[i] for i in kept], units=units)
+    return chosen.using(value_column=None), quantity
 
 
 def _timed(table: Table, sensors: Ints | None) -> tuple[Table, Times, Ints | None]:
@@ -144,7 +178,7 @@ def value_column_of(table: Table, taken: set[int]) -> int:
     raise table.lacks("readings", "--value-column")
 
 
-def _wide(table: Table, placed: list[str]) -> Records:
+def _wide(table: Table, placed: list[str], called: str = "") -> Records:
     table, times, spans = _timed(table, None)
     names = [name for i, name in enumerate(table.names) if i not in times.columns and name]
     matched = match_labels(list(dict.fromkeys(names)), placed)
@@ -158,11 +192,12 @@ def _wide(table: Table, placed: list[str]) -> Records:
     columns = {name: i for i, name in enumerate(table.names) if name in matched and i not in times.columns}
     taken = {*times.columns, *columns.values()}
     quantity, unit = one_quantity(table, np.zeros(len(table.rows), int), times.micros, taken)
-    units = {table.unit(i) for i in columns.values() if "S/N" not in table.unit(i)}  # HOBO's serial numbers
+    units = {table.unit(i) for i in columns.values()}
     if len(measures := {unit for unit in units if _MEASURE.fullmatch(unit)}) > 1:
         raise table.error(
             f"the sensors' columns differ in their units ({listed(measures)}). Give them in one."
         )
+    quantity = called or quantity
     rain = bool(RAIN.search(quantity))
     values = without_fill_values(table, np.array([readings(table, i) for i in columns.values()]).T, rain)
     series = wide_series(table, times, list(columns), values)

@@ -1,8 +1,9 @@
 """Pairing the names in a log with those in a table of positions."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from itertools import product
 
 from gsnsim.formats.tables.names import split_unit
@@ -15,12 +16,27 @@ def match_labels(names: Sequence[str], labels: Sequence[str]) -> dict[str, str]:
     """
     best: dict[str, str] = {}
     for form in (str, _plain, _without_unit):
-        for ours, theirs in product(_readings(names, form), _readings(labels, form)):
+        for ours, theirs in product(_readings(tuple(names), form), _readings(tuple(labels), form)):
             if len(ours.keys() & theirs.keys()) > len(best):
                 best = {name: theirs[key] for key, name in ours.items() if key in theirs}
             if len(best) == min(len(names), len(labels)):
                 return best
     return best
+
+
+def by_quantity(names: Sequence[str], labels: Sequence[str]) -> dict[str, dict[str, str]]:
+    """For names such as `north_temp` or `temp north`: by quantity, the label that each name stands for."""
+    known, found = {_plain(label): label for label in labels}, defaultdict[str, dict[str, str]](dict)
+    for name in names:
+        bare = re.sub(r"\s*[(\[].*", "", name[:200])
+        cuts = [(bare[: cut.start()], bare[cut.end() :]) for cut in re.finditer(r"[-_ .:/]+", bare)]
+        splits = [(one, other) for cut in cuts for one, other in (cut, cut[::-1]) if _plain(one) in known]
+        if _plain(bare) in known:
+            splits = [(bare, split_unit(name)[1])]
+        if splits:
+            sensor, quantity = max(splits, key=lambda split: len(split[0]))
+            found[quantity][name] = known[_plain(sensor)]
+    return {quantity: own for quantity, own in found.items() if len(own) > 1}
 
 
 def _plain(name: str) -> str:
@@ -31,7 +47,8 @@ def _without_unit(name: str) -> str:
     return _plain(split_unit(name)[0])
 
 
-def _readings(names: Sequence[str], form: Callable[[str], str]) -> list[dict[str, str]]:
+@lru_cache(maxsize=8)  # the same positions serve each of many files
+def _readings(names: tuple[str, ...], form: Callable[[str], str]) -> list[dict[str, str]]:
     """Names by key: whole, and without each likely prefix. A key that two names share names neither."""
     forms = [form(name) for name in names]
     readings = []

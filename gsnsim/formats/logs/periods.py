@@ -92,6 +92,10 @@ def on_even_periods(series: Series, spans: Ints, source: str, *, sums: bool) -> 
     if np.abs(spans - usual).max() <= usual / 20:
         return series, usual
     ends, values = series.micros, series.values[:, 0]
+    if sums:  # totals since one start hold the earlier ones
+        nested = np.r_[False, np.diff(ends - spans) == 0]
+        values = np.where(nested, np.diff(values, prepend=0), values)
+        spans = np.where(nested, np.diff(ends, prepend=0), spans)
     starts = np.maximum(ends - spans, np.r_[ends[0] - spans[0], ends[:-1]])
     step = int(np.gcd.reduce(np.r_[spans, np.diff(ends)]))
     if step < min(spans.min(), 60 * SECOND):

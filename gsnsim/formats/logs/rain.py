@@ -41,13 +41,15 @@ def is_rain(records: Records, labels: list[str]) -> tuple[bool, str]:
     return zeros >= DRY_SHARE, f"{zeros:.0%} of the values are exactly zero"
 
 
-def impossible(readings: Floats, mm_h: Floats, subject: str, flags: str) -> Bools:
+def impossible(
+    readings: Floats, mm_h: Floats, subject: str, flags: str, absurd: float = ABSURD_MM_H
+) -> Bools:
     """Which readings are negative or too heavy. It refuses those that are no lone faults."""
     heavy, wet = mm_h > HEAVIEST_MM_H, np.count_nonzero(mm_h > 0)
     if heavy.any():
         count, worst = np.count_nonzero(heavy), np.nanargmax(mm_h)
         varied = np.ptp(readings[heavy]) > 0
-        if mm_h[worst] >= ABSURD_MM_H or count == wet > 1 or (varied and count > MOST_FAULTS * wet):
+        if mm_h[worst] >= absurd or count == wet > 1 or (varied and count > MOST_FAULTS * wet):
             others = f", and {count - 1:,} more are over {HEAVIEST_MM_H:,.0f} mm/h" if count > 1 else ""
             gap = "" if varied else f" If it marks a gap, pass --missing={readings[worst]:.15g}."
             raise InputError(

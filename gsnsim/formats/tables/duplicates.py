@@ -7,14 +7,22 @@ import numpy as np
 from gsnsim.base.arrays import Bools, Floats, Ints
 from gsnsim.formats.tables.table import Table
 
+_CHOOSE = "If both measure the same thing, pass --duplicates first, last or mean."
+
 
 def merge_duplicates(
-    table: Table, rows: Ints, opens: Bools, values: Floats, subject: Callable[[int, int], str]
+    table: Table,
+    rows: Ints,
+    opens: Bools,
+    values: Floats,
+    subject: Callable[[int, int], str],
+    advice: Callable[[int], str] = lambda row: "",
 ) -> Floats:
     """One row of `values` for each run of rows that `opens` marks, as the options say.
 
     `rows` index the table, in the file's order within a run. `subject` says what a row and column are
-    about. Rows that agree are no conflict, and a missing value yields to a known one.
+    about, and `advice` what mends a row better than a rule would. Rows that agree are no conflict, and a
+    missing value yields to a known one.
     """
     if opens.all():
         return values
@@ -32,7 +40,7 @@ def merge_duplicates(
         raise table.error(
             f"{subject(int(rows[second]), column)} has {values[second, column]:.10g} here and"
             f" {values[first, column]:.10g} in {table.place(rows[first])}."
-            " If both measure the same thing, pass --duplicates first, last or mean.",
+            f" {advice(int(rows[second])) or _CHOOSE}",
             rows[second],
         )
     table.note(f"where rows disagree, took the {rule}.")

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 # Within a role, an earlier name wins.
@@ -35,6 +36,7 @@ USUAL = {
 
 _KNOWN = {name.replace("_", "") for names in USUAL.values() for name in names}
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_HOBO = re.compile(r"(?:, ?([^,()]+?))? ?\(LGR S/N.*")  # Temp, °C (LGR S/N: 1, SEN S/N: 2)
 _UNIT_SUFFIX = re.compile(
     r"(?:_in)?_(mm_h|mm|cm|km|m|ft|mi|(?:kilo)?met(?:er|re)s|miles|feet|rad|deg|degrees|dd|wgs84|utc|iso"
     r"|ns|us|ms|s|sec|seconds|min|minutes|h|hours|days|c|w_m2)$"
@@ -43,9 +45,12 @@ _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\x
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 
 
+@lru_cache(maxsize=100_000)
 def split_unit(header: str) -> tuple[str, str]:
     """A header's name, without case or punctuation, and its unit: `Rain [mm/h]`, `x_m`."""
-    header = unicodedata.normalize("NFC", header[:200])
+    header = _HOBO.sub(
+        lambda found: f" [{found[1]}]" if found[1] else "", unicodedata.normalize("NFC", header[:200])
+    )
     name = "_".join(re.findall(r"[^\W_]+", _BRACKETS.sub(" ", header).casefold().translate(_UMLAUTS)))
     unit = ""
     if bracket := _BRACKETS.search(header):

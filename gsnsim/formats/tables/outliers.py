@@ -48,8 +48,7 @@ def without_fill_values(table: Table, values: Floats, rain: bool = False) -> Flo
             table.note(f"{said} lies far from all other values, and counts as missing. {_KEEP}.")
         else:
             table.note(
-                f"{said} lies far from all other values, and is taken as a reading."
-                f" If it marks a gap, pass --missing={level:.15g}."
+                f"{said} lies far from all other values. If it marks a gap, pass --missing={level:.15g}."
             )
     return values
 
@@ -61,6 +60,8 @@ def _suspects(values: Floats, levels: Floats, rain: bool) -> Iterator[tuple[floa
         level for level in ends if _FILL.fullmatch(f"{level:.7g}") or _FILL.fullmatch(f"{level:.10g}")
     )
     rest = levels[~np.isin(levels, codes)]
+    if len(rest) > 5 and rest[0] <= -1 and rest[1] == 0 and (rest % 1).any():  # as -1 among depths of rain
+        codes, rest = [*codes, float(rest[0])], rest[1:]
     low, high = _bulk(rest) if len(rest) else (0.0, 0.0)
     far = [*codes, *rest[(rest < low) | (rest > high)].tolist()]
     if not (far := [level for level in far if not low <= level <= high]):
@@ -77,7 +78,9 @@ def _suspects(values: Floats, levels: Floats, rain: bool) -> Iterator[tuple[floa
             repeated = 3 <= count < DRY_SHARE * known
             if not (intermittent and level == 0):
                 yield level, not intermittent and (repeated or gap > ABSURD * extent)
-        elif level < 0 and low > level / 10 and extent > 0:  # among values that are never much below zero
+        elif (
+            level < 0 and low > level / 10 and extent > 0 and (intermittent or level < -50)
+        ):  # among values that are never much below zero
             yield level, True
         elif gap > extent and (extent > 0 or abs(level) > 900):
             lone_shower = intermittent and 0 < level < 900 and count < 3

@@ -1,13 +1,14 @@
 """Rows gathered into one time series a sensor."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from gsnsim.base.arrays import Floats, Ints
 from gsnsim.formats.tables.duplicates import merge_duplicates
 from gsnsim.formats.tables.table import Table, distinct
-from gsnsim.formats.tables.times import Times
+from gsnsim.formats.tables.times import DAY, Times
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,26 @@ class Series:
 
     micros: Ints
     values: Floats
+
+
+def _advice(table: Table, times: Times, row: int) -> str:
+    """Where two values share a time since the times are incomplete, neither one nor their mean is right."""
+    if not times.dated or not 0 <= times.micros[row] < 1e16:
+        return ""
+    moment = np.datetime64(int(times.micros[row]), "us").item()
+    night = moment.weekday() == 6 and moment.month in (4, 9, 10, 11) and 1 <= moment.hour <= 3
+    if night and table.options.time_zone == "UTC":
+        return (
+            "Clocks may have gone back that night. If so, pass --time-zone, such as Europe/Berlin;"
+            " else --duplicates."
+        )
+    repeats = len(times.micros) > 1.5 * len(distinct(times.micros)[1])
+    if repeats and not (times.micros % DAY).any():
+        return (
+            "The times are dates alone. If a column has the time of day, call it time, hour or hhmm;"
+            " else pass --duplicates."
+        )
+    return ""
 
 
 def long_series(
@@ -35,7 +56,7 @@ def long_series(
     def subject(row: int, _column: int) -> str:
         return f"sensor '{labels[codes[row]]}' at {times.show(times.micros[row])}"
 
-    merged = merge_duplicates(table, rows, opens, values[rows], subject)
+    merged = merge_duplicates(table, rows, opens, values[rows], subject, partial(_advice, table, times))
     micros, sensors = times.micros[rows[opens]], codes[rows[opens]]
     starts = np.flatnonzero(np.diff(sensors, prepend=-1))
     return {
@@ -52,7 +73,7 @@ def wide_series(table: Table, times: Times, labels: list[str], values: Floats) -
     def subject(row: int, column: int) -> str:
         return f"sensor '{labels[column]}' at {times.show(times.micros[row])}"
 
-    merged = merge_duplicates(table, rows, opens, values[rows], subject)
+    merged = merge_duplicates(table, rows, opens, values[rows], subject, partial(_advice, table, times))
     micros = times.micros[rows[opens]]
     return {
         label: Series(micros[known], column[known, None])

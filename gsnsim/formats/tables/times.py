@@ -11,7 +11,13 @@ from gsnsim.formats.tables.numbers import is_missing, is_numeric, numbers
 from gsnsim.formats.tables.options import TableOptions
 from gsnsim.formats.tables.stamps import ABSENT, OPEN, SETTLED, split_stamps
 from gsnsim.formats.tables.table import Cells, Table, distinct
-from gsnsim.formats.tables.time_columns import packed_seconds, packed_unit, skips_like_a_clock, time_cells
+from gsnsim.formats.tables.time_columns import (
+    packed_seconds,
+    packed_unit,
+    part_column,
+    skips_like_a_clock,
+    time_cells,
+)
 from gsnsim.formats.tables.zones import to_utc, zone_of
 
 SECOND = 1_000_000
@@ -19,9 +25,9 @@ DAY = 86_400 * SECOND
 
 _UNITS = {"ns": 0.001, "us": 1, "ms": 1000, "s": SECOND, "min": 60 * SECOND, "h": 3600 * SECOND, "d": DAY}
 _UNITS["spreadsheet-days"] = DAY
-_UNIT_NAMES = {"sec": "s", "second": "s", "minute": "min", "hour": "h", "hr": "h", "day": "d", "µs": "us"}
+_UNIT_NAMES = {"sec": "s", "second": "s", "minute": "min", "hour": "h", "hr": "h", "µs": "us"}
 _UNIT_NAMES |= {"millisecond": "ms", "milli": "ms", "msec": "ms", "microsecond": "us", "nanosecond": "ns"}
-_UNIT_NAMES |= {f"{name}s": unit for name, unit in _UNIT_NAMES.items()} | {"mins": "min"}
+_UNIT_NAMES |= {f"{name}s": unit for name, unit in _UNIT_NAMES.items()} | {"mins": "min", "days": "d"}
 _SPREADSHEET_EPOCH = -25_569 * DAY  # 1899-12-30
 _UNIX_FROM = 1e8  # seconds: 1973, or three years of elapsed time
 
@@ -116,6 +122,12 @@ def _on_whole_seconds(days: Floats, tolerance_s: float) -> bool:
 
 
 def _guess_unit(table: Table, column: int, values: Floats) -> str:
+    if column == part_column(table, "doy") or table.unit(column) == "day":
+        return "d"
+    if column in (part_column(table, "year"), part_column(table, "month")):
+        raise table.error(
+            f"'{table.names[column]}' is only a part of the time. Name the others month, day and so on."
+        )
     if values.min() > 30_000 and values.max() < 60_000:
         fine = np.unique(values[np.abs(values * 1000 - np.round(values * 1000)) > 1e-3])
         if is_usual(table.names[column], "date") or (len(fine) > 1 and _on_whole_seconds(values, 0.005)):

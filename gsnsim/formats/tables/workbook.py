@@ -45,7 +45,7 @@ def zipped_file(data: bytes, source: str) -> bytes | None:
                         raise InputError(f"{source}: {name} declares XML entities. Save it again as xlsx.")
             return None
         if len(names) != 1:
-            raise InputError(f"{source}: this is neither xlsx nor one zipped table. Give xlsx or CSV.")
+            raise InputError(f"{source}: this is neither xlsx nor one zipped table. Unpack it first.")
         return archive.read(names[0])
 
 

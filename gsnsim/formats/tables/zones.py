@@ -5,15 +5,18 @@ import re
 import numpy as np
 
 from gsnsim.base.arrays import Bools, Ints
+from gsnsim.formats.tables.names import split_unit
 from gsnsim.formats.tables.options import zone_named
 from gsnsim.formats.tables.table import Table, distinct
 
 _HOUR = 3_600_000_000
 _OFFSETS = {"CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6}
 _OFFSETS |= {"PST": -8, "PDT": -7, "AKST": -9, "HST": -10, "JST": 9, "AEST": 10}
+_REGIONS = "(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US)"
+_ZONE_COLUMNS = "tz", "tzcd", "timezone", "zeitzone", "utcoffset"
 _UNSURE = "CST|IST|BST|AST|LST|LT|(?i:local)"
 ZONE_IN_HEADER = re.compile(
-    rf"(?<![A-Za-z])(?:(?P<utc>(?i:UTC|GMT)(?: ?[+-]\d\d?(?::?\d\d)?)?)|(?P<iana>[A-Z][a-z]+/[A-Z][a-z]\w+)"
+    rf"(?<![A-Za-z])(?:(?P<utc>(?i:UTC|GMT)(?: ?[+-]\d\d?(?::?\d\d)?)?)|(?P<iana>{_REGIONS}/[\w/]+)"
     rf"|(?P<name>{'|'.join(_OFFSETS)})|{_UNSURE})(?![A-Za-z])"
 )
 
@@ -24,7 +27,12 @@ def zone_of(table: Table, columns: tuple[int, ...]) -> str:
     An abbreviation yields to the options, since "CET" is also written over times that have a summer time.
     """
     given, header = table.options.time_zone, " ".join(f"{table.names[i]} {table.unit(i)}" for i in columns)
-    found = ZONE_IN_HEADER.search(header)
+    found = min(
+        ZONE_IN_HEADER.finditer(header), key=lambda one: (not one["utc"], not one.lastgroup), default=None
+    )
+    if found is None and given == "UTC":
+        for name in (name for name in table.names[:40] if split_unit(name)[0] in _ZONE_COLUMNS):
+            table.note(f"the times are taken as UTC, whatever '{name}' says. --time-zone sets their zone.")
     if found is None or (given != "UTC" and not found["utc"]):
         return given
     if found["utc"]:
@@ -34,8 +42,7 @@ def zone_of(table: Table, columns: tuple[int, ...]) -> str:
     try:
         zone_named(zone or "?")
     except ValueError:
-        if not found["iana"]:  # "Date/Time" looks like one
-            table.note(f"'{found[0]}' names no one zone, so the times are taken as UTC. --time-zone sets it.")
+        table.note(f"'{found[0]}' names no one zone, so the times are taken as UTC. --time-zone sets it.")
         return given
     if zone != given:
         table.note(f"the times are in {zone}, as their header says.")

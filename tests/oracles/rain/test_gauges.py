@@ -247,3 +247,8 @@ def test_a_gauge_on_another_continent_is_named_and_left_out():
     lons = {"a": 9.0, "b": 9.1, "c": 9.2, "d": 9.15, "e": -99.1}
     network, _ = read([table("rain [mm]", [1.0, 0], name=name).assign(lon=lon) for name, lon in lons.items()])
     assert len(network.gauges) == 4 and any("from the rest: e." in note for note in network.notes)
+
+
+def test_totals_since_one_start_are_differenced():
+    frame = table("rain [mm]", [1.0, 3, 3.5], "h", start="2024-06-01 01:00").rename(columns={"time": "to"})
+    assert read(frame.assign(**{"from": pd.Timestamp("2024-06-01")}))[1].rates.tolist() == [[1], [2], [0.5]]

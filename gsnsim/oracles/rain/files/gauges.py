@@ -94,7 +94,7 @@ def read_gauges(
     silent = [_scaled_unit(file.own_unit[0]) is None for file in files]
     for file, lacks_unit in zip(files, silent, strict=True):
         unit = _unit(file, units if lacks_unit or not any(silent) else None, notes)
-        gauges += _gauges(file, unit, places, notes)
+        gauges += _gauges(file, unit, places, notes, running=options.totals == "running")
     if not gauges:
         raise InputError("No gauge has a value and a position. Give files of rain with --gauges.")
     if len({gauge.lonlat for gauge in gauges}) > 1:
@@ -107,11 +107,11 @@ def read_gauges(
 
 
 def _read(table: Table, own_name: str, places: Places | None, notes: list[str]) -> _File:
-    sensor = table.find("sensor")
+    sensor = table.using(value_column=None).find("sensor")
     rain = [name for k, name in enumerate(table.names) if RAIN.search(name) and k != sensor]
-    if len(rain) == 1 and table.find("value") is None:
+    if len(rain) == 1 and not table.options.value_column and table.find("value") is None:
         table = table.using(value_column=rain[0])
-    if places and has_coordinates(table) and _is_apart(table, places):
+    if places and has_coordinates(table.using(value_column=None)) and _is_apart(table, places):
         places = None
     placed = list(places.rows) if places else [] if dwd.lacks_places(table) else None
     records = read_records(table, placed, own_name)
@@ -129,6 +129,10 @@ def _read(table: Table, own_name: str, places: Places | None, notes: list[str]) 
 def _of_single_intervals(gauges: list[Gauge], stated: str | None, notes: list[str]) -> list[Gauge]:
     """The gauges, with running totals differenced. Those whose readings have one name are judged together."""
     done = {gauge.label: gauge for gauge in gauges}
+    if stated == "running" and not any(gauge.column for gauge in gauges):
+        raise InputError(
+            f"{gauges[0].source}: rates are no running totals. Pass --gauge-units with a depth, such as mm."
+        )
     for column in dict.fromkeys(gauge.column for gauge in gauges if gauge.column):
         series = {g.label: Series(g.micros, g.readings[:, None]) for g in gauges if g.column == column}
         running, unsure = running_totals(series, column, stated)
@@ -152,7 +156,7 @@ def _of_single_intervals(gauges: list[Gauge], stated: str | None, notes: list[st
     return [done[gauge.label] for gauge in gauges if gauge.label in done]
 
 
-def _gauges(file: _File, unit: RainUnit, places: Places, notes: list[str]) -> list[Gauge]:
+def _gauges(file: _File, unit: RainUnit, places: Places, notes: list[str], *, running: bool) -> list[Gauge]:
     xy, lonlat = (_looked_up(file, places), places.lonlat) if file.xy is None else (file.xy, file.lonlat)
     if lost := file.series.keys() - xy.keys():
         notes.append(f"Left out, with no position: {listed(lost)}.")
@@ -170,7 +174,7 @@ def _gauges(file: _File, unit: RainUnit, places: Places, notes: list[str]) -> li
                 own, interval_s = replace(unit, span_s=span_s), interval_s or span_s
                 note = f"{file.source}: depths are of the last {span_s / 60:g} min, as '{file.name}' says."
                 notes += [] if note in notes else [note]
-        column = file.name if own.is_depth and label not in file.spans else ""
+        column = file.name if own.is_depth and (label not in file.spans or running) else ""
         if label in xy:
             gauges.append(
                 Gauge(

@@ -202,7 +202,8 @@ def _reference(table: Table, column: int, rows: pd.DataFrame, options: WiperOpti
     if unit.is_depth:
         words += f" per {step_s:g} s"
     given = without_fill_values(table, readings(table, column), rain=True)
-    impossible(given, given * factor, table.source, "--reference and --reference-units")
+    # A sample stands for itself here, so a lone corrupt one, however large, spoils no other.
+    impossible(given, given * factor, table.source, "--reference and --reference-units", absurd=np.inf)
     return amounts(table, column, HEAVIEST_MM_H / factor) * factor, words
 
 
