@@ -1,6 +1,6 @@
 """A table of where each sensor stands."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from gsnsim.formats.tables.coordinates import need_coordinates
 from gsnsim.formats.tables.duplicates import merge_duplicates
 from gsnsim.formats.tables.names import is_usual, listed
 from gsnsim.formats.tables.numbers import is_numeric
+from gsnsim.formats.tables.outliers import REGION_M, far_places
 from gsnsim.formats.tables.read import NO_OPTIONS, TableSource
 
 
@@ -28,7 +29,14 @@ class Positions:
 
 def read_positions(source: TableSource, options: TableOptions = NO_OPTIONS) -> Positions:
     """The sensors of a file or a DataFrame. Without a column of names, they are numbered from 0."""
-    return positions_in(read_position_table(source, options))
+    found = positions_in(read_position_table(source, options))
+    xy, labels = found.xy.copy(), np.array(found.labels)
+    xy[[node for node, role in found.columns.read("role").items() if role == "sink"]] = np.nan  # may be far
+    far, notes = far_places(xy, found.lonlat, lambda at: labels[at].tolist(), options, REGION_M)
+    kept = labels[~far].tolist()
+    return Positions(
+        kept, found.xy[~far], found.lonlat, found.notes + notes, replace(found.columns, kept=kept)
+    )
 
 
 def read_position_table(source: TableSource, options: TableOptions) -> Table:

@@ -81,12 +81,15 @@ class StudyFolder:
         if not overwrite:
             self._check_same(outline, update)
         kept = set() if overwrite else {f"{run.name}.json" for run in outline.runs()}
-        for path in self._files():
-            name = path.relative_to(self.path).as_posix()
-            outdated = DERIVED.fullmatch(name) or (RUN.fullmatch(path.name) and path.name not in kept)
-            if DRAFT.fullmatch(path.name) or (outdated and (overwrite or update)):
-                path.unlink()
-        self.write(OUTLINE, _json(asdict(outline)))
+        before = self._files()
+        # The outline is drafted first, so that a full disk stops the study before anything is removed.
+        with atomic(self.path / OUTLINE) as draft:
+            draft.write_bytes(_json(asdict(outline)))
+            for path in before:
+                name = path.relative_to(self.path).as_posix()
+                outdated = DERIVED.fullmatch(name) or (RUN.fullmatch(path.name) and path.name not in kept)
+                if DRAFT.fullmatch(path.name) or (outdated and (overwrite or update)):
+                    path.unlink()
 
     def _check_same(self, outline: Outline, update: bool) -> None:
         if not (self.path / OUTLINE).exists():

@@ -351,3 +351,11 @@ def test_minus_one_among_depths_is_missing():
     depths = np.maximum(WIDE - 20, 0).mask(WIDE > 21.5, -1)
     assert_is_the_sample(found := log(depths, PLACES), depths.mask(depths < 0))
     assert found.rain
+
+
+def test_a_run_says_what_it_took_from_its_positions():
+    nodes = {"kind": "file", "positions": PLACES.assign(lon=[*LONLAT[:4, 0], -9.731])}
+    summary = gsnsim.run({"steps": 1, "deployment": nodes, "protocol": {"kind": "beacon"}}).summary
+    notes = " ".join(summary["notes"])
+    assert summary["nodes"] == 4 and "from the rest: s5." in notes
+    assert "the given positions: 5 positions, named by 'id', with 'lon' and 'lat'" in notes

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from gsnsim import __version__
-from gsnsim.base.errors import InputError
 from gsnsim.base.files import PathLike, atomic, check_vacant
 from gsnsim.formats.rasters.series import RasterSeries
 
@@ -35,10 +34,7 @@ def write_grids(
     stamp = {"Conventions": "CF-1.8", "source": f"gsnsim {__version__}", "format_version": FORMAT_VERSION}
     dataset.attrs = stamp | {key: _storable(value) for key, value in dataset.attrs.items()}
     with atomic(path) as draft, warnings.catch_warnings(action="ignore"):
-        try:
-            dataset.to_netcdf(draft, engine="netcdf4", encoding=_encoding(dataset))
-        except RuntimeError as error:  # the library's word for a full disk, too
-            raise InputError(f"{path} cannot be written: {error}.") from error
+        dataset.to_netcdf(draft, engine="netcdf4", encoding=_encoding(dataset))
 
 
 def laid_out_like(grids: xr.Dataset, series: RasterSeries) -> xr.Dataset:

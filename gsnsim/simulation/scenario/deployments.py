@@ -86,7 +86,9 @@ def build_deployment(
         sensing = np.ones(len(found.xy), bool)
         sensing[[node for node, role in found.columns.read("role").items() if role == "sink"]] = False
         area, xy = lay_out(found.xy, found.lonlat, shape, field_centre, sensing if sensing.any() else None)
-        return area, set_apart(Fixed(xy, labels=found.labels), found.columns)
+        nodes = set_apart(Fixed(xy, labels=found.labels), found.columns)
+        nodes.remarks = (*found.notes, *nodes.remarks)
+        return area, nodes
     if isinstance(settings, GraphSettings):
         linked = Linked(settings, range_m)
         return lay_out(linked.xy, False, shape, field_centre)[0], linked

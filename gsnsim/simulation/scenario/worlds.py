@@ -65,6 +65,7 @@ def build_world(scenario: Scenario) -> World:
     if isinstance(linked := world.deployment.others or world.deployment, Linked):
         field = linked.under(world.field, clocks_agree=scenario.faults.clocks_agree)
         world = replace(world, field=field, notes=(*world.notes, *linked.notes()))
+    world.deployment.remarks = tuple(unveiled(note, scenario.given) for note in world.deployment.remarks)
     return replace(world, notes=tuple(unveiled(note, scenario.given) for note in world.notes))
 
 
