@@ -37,6 +37,8 @@ def test_a_study_resumes(cli, tmp_path, file):
     folder = shutil.copytree(file.with_suffix(""), tmp_path / "study")
     done = cli("study", file, "--out", folder, "--json").json
     assert done["resumed"] == done["runs"] > 0
+    # Runs that are still to do take the currents that the others had.
+    assert "transmit_ma = 4.8\n" in (folder / "scenarios" / "0.toml").read_text()
 
 
 @pytest.mark.parametrize("model", sorted(STORED.glob("dust-*.json")), ids=lambda path: path.name)

@@ -20,7 +20,7 @@ class EnergySettings(Settings):
     battery_j: Positive | None = Field(None, description="A node stops once it has used this; else never.")
     supply_v: Positive = Field(3.0, description="The supply voltage.")
     transmit_ma: NonNegative = Field(6.4, description="The current while sending as far as `radio.range_m`.")
-    receive_ma: NonNegative = Field(6.26, description="The current while receiving or listening.")
+    receive_ma: NonNegative = Field(6.53, description="The current while receiving or listening.")
     cpu_ma: NonNegative = Field(3.3, description="The current while computing.")
     sleep_ma: NonNegative = Field(0.00316, description="The current at all other times.")
     flops_per_s: Positive = Field(16e6, description="The processor's speed.")

@@ -71,6 +71,10 @@ class Ledger:
             )
         return self.accounts[name]
 
+    def total(self, measure: int) -> int:
+        """One row of the accounts, over all types and steps."""
+        return sum(int(account.by_step[measure].sum()) for account in self.accounts.values())
+
     def used(self) -> dict[str, Account]:
         """The accounts of the types that were sent, in order of name."""
         return {name: account for name, account in sorted(self.accounts.items()) if account.by_step.any()}

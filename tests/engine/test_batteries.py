@@ -9,7 +9,7 @@ import gsnsim
 from gsnsim import Message, Plan, Protocol, Round, RoundProtocol, Sample, State, Timer, kernel
 
 AIR_S = 25 * 8 / 250e3
-END_J, MIDDLE_J = (3e-3 * (6.4 * AIR_S + heard * 6.26 * AIR_S + 0.00316 * 60) for heard in (1, 2))
+END_J, MIDDLE_J = (3e-3 * (6.4 * AIR_S + heard * 6.53 * AIR_S + 0.00316 * 60) for heard in (1, 2))
 """What `beacon` takes in a step, at the ends and in the middle of a line."""
 IDLE = {"transmit_ma": 0, "receive_ma": 0, "cpu_ma": 0, "sleep_ma": 1}
 """3 mW, whatever a node does."""

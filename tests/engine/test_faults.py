@@ -42,7 +42,7 @@ def test_a_node_samples_by_its_own_clock():
 
 def test_energy_and_lifetime_by_hand(tmp_path):
     air_s = 25 * 8 / 250e3
-    end_j, middle_j = (3e-3 * (6.4 * air_s + heard * 6.26 * air_s + 0.00316 * 60) for heard in (1, 2))
+    end_j, middle_j = (3e-3 * (6.4 * air_s + heard * 6.53 * air_s + 0.00316 * 60) for heard in (1, 2))
     places = line(tmp_path, 3)
     result = run("beacon", steps=10, deployment=places, energy={"battery_j": 1.0})
     np.testing.assert_allclose(result.nodes.energy_j, 10 * np.array([end_j, middle_j, end_j]))

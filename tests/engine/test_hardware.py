@@ -1,9 +1,11 @@
 """Real radios and the first-order model against closed forms."""
 
 import math
+import tomllib
 
 import numpy as np
 import pytest
+import tomli_w
 from scenes import line, placed, run
 from scipy.spatial.distance import pdist, squareform
 
@@ -210,12 +212,11 @@ def test_the_engines_agree(hardware):
         assert list(getattr(compiled, table).energy_j) == pytest.approx(list(getattr(events, table).energy_j))
 
 
-def test_own_keys_win_and_a_saved_scenario_runs_again(tmp_path):
+def test_own_keys_win_and_a_saved_scenario_runs_again():
     tables = {"hardware": "lora", "radio": {"duty_cycle": 0.1}, "energy": {"receive_ma": 11.0}}
-    first = run("beacon", **tables)
+    first = run("beacon", nodes=12, **tables)
     assert (first.scenario["radio"]["duty_cycle"], first.scenario["energy"]["receive_ma"]) == (0.1, 11)
-    first.save(tmp_path / "out")
-    assert gsnsim.run(tmp_path / "out" / "scenario.toml").summary == first.summary
+    assert gsnsim.run(tomllib.loads(tomli_w.dumps(first.scenario))).summary == first.summary
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Ranges that differ by node or by message, the signal, and the reasons for losses."""
 
 import math
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -10,6 +11,8 @@ from scipy.spatial.distance import pdist, squareform
 
 from gsnsim import Message, Protocol, ProtocolError, Sample, State
 from gsnsim.engine.radio.model import Radio, RadioSettings
+from gsnsim.simulation.loop import Run
+from gsnsim.simulation.scenario.files import read_draft
 
 
 class Ping(Message):
@@ -135,3 +138,25 @@ def test_a_broadcast_is_received_or_lost_at_each_neighbour(hardware):
     events, reasons = result.trace.event.value_counts(), result.trace.reason.value_counts()
     assert events["received"] + events["lost"] == degree @ result.nodes.messages_sent
     assert reasons["collision"] == result.summary["collisions"] and reasons["dead"] and reasons["loss"]
+
+
+@pytest.mark.parametrize("hardware", [None, "first-order", "802.15.4"])
+def test_the_engines_agree_on_one_way_links(hardware):
+    def finished(engine):
+        tables = {"steps": 4, "engine": engine, "hardware": hardware, "radio": {"shared_channel": False}}
+        size = {"area": {"size_m": [400, 400]}, "deployment": {"nodes": 25}}
+        run = Run(read_draft(tables | size | {"protocol": {"kind": "gradient-kalman"}}).checked())
+        run.radio.ranges = np.resize([np.nan, 60.0, 150.0], 25)
+        run.stage = replace(run.stage, links=run.radio.links(run.stage.xy, 0))
+        return run.run()
+
+    compiled, events = finished("compiled"), finished("events")
+    assert compiled.stage.links.directed
+    assert compiled.energy_by_node() == pytest.approx(events.energy_by_node())
+    assert compiled.published["vx_mps"] == pytest.approx(events.published["vx_mps"], nan_ok=True)
+
+
+def test_a_slow_channel_says_that_messages_queue_up(tmp_path):
+    radio = {"shared_channel": True, "bitrate_bps": 1}
+    notes = run("beacon", 10, deployment=line(tmp_path, 2), radio=radio).summary["notes"]
+    assert any("queued up" in note for note in notes)

@@ -68,6 +68,9 @@ class CountingEngine(EventEngine):
     def battery_of(self, node: NodeId) -> float:
         return Counted(super().battery_of(node))
 
+    def signal_at(self, node: NodeId) -> float:
+        return Counted(super().signal_at(node))
+
     def stream_of(self, node: NodeId) -> Any:
         return StandIn(super().stream_of(node), lifted)
 

@@ -41,7 +41,7 @@ class Air:
         self._numbers = np.zeros(ledger.nodes, np.int64)
         self.mac = Mac(self, radio, agenda, ledger, interval_s) if radio.framed else None
         shared = radio.settings.shared_channel and not self.mac
-        self._channel = Channel(self, radio, agenda, ledger.nodes) if shared else None
+        self._channel = Channel(self, radio, agenda, ledger) if shared else None
 
     def begin(self, stage: Stage) -> None:
         """Take up a step's links."""

@@ -24,9 +24,9 @@ class Batch(NamedTuple):
 
     def single(self, row: int) -> "Batch":
         """One of the messages that have just been sent."""
-        chosen = self.ranges_m is not None and not np.isnan(self.ranges_m[row])
-        ranges_m = self.ranges_m[row : row + 1] if self.ranges_m is not None and chosen else None
-        return Batch(self.heads[row : row + 1], [self.messages[row]], ranges_m)
+        if self.ranges_m is None or np.isnan(self.ranges_m[row]):
+            return Batch(self.heads[row : row + 1], [self.messages[row]])
+        return Batch(self.heads[row : row + 1], [self.messages[row]], self.ranges_m[row : row + 1])
 
     def by_sender(self) -> "Batch":
         """The same messages in order of sender."""

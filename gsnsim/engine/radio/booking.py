@@ -51,10 +51,7 @@ def radio_totals(radio: Radio, ledger: Ledger) -> dict[str, float]:
     """The summary's keys on the radio. A whole message is one frame."""
     frames, airtime_s = ledger.frames, float(ledger.sending_s.by_step.sum())
     if not radio.framed:
-        frames, size = (
-            sum(int(a.by_step[row].sum()) for a in ledger.accounts.values()) for row in (SENT, SENT + 1)
-        )
-        airtime_s = 8 * size / radio.settings.bitrate_bps
+        frames, airtime_s = ledger.total(SENT), 8 * ledger.total(SENT + 1) / radio.settings.bitrate_bps
     return {
         "frames_sent": frames,
         "airtime_s": airtime_s,

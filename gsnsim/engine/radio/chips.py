@@ -37,7 +37,7 @@ class Chip:
     ack_bytes: int
     frequency_hz: float
     sensitivity_dbm: float
-    transmit_ma: Mapping[float, float]
+    transmit_ma: Mapping[int, float]
     """By output power in dBm, ascending."""
     ack_delay_s: float = 0.0
     backoff: Backoff | None = None
@@ -57,9 +57,8 @@ class Chip:
         return np.interp(power_dbm, list(self.transmit_ma), list(self.transmit_ma.values()))
 
 
-NRF52840_CLOCK_MA = 6.4 - 4.8
-"""What the whole chip draws beyond its radio alone, at 0 dBm."""
-NRF52840_RADIO_MA = {-40: 2.3, -20: 2.7, -12: 3.0, -4: 3.1, 0: 4.8, 4: 9.6, 8: 14.8}
+NRF52840_MA = {-40: 3.83, -20: 4.3, -12: 4.6, -4: 4.7, 0: 6.4, 4: 11.2, 8: 16.4}
+"""The whole chip's. Nordic gives these for −40, 0 and 8 dBm; the others are the radio's own plus 1.6 mA."""
 PHY_BYTES = 6
 """Of IEEE 802.15.4: preamble, delimiter and length."""
 
@@ -69,7 +68,7 @@ IEEE_802_15_4 = Chip(
     ack_bytes=5,
     frequency_hz=2.44e9,
     sensitivity_dbm=-100.0,
-    transmit_ma={power: ma + NRF52840_CLOCK_MA for power, ma in NRF52840_RADIO_MA.items()},
+    transmit_ma=NRF52840_MA,
     ack_delay_s=192e-6,
     backoff=Backoff(320e-6, 3, 5, sense_s=128e-6, turnaround_s=192e-6, most_backoffs=4),
 )
@@ -122,7 +121,7 @@ def lora(spreading_factor: int) -> Chip:
         ack_bytes=HEADER_BYTES,
         frequency_hz=868.1e6,
         sensitivity_dbm=LORA_SENSITIVITY_DBM[spreading_factor],
-        transmit_ma=dict(SX1261_MA.items()),
+        transmit_ma=SX1261_MA,
     )
 
 

@@ -13,8 +13,7 @@ from gsnsim.engine.radio.model import Radio
 def radio_notes(radio: Radio, ledger: Ledger, interval_s: float, listening: float) -> Iterator[str]:
     """The summary's notes on reach, queues, losses and sleep."""
     yield from _reach_notes(radio, ledger)
-    if radio.framed:
-        yield from _queue_notes(radio, ledger, interval_s)
+    yield from _queue_notes(radio, ledger, interval_s)
     if 2 * ledger.unicasts_lost > ledger.unicasts:
         yield (
             f"{ledger.unicasts_lost:,} of the {ledger.unicasts:,} messages sent to one node reached nobody. "
@@ -47,9 +46,7 @@ def _reach_notes(radio: Radio, ledger: Ledger) -> Iterator[str]:
 
 
 def _queue_notes(radio: Radio, ledger: Ledger, interval_s: float) -> Iterator[str]:
-    sent, received = (
-        sum(int(a.by_step[row].sum()) for a in ledger.accounts.values()) for row in (SENT, RECEIVED)
-    )
+    sent, received = ledger.total(SENT), ledger.total(RECEIVED)
     if dropped := ledger.dropped[BUSY]:
         yield (
             f"{dropped:,} of the {sent:,} messages were dropped because the channel stayed busy. "
@@ -65,11 +62,13 @@ def _queue_notes(radio: Radio, ledger: Ledger, interval_s: float) -> Iterator[st
             f"{dropped:,} of the {sent:,} messages were dropped because their round ended before they were "
             "out. Raise interval_s."
         )
-    if ledger.longest_wait_s >= interval_s or ledger.queued > ledger.nodes:
+    if ledger.longest_wait_s >= interval_s:
         yield (
-            f"Messages queued up: they waited for up to {ledger.longest_wait_s:,.4g} s, and "
+            f"Messages queued up: they waited for up to {ledger.longest_wait_s:,.6g} s, and "
             f"{ledger.queued:,} had not left when the run ended."
         )
+    elif ledger.queued > ledger.nodes:  # each node may just have sent one
+        yield f"Messages queued up: {ledger.queued:,} had not left when the run ended."
     if ledger.collisions > received:
         yield (
             f"Frames collided at a receiver {ledger.collisions:,} times, and only {received:,} messages were "

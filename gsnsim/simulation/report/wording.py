@@ -54,6 +54,10 @@ def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         rows.append(
             (label, f"{number(summary[key], unit)} (busiest node {number(summary[f'max_node_{key}'], unit)})")
         )
+    if summary.get("frames_sent", summary["messages_sent"]) != summary["messages_sent"]:
+        rows.append(
+            ("Frames sent", f"{number(summary['frames_sent'])} in {number(summary['airtime_s'], ' s')}")
+        )
     if summary["collisions"]:
         rows.append(("Lost in collisions", number(summary["collisions"])))
     if summary["alive"] < summary["nodes"]:
