@@ -49,6 +49,7 @@ from gsnsim.simulation.setups import Setups
 from gsnsim.simulation.sinks import Instruments, scored_nodes
 from gsnsim.simulation.snapshot import cut_short, stand_ins, with_own_lists
 from gsnsim.simulation.survey import Survey
+from gsnsim.world.gauges import GAUGE
 from gsnsim.world.mobility.movement import start_movement
 from gsnsim.world.sensors import Positioning
 from gsnsim.world.wipers import build_sensors
@@ -238,11 +239,12 @@ class Run:
         return radio.links(xy, step if self.world.deployment.moving else 0)
 
     def _find_sink(self, xy: Floats) -> int | None:
-        """The deployment's own, else the node nearest the middle if the protocol asks for one."""
+        """The deployment's own, else the sensor nearest the middle if the protocol asks for one."""
         sink = self.world.deployment.sink
         if sink is None and any(rule is Restriction.SINK for _, rule in self.scenario.restrictions()):
             distance = np.hypot(*(xy - self.world.area.middle_m).T)
-            return int(np.nan_to_num(distance, nan=np.inf).argmin())
+            distance[[node for node, role in self.world.deployment.roles.items() if role != GAUGE]] = np.inf
+            return int(np.where(np.isnan(distance), np.inf, distance).argmin())
         return sink
 
     def _build_engine(self, compiled: bool) -> Engine:

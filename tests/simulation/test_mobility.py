@@ -125,6 +125,16 @@ def test_the_dead_stand_still_and_thinned_steps_are_found_again(mobility):
         assert set(graph.edges) == near
 
 
+def test_a_placed_sink_stays_and_a_chosen_one_takes_no_role_away():
+    placed = gsnsim.run(ONE, {"protocol.kind": Pilot, "deployment.sink_m": [7, 0]})
+    assert tracks(placed)[:, -1].tolist() == [80, 7]
+    assert "deployment.sink_m is fixed" in placed.summary["notes"][0]
+    deployment = {"kind": "grid", "nodes": 9, "roles": {"mule": [4]}}
+    simulation = gsnsim.Simulation({"deployment": deployment, "protocol": {"kind": "flooding"}})
+    simulation.step()
+    assert [simulation.nodes[node].role for node in (1, 4)] == ["sink", "mule"]
+
+
 def test_a_protocol_for_fixed_nodes_is_refused():
     with pytest.raises(InputError, match=r"FIXED_NODES.*deployment\.max_speed_mps is set"):
         gsnsim.run("gabriel", {"deployment.max_speed_mps": 1})

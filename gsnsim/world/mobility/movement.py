@@ -161,11 +161,10 @@ class OwnMovement(Movement):
         mobile = self._mobile
         if self._in_vain and not mobile.max_speed_mps:
             yield f"{self._count()} called steer, but deployment.max_speed_mps is 0. Set it."
+        elif steering := sum(mobile.free[node] for node in self._in_vain):
+            yield f"{steering:,} of the nodes called steer in vain: deployment.mobility moves them."
         elif self._in_vain:
-            yield (
-                f"{self._count()} called steer in vain: deployment.mobility moves them, "
-                "or they are the fixed sink of deployment.sink_m."
-            )
+            yield "The sink called steer in vain: that of deployment.sink_m is fixed."
         if self._longest_m > range_m:
             yield (
                 f"Nodes go up to {self._longest_m:,.0f} m in a step, which is more than the radio's range. "
