@@ -11,15 +11,16 @@ from gsnsim.base.errors import InputError
 from gsnsim.base.files import PathLike, check_readable, expand
 from gsnsim.base.names import hint
 from gsnsim.formats.rasters import netcdf, read_raster
-from gsnsim.formats.rasters.cf.grid import role
+from gsnsim.formats.rasters.cf.grid import LOOSE_KEYS, role
 from gsnsim.formats.rasters.cf.groups import PACKING, Group, numbers, text
+from gsnsim.formats.rasters.cf.periods import as_times, bounds_name, seconds_of
 from gsnsim.formats.rasters.detect import NETCDF, format_of
 from gsnsim.formats.rasters.series import MAX_FILE_BYTES
 from gsnsim.formats.rasters.source import reading
 
 MAX_CELLS = 250_000_000
 
-_STORAGE = {"_FillValue", "missing_value", *PACKING, "_Unsigned", "_Undetect", "coordinates"}
+_STORAGE = {"_FillValue", "missing_value", *PACKING, "_Unsigned", "_Undetect", "coordinates", "bounds"}
 _STORAGE |= {"valid_range", "valid_min", "valid_max", "actual_range", "ancillary_variables"}
 
 
@@ -71,12 +72,19 @@ def read_variable(
     dataset, name = _selection(raw.set_coords((places | group.coords) & set(raw.variables)), variable, beside)
     variables = {key: _decoded(each) for key, each in dataset.variables.items()}
     coords = {key: variables.pop(key) for key in dataset.coords}
+    for key, axis in list(coords.items()):
+        if (
+            axis.dtype.kind == "M"
+            and (bounds := group.variables.get(named := bounds_name(group, str(key)))) is not None
+        ):
+            axis.attrs["bounds"] = named
+            coords[named] = xr.Variable(bounds.dims, as_times(seconds_of(bounds, group.variables[str(key)])))
     return xr.Dataset(variables, coords, dataset.attrs), name
 
 
 def _decoded(raw: xr.Variable) -> xr.Variable:
     attrs = {key: value for key, value in raw.attrs.items() if key not in _STORAGE}
-    attrs |= {key: text(raw, key) for key in ("grid_mapping", "bounds") if text(raw, key)}
+    attrs |= {"grid_mapping": mapping} if (mapping := text(raw, "grid_mapping")) else {}
     plain = xr.Variable(raw.dims, raw.values, attrs)
     if raw.dtype.kind in "iuf" and raw.ndim:
         values = numbers(raw)
@@ -106,7 +114,7 @@ def _selection(dataset: xr.Dataset, variable: str | None, beside: list[str]) -> 
     for key in others:
         check_cells(dataset[key].size)
     chosen = dataset.set_coords(places)[[name, *others]]
-    chosen.attrs = {key: value for key, value in dataset.attrs.items() if key == "crs"}
+    chosen.attrs = {key: value for key, value in dataset.attrs.items() if key in LOOSE_KEYS}
     chosen.attrs["variables"] = list(map(str, dataset.data_vars))
     return chosen, name
 

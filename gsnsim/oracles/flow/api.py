@@ -110,7 +110,7 @@ def flow(
         open_raster(frames, variable=variable, site=site, units=radar_units), radar_units, start, end
     )
     with progress_bar("Pairs of frames", progress) as advance:
-        result = motion(sequence, method, pixel_m, advance, **options)
+        result = motion(sequence, method, pixel_m, advance, sequence.sound(), **options)
     if out is None:
         return sequence.deliver(result)
     from gsnsim.oracles.flow.report.map import save_flow_map

@@ -11,7 +11,7 @@ from gsnsim.base.errors import InputError
 from gsnsim.formats.rasters.source import Times, show_time
 from gsnsim.oracles.flow.georeference import metres_per_pixel, uncertainty, velocity
 from gsnsim.oracles.flow.methods import in_between, source_strength
-from gsnsim.oracles.flow.methods.registry import UNCERTAIN_METHODS
+from gsnsim.oracles.flow.methods.registry import MOST_FRAMES, UNCERTAIN_METHODS
 from gsnsim.oracles.flow.sequence import SECOND, FrameSequence
 
 Progress = Callable[[int, int], None]
@@ -27,22 +27,32 @@ MOST_TIMES_NAMED = 3
 
 
 def motion(
-    sequence: FrameSequence, method: str, pixel_m: float | None, advance: Progress, **options: bool
+    sequence: FrameSequence,
+    method: str,
+    pixel_m: float | None,
+    advance: Progress,
+    sound: FrameSequence | None = None,
+    **options: bool,
 ) -> xr.Dataset:
-    """A field for each pair of frames, under the later one's time."""
+    """A field for each pair of frames, under the later one's time.
+
+    `sound` is the sequence without frames that were set aside. The motion is followed across those.
+    """
+    sound = sound or sequence
     slopes, pairs = metres_per_pixel(sequence.series, pixel_m), len(sequence) - 1
     names = list(VARIABLES)[: 5 if method in UNCERTAIN_METHODS else 2]
     room = sequence.allocate(len(names) * pairs, "Take fewer frames, with --start and --end")
-    fields = room.reshape(len(names), pairs, *room.shape[1:])
-    for pair, step_s in enumerate(sequence.steps_s.tolist()):
-        flow = sequence.flow(pair + 1, method, **options)
+    fields, blank = room.reshape(len(names), pairs, *room.shape[1:]), []
+    steps_s = sequence.steps_s.copy()
+    for later, step_s in enumerate(sound.steps_s.tolist(), 1):
+        pair = int(np.searchsorted(sequence.numbers, sound.numbers[later])) - 1
+        flow, steps_s[pair] = sound.flow(later, method, **options), step_s
         fields[:2, pair] = velocity(slopes / step_s, flow.shift)
         if flow.covariance is not None:
             fields[2:, pair] = uncertainty(slopes / step_s, flow.covariance)
+        blank += [later] if np.isnan(fields[0, pair]).all() else []
         advance(pair + 1, pairs)
-    _note_blanks(
-        sequence, [pair + 1 for pair in range(pairs) if np.isnan(fields[0, pair]).all()], "is missing"
-    )
+    _note_blanks(sound, blank, "is missing")
     variables = {
         name: (("time", "y", "x"), values, VARIABLES[name])
         for name, values in zip(names, fields, strict=True)
@@ -51,7 +61,7 @@ def motion(
         variables,
         method,
         time=sequence.times[1:].astype("datetime64[ns]"),
-        interval_s=("time", sequence.steps_s),
+        interval_s=("time", steps_s),
     )
 
 
@@ -96,8 +106,11 @@ def frames_at(sequence: FrameSequence, times: Times, method: str, advance: Progr
             " For later times, make a nowcast."
         )
     images, blank = sequence.allocate(len(times), "Ask for fewer times"), []
-    laters = np.maximum(np.searchsorted(sequence.times, times), 1)
-    for later in np.unique(laters).tolist():
+    near = np.searchsorted(sequence.times, times)[:, None] + np.arange(-2 * MOST_FRAMES, MOST_FRAMES)
+    sequence = sequence.sound(np.unique(near.clip(0, len(sequence) - 1)))
+    inside = (times >= sequence.times[0]) & (times <= sequence.times[-1])
+    laters = np.where(inside, np.maximum(np.searchsorted(sequence.times, times), 1), 0)
+    for later in np.unique(laters[inside]).tolist():
         shift = sequence.flow(later, method).shift
         if np.isnan(shift).all():
             blank.append(later)
@@ -113,6 +126,7 @@ def frames_at(sequence: FrameSequence, times: Times, method: str, advance: Progr
 
 def sources(sequence: FrameSequence, method: str, advance: Progress, **options: bool) -> xr.Dataset:
     """Where the amount in the last frame came from."""
+    sequence = sequence.sound()
     check_amounts(sequence, "tracing sources")
     blank = []
 

@@ -1,5 +1,6 @@
 """Nowcasts: a sequence of frames, extrapolated along its flow."""
 
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,14 @@ import xarray as xr
 from gsnsim.base.errors import InputError
 from gsnsim.formats.rasters.source import show_time
 from gsnsim.oracles.flow.methods.forecast import forecast
-from gsnsim.oracles.flow.methods.frames import Frames
+from gsnsim.oracles.flow.methods.frames import LONGEST_GAP, Frames
 from gsnsim.oracles.flow.methods.registry import MASS_METHODS, MOST_FRAMES
 from gsnsim.oracles.flow.motion import Progress, check_amounts
 from gsnsim.oracles.flow.sequence import SECOND, FrameSequence
 
 MAX_STEPS = 10_000
+FRAMES_CHECKED = 3 * MOST_FRAMES
+"""The last frames that are checked for stale and empty ones: enough to leave those that a method uses."""
 
 
 def check_steps(steps: int) -> None:
@@ -31,17 +34,24 @@ def extrapolate(
     precision_weighted: bool,
     fade: bool,
 ) -> xr.Dataset:
-    """The frames of the next `steps` usual steps."""
-    last, step_s = len(sequence) - 1, sequence.usual_step_s
+    """The frames of the next `steps` usual steps. After stale frames, it starts from the last sound one."""
+    now, step_s = sequence.times[-1], sequence.usual_step_s
     images = sequence.allocate(steps, "Lower --steps")
+    if np.isnan(sequence.frame(len(sequence) - 1)).all():
+        raise InputError(
+            f"{sequence.series.label}: the last frame, of {show_time(now)}, holds no data."
+            " Stop before it with --end."
+        )
+    sequence = sequence.sound(slice(-FRAMES_CHECKED, None))
+    last = len(sequence) - 1
+    if (behind := round((now - sequence.times[last]) / SECOND / step_s)) > LONGEST_GAP:
+        raise InputError(
+            f"{sequence.series.label}: the frames have not changed since {show_time(sequence.times[last])}."
+            " Stop there with --end."
+        )
     if gap := sequence.gap(last):
         raise InputError(
             f"{sequence.series.label}: {gap}. Add the frames before the last, or stop with --end."
-        )
-    if np.isnan(sequence.frame(last)).all():
-        raise InputError(
-            f"{sequence.series.label}: the last frame, of {show_time(sequence.times[last])}, holds no data."
-            " Stop before it with --end."
         )
     if conserve_mass:
         check_amounts(sequence, "conserving mass")
@@ -53,12 +63,16 @@ def extrapolate(
             " The nowcast repeats the last frame."
         )
     recent = Frames(*sequence.up_to(last, MOST_FRAMES), rain=sequence.is_amount, conserve_mass=conserve_mass)
-    for step, image in enumerate(forecast(recent, shift, steps, step_s, fade=fade)):
+    for step, image in enumerate(
+        islice(forecast(recent, shift, behind + steps, step_s, fade=fade), behind, None)
+    ):
         images[step] = sequence.in_own_unit(image, last)
         advance(step + 1, steps)
-    times = sequence.times[last] + np.arange(1, steps + 1) * np.timedelta64(round(step_s * 1000), "ms")
-    result = sequence.like_frames(images, times, method)
-    return result.assign_attrs(reference_time=show_time(sequence.times[last]))
+    times = sequence.times[last] + (behind + np.arange(steps + 1)) * np.timedelta64(
+        round(step_s * 1000), "ms"
+    )
+    result = sequence.like_frames(images, times[1:], method)
+    return result.assign_attrs(reference_time=show_time(times[0]))
 
 
 def nowcast_summary(nowcast: xr.DataArray) -> dict[str, Any]:

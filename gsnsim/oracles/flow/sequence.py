@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property, lru_cache
 from typing import Any
@@ -13,7 +13,9 @@ import xarray as xr
 from gsnsim.base.arrays import Floats, Ints
 from gsnsim.base.errors import InputError
 from gsnsim.base.files import PathLike
-from gsnsim.base.units import NO_ECHO_DBZ, ZR_A, ZR_B, RainUnit, to_mm_h
+from gsnsim.base.units import NO_ECHO_DBZ, ZR_A, ZR_B, RainUnit
+from gsnsim.formats.rasters.grid import WHOLE
+from gsnsim.formats.rasters.screening import read_rain, spoilt_frames
 from gsnsim.formats.rasters.series import ARRAY, RasterSeries, frames_between
 from gsnsim.formats.rasters.source import Times, show_time
 from gsnsim.formats.rasters.write import FORMAT_VERSION, laid_out_like, write_grids
@@ -65,7 +67,19 @@ class FrameSequence:
             raise InputError(
                 f"--radar-units '{radar_units}' is no unit of rain. Give mm/h, mm, mm/5min or dBZ."
             )
+        if rain and rain.is_depth and np.isnan(np.fmax(series.interval_s, series.usual_step_s)).any():
+            raise InputError(
+                f"{series.label}: it does not say over what time its rain fell. Give its unit as a rate,"
+                " such as mm/5min."
+            )
         return cls(series, numbers, radar_units or series.units, rain, list(series.notes))
+
+    def sound(self, among: Ints | slice = slice(None)) -> "FrameSequence":
+        """Without those of some frames that are stale or empty, if two others remain. It shares the notes."""
+        checked = self.numbers[among]
+        stale, empty = spoilt_frames(self.series, checked, self.notes)
+        kept = np.setdiff1d(self.numbers, checked[stale | empty])
+        return replace(self, numbers=kept) if 2 <= len(kept) < len(self) else self
 
     def __post_init__(self) -> None:
         self.frame = lru_cache(maxsize=MOST_FRAMES)(self._read)
@@ -111,7 +125,9 @@ class FrameSequence:
     def _read(self, frame: int) -> Floats:
         if self.rain is None:
             return self.raw(frame)
-        return to_mm_h(self.raw(frame), self.rain, interval_s=self.interval_s(frame)).astype(np.float32)
+        return read_rain(self.series, self.numbers[[frame]], WHOLE, self.rain, self.notes)[0].astype(
+            np.float32
+        )
 
     def in_own_unit(self, values: Floats, frame: int) -> Floats:
         """The reverse of what reading did to a frame. No echo gets that frame's own code for it."""
@@ -158,7 +174,11 @@ class FrameSequence:
     def dataset(self, variables: dict[str, Any], method: str, **coords: Any) -> xr.Dataset:
         """Variables on the series' grid, in the form of `read_raster`."""
         grid = self.series.grid
-        attrs = {"format_version": FORMAT_VERSION, "method": method, "notes": "\n".join(self.notes)}
+        attrs = {
+            "format_version": FORMAT_VERSION,
+            "method": method,
+            "notes": "\n".join(dict.fromkeys(self.notes)),
+        }
         return xr.Dataset(variables, coords | grid.coords(), attrs | ({"crs": grid.crs} if grid.crs else {}))
 
     def like_frames(self, values: Floats, times: Times, method: str, **coords: Any) -> xr.Dataset:

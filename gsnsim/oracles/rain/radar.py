@@ -10,9 +10,10 @@ import numpy as np
 
 from gsnsim.base.arrays import Floats, Ints
 from gsnsim.base.errors import InputError
-from gsnsim.base.units import RainUnit, rain_unit, to_mm_h
+from gsnsim.base.units import RainUnit, rain_unit
 from gsnsim.formats.rasters import RasterSeries, open_raster
 from gsnsim.formats.rasters.grid import Window
+from gsnsim.formats.rasters.screening import read_rain, spoilt_frames
 from gsnsim.formats.rasters.series import VALUES_AT_ONCE
 from gsnsim.formats.tables.times import SECOND
 from gsnsim.oracles.flow.methods import Upsampled
@@ -28,6 +29,8 @@ MARGIN_PX = (24, 160)
 """Flow and variograms see `MARGIN_M` around the places, but no fewer and no more pixels than these.
 Judgements."""
 MAX_VALUES = 1_000_000_000
+REACH_STEPS = 5
+"""No step uses a frame that lies further from it, in usual steps: the longest gap, and one frame before."""
 LONE_FRAME_S = 300.0
 """The interval assumed for a single frame that states none: a usual radar's."""
 
@@ -40,6 +43,8 @@ class RadarFiles:
     unit: RainUnit
     micros: Ints
     usual: int
+    notes: list[str]
+    """Where to add what reading finds."""
 
     @property
     def span(self) -> tuple[int, int, int]:
@@ -74,7 +79,7 @@ def open_radar(inputs: RainInputs, notes: list[str]) -> RadarFiles:
         f"{series.label}: '{series.name}' in {text}, {len(micros):,} frames, one every {usual_s:g} s."
     )
     notes += series.notes
-    return RadarFiles(series, unit, micros, round(usual_s * SECOND))
+    return RadarFiles(series, unit, micros, round(usual_s * SECOND), notes)
 
 
 def _series(inputs: RainInputs) -> RasterSeries:
@@ -120,7 +125,7 @@ class RadarView:
                 f"{self.files.series.label}: {steps.count:,} steps of {self.x_m.size:,} pixels are over"
                 f" the limit of {MAX_VALUES:,} values. Pass --start and --end, or a larger --interval-s."
             )
-        frames = Frames((self.files.micros - steps.first) / SECOND, self._reader(), self.files.usual / SECOND)
+        frames = self._frames(steps)
         interpolator, step_s = FrameInterpolator(frames, live=live), steps.length / SECOND
         radar = Radar(np.zeros((steps.count, *self.x_m.shape), np.float32), self.pixels, self.pixel_m)
         pixels = radar.nearest(xy)
@@ -145,19 +150,25 @@ class RadarView:
         )
         return np.array([xy[0, 1] - xy[0, 0], xy[1, 0] - xy[0, 0]])
 
-    def _reader(self) -> Callable[[int], Floats]:
-        series, at_once = self.files.series, max(VALUES_AT_ONCE // 4 // self.x_m.size, 1)
-        intervals_s = np.where(np.isnan(series.interval_s), self.files.usual / SECOND, series.interval_s)
+    def _frames(self, steps: Steps) -> Frames:
+        """Those that the steps can reach, without stale ones."""
+        files, at_once = self.files, max(VALUES_AT_ONCE // 4 // self.x_m.size, 1)
+        since, reach = files.micros - steps.first, steps.length + REACH_STEPS * files.usual
+        numbers, notes = (
+            np.flatnonzero((since >= -reach) & (since <= steps.count * steps.length + reach)),
+            list[str](),
+        )
+        numbers = numbers[~spoilt_frames(files.series, numbers, notes, self.window)[0]]
+        files.notes.extend(note for note in notes if note not in files.notes)
 
         @lru_cache(maxsize=2)
         def batch(number: int) -> Floats:
-            frames = np.arange(number * at_once, min((number + 1) * at_once, len(series.times)))
-            values = series.read(frames, self.window)
-            return to_mm_h(values, self.files.unit, interval_s=intervals_s[frames, None, None]).astype(
-                np.float32
-            )
+            frames = numbers[number * at_once : (number + 1) * at_once]
+            return read_rain(files.series, frames, self.window, files.unit, files.notes).astype(np.float32)
 
-        return lambda frame: batch(frame // at_once)[frame % at_once]
+        return Frames(
+            since[numbers] / SECOND, lambda k: batch(k // at_once)[k % at_once], files.usual / SECOND
+        )
 
 
 def _locator(x_m: Floats, y_m: Floats) -> Callable[[Floats], Floats]:

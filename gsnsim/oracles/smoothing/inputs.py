@@ -30,6 +30,8 @@ class Gridded:
     weights: xr.DataArray | None = None
     inside: xr.DataArray | None = None
     notes: list[str] = field(default_factory=list)
+    frame: xr.Dataset = field(default_factory=xr.Dataset)
+    """What else says where and when the cells are: the bounds of time, and a projection of the whole file."""
 
 
 @contextmanager
@@ -69,7 +71,10 @@ def gridded(
         if scattered_places(array) is None:
             if settings.pixel_m or settings.interval_s:
                 raise InputError(f"'{name}' is on a grid already. --pixel-m and --interval-s are for points.")
-            return Gridded(source, array, weight, inside)
+            bounds = [each.attrs["bounds"] for each in array.coords.values() if "bounds" in each.attrs]
+            attrs = {key: value for key, value in dataset.attrs.items() if key != "variables"}
+            frame = xr.Dataset(coords={key: dataset[key].variable for key in bounds}, attrs=attrs)
+            return Gridded(source, array, weight, inside, frame=frame)
         both = xr.DataArray(1.0) * (1 if weight is None else weight) * (1 if inside is None else inside)
     return _gathered(source, array_points(array, both, dataset.attrs.get("crs")), settings)
 

@@ -46,7 +46,7 @@ def smoothed(data: Gridded, settings: SmoothSettings, tick: Callable[[], None]) 
         result[name].attrs = own
     wanted = array.size if data.inside is None else int(over_axes_of(data.inside, array).sum())
     result.attrs["notes"] = "\n".join(notes + _remarks(fit, wanted - int(result[array.name].count())))
-    return result.drop_encoding()
+    return result.assign_coords(data.frame.coords).assign_attrs(data.frame.attrs).drop_encoding()
 
 
 def _check(name: Any, values: Floats, weights: Floats | None, inside: Bools | None) -> list[str]:

@@ -3,21 +3,22 @@
 import math
 from collections.abc import Callable
 from datetime import date, datetime
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
 import shapely
 from pydantic import BeforeValidator, Field, field_validator
 
-from gsnsim.base.arrays import Floats
+from gsnsim.base.arrays import Floats, Ints
 from gsnsim.base.errors import InputError
 from gsnsim.base.names import lookup
 from gsnsim.base.projection import LocalProjection
 from gsnsim.base.settings import InputPaths, LonLat, Positive, Settings
-from gsnsim.base.units import ZR_A, ZR_B, RainUnit, rain_unit, to_mm_h
+from gsnsim.base.units import ZR_A, ZR_B, RainUnit, rain_unit
 from gsnsim.formats.rasters import RasterSeries, open_raster
 from gsnsim.formats.rasters.grid import Grid, Window
+from gsnsim.formats.rasters.screening import read_rain, spoilt_frames
 from gsnsim.formats.rasters.source import show_time, utc
 from gsnsim.oracles.flow.methods import FLOW_METHODS, Upsampled
 from gsnsim.world.area import Area
@@ -98,7 +99,21 @@ def _build(series: RasterSeries, settings_json: str, area: Area, duration_s: flo
     frames = _frames_needed(series, times_s, duration_s)
     grid = _scaled_grid(series, settings)
     window, x_m, y_m = _window(series, grid, area)
-    frame = _frame_reader(series, settings, rain, frames, window)
+    notes = list(series.notes)
+    if area.projection and not grid.placed:
+        notes.append(
+            f"{series.label}: the raster has no place on Earth, but the area has one. The raster's middle is"
+            " laid on the area's, with y towards north. `field.site` gives it a place."
+        )
+    read = _reader(series, settings, rain, window, notes)
+    # Reading all frames now also finds impossible rain before the run, and not halfway through it.
+    stale = frames[spoilt_frames(series, frames, notes, window, read)[0]]
+    frames = _bridged(frames, stale, times_s, series.usual_step_s)
+
+    def frame(number: int) -> Floats:
+        values: Floats = read(frames[[number]])[0]
+        return np.full_like(values, np.nan) if frames[number] in stale else values
+
     images = Upsampled(
         times_s[frames].tolist(),
         frame,
@@ -116,6 +131,7 @@ def _build(series: RasterSeries, settings_json: str, area: Area, duration_s: flo
         start=series.times[0] if settings.start is None else utc(settings.start),
         end_s=float(times_s[frames[-1]]),
     )
+    field.notes = tuple(notes)
     if not _has_data(field, area, frame, len(frames)):
         raise _outside(series, area, "has no data over")
     return field
@@ -148,7 +164,7 @@ def _times_s(series: RasterSeries, settings: RasterSettings) -> Floats:
     return (times - start) / SECOND
 
 
-def _frames_needed(series: RasterSeries, times_s: Floats, duration_s: float) -> range:
+def _frames_needed(series: RasterSeries, times_s: Floats, duration_s: float) -> Ints:
     if len(times_s) == 1 and duration_s > 0:
         raise InputError(
             f"{series.label}: a single frame cannot drive a run of several steps."
@@ -169,7 +185,15 @@ def _frames_needed(series: RasterSeries, times_s: Floats, duration_s: float) -> 
             f" {show_time(series.times[gap + 1])}, where frames usually come every {usual_s:g} s."
             " Add the missing frames, or avoid the gap with `field.start` and `steps`."
         )
-    return range(first, last + 1)
+    return np.arange(first, last + 1)
+
+
+def _bridged(frames: Ints, stale: Ints, times_s: Floats, usual_s: float) -> Ints:
+    """Without the stale frames that motion can bridge. The others stay, and read as missing."""
+    sound = np.setdiff1d(frames, stale)
+    after = np.searchsorted(sound, stale)
+    gaps_s = np.append(np.diff(times_s[sound]), np.inf)[after - 1]
+    return np.setdiff1d(frames, stale[gaps_s <= (LONGEST_GAP + 0.1) * usual_s])
 
 
 def _scaled_grid(series: RasterSeries, settings: RasterSettings) -> Grid:
@@ -219,24 +243,19 @@ def _window(series: RasterSeries, grid: Grid, area: Area) -> tuple[Window, Float
     return window, x_m, y_m
 
 
-def _frame_reader(
-    series: RasterSeries, settings: RasterSettings, rain: RainUnit | None, frames: range, window: Window
-) -> Callable[[int], Floats]:
-    intervals_s = np.where(np.isnan(series.interval_s), series.usual_step_s, series.interval_s)
-    if rain and rain.is_depth and np.isnan(intervals_s).any():
+def _reader(
+    series: RasterSeries, settings: RasterSettings, rain: RainUnit | None, window: Window, notes: list[str]
+) -> Callable[[Ints], Floats]:
+    if rain is None:
+        return partial(series.read, window=window)
+    if rain.is_depth and np.isnan(np.fmax(series.interval_s, series.usual_step_s)).any():
         raise InputError(
             f"{series.label}: the file does not say over what time its rain fell."
             ' Set `field.units` to a rate, such as "mm/5min".'
         )
-
-    def frame(number: int) -> Floats:
-        values: Floats = series.read(np.array([frames[number]]), window)[0]
-        if rain is None:
-            return values
-        interval_s = intervals_s[frames[number]]
-        return to_mm_h(values, rain, interval_s=interval_s, zr_a=settings.zr_a, zr_b=settings.zr_b)
-
-    return frame
+    return partial(
+        read_rain, series, window=window, unit=rain, notes=notes, zr=(settings.zr_a, settings.zr_b)
+    )
 
 
 def _has_data(field: RasterField, area: Area, frame: Callable[[int], Floats], frames: int) -> bool:

@@ -1,7 +1,11 @@
 import numpy as np
+import pandas as pd
+import pyproj
 import pytest
 import xarray as xr
+from raster_scenes import drifting, saved
 
+import gsnsim
 from gsnsim import InputError, read_raster
 from gsnsim.formats.rasters import open_raster
 from gsnsim.formats.rasters.write import write_grids
@@ -34,7 +38,7 @@ def test_published_grids_come_back_the_same(data, tmp_path, files, own_layout):
     assert "crs" in before.attrs
     with xr.open_dataset(tmp_path / "out.nc") as file:
         assert file.format_version == 1
-        assert "crs_wkt" in file[file[before.name].grid_mapping].attrs
+        assert "grid_mapping_name" in file[file[before.name].grid_mapping].attrs
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -63,3 +67,75 @@ def test_nothing_is_overwritten_unasked(tmp_path):
     with pytest.raises(InputError, match="already exists"):
         write_grids(made("km"), tmp_path / "out.nc")
     assert (tmp_path / "out.nc").read_text() == "mine"
+
+
+UTM, ALBERS = "+proj=utm +zone=32", "+proj=aea +lat_1=-18 +lat_2=-36 +lat_0=-38 +lon_0=145 +ellps=GRS80"
+ROTATED = "+proj=ob_tran +o_proj=longlat +o_lat_p=39.25 +lon_0=18 +R=6371229"
+PLACED = {
+    "km": (ALBERS, "km", 200 + np.arange(24) / 2, 300 - np.arange(24) / 2),
+    "km with a false origin": (UTM, "km", 600.0 + np.arange(24), 5100.0 + np.arange(24)),
+    "m": ("EPSG:3857", "m", 1e6 + 1e3 * np.arange(24), 7e6 + 1e3 * np.arange(24)),
+    "degrees": (None, None, 8 + np.arange(24) / 50, 50 - np.arange(24) / 50),
+    "rotated": (ROTATED, "degrees", -6 + np.arange(24) / 50, np.arange(24) / 50),
+}
+
+
+def check_in_gdal(path, name):
+    """GDAL finds each of some pixels where we do, with the same value."""
+    rasterio = pytest.importorskip("rasterio")
+    ours = read_raster(path, variable=name)[-1, ::5, ::3]
+    with rasterio.open(f"netcdf:{path}:{name}") as file:
+        to_file = pyproj.Transformer.from_crs("EPSG:4326", file.crs.to_wkt(), always_xy=True)
+        columns, rows = ~file.transform * to_file.transform(ours.lon.values, ours.lat.values)
+        np.testing.assert_allclose([columns % 1, rows % 1], 0.5, atol=0.01)
+        np.testing.assert_allclose(
+            file.read(file.count)[rows.astype(int), columns.astype(int)], ours, rtol=1e-6
+        )
+    return ours
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("layout", PLACED)
+def test_each_output_lies_right_in_gdal(tmp_path, layout):
+    crs, units, x, y = PLACED[layout]
+    frames = drifting(2, 24).assign_coords(x=x, y=y)
+    if crs:
+        frames.x.attrs["units"] = frames.y.attrs["units"] = units
+        frames = frames.to_dataset().assign_attrs(proj4=crs)
+    else:
+        frames = frames.rename(x="lon", y="lat")
+    path, given = saved(frames, tmp_path / "in.nc"), read_raster(frames)[-1, ::5, ::3]
+    gauges = pd.DataFrame(
+        {"id": [1, 2, 3], "lon": given.lon[1:4, 2], "lat": given.lat[1:4, 2], "rain_mm_h": 1.0}
+    )
+    gauges = pd.concat(gauges.assign(time=time) for time in frames.time.values)
+    gsnsim.nowcast(path, steps=1, out=tmp_path / "next.nc")
+    gsnsim.smooth(path, smoothness=1, order=1, sd=False, out=tmp_path / "smooth.nc")
+    gsnsim.rain_map(path, gauges=gauges, method="radar", out=tmp_path / "map.nc")
+    write_grids(gsnsim.flow(read_raster(path)), tmp_path / "flow.nc", like=open_raster(path))
+    for name, variable in {"next": "rain", "smooth": "rain", "map": "rain", "flow": "u"}.items():
+        written = check_in_gdal(tmp_path / f"{name}.nc", variable)
+        np.testing.assert_allclose([written.lon, written.lat], [given.lon, given.lat], atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_outputs_on_our_own_grids_lie_right_in_gdal(tmp_path):
+    places = pd.DataFrame(
+        {"id": [1, 2, 3], "lon": [8, 8.1, 8.05], "lat": [50, 50, 50.1], "rain_mm_h": [1, 2, 4.0]}
+    )
+    gauges = pd.concat(places.assign(time=time) for time in TIMES)
+    gsnsim.rain_map(gauges=gauges, method="idw", pixel_m=1000, out=tmp_path / "map.nc")
+    gsnsim.smooth(
+        places, variable="rain_mm_h", smoothness=1, pixel_m=1000, sd=False, out=tmp_path / "points.nc"
+    )
+    for name, variable in {"map": "rain", "points": "rain_mm_h"}.items():
+        assert check_in_gdal(tmp_path / f"{name}.nc", variable).lat.mean() == pytest.approx(50.05, abs=0.03)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_melbourne_has_pixels_of_500_m_in_gdal(data, tmp_path):
+    paths = sorted((data / "radar/bom_melbourne").iterdir())[:1]
+    write_grids(read_raster(paths), tmp_path / "out.nc", like=open_raster(paths))
+    check_in_gdal(tmp_path / "out.nc", "precipitation")
+    with pytest.importorskip("rasterio").open(f"netcdf:{tmp_path / 'out.nc'}:precipitation") as file:
+        assert (file.res, file.crs.linear_units) == ((500, 500), "metre")

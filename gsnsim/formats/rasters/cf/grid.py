@@ -17,8 +17,8 @@ from gsnsim.formats.rasters.source import Axis
 LEAST_USUAL_PIXEL = 20.0
 """Axes without a unit and with smaller steps may well be in km, whatever their projection. A judgement."""
 
-CRS_KEYS = ("crs_wkt", "spatial_ref", "proj4_params", "proj4", "proj4text", "proj4string", "proj_string")
-_LOOSE_KEYS = (*CRS_KEYS, "crs", "projection", "gdal_projection", "projdef", "epsg_code", "esri_pe_string")
+_CRS_KEYS = ("crs_wkt", "spatial_ref", "proj4_params", "proj4", "proj4text", "proj4string", "proj_string")
+LOOSE_KEYS = (*_CRS_KEYS, "crs", "projection", "gdal_projection", "projdef", "epsg_code", "esri_pe_string")
 _NAMES = {
     "lon": r"(nav_|x)?lon(g|s|gitudes?)?",
     "lat": r"(nav_|x)?lat(s|itudes?)?",
@@ -163,7 +163,7 @@ def _mapping(group: Group, variable: Any) -> Any:
     name = text(variable, "grid_mapping").partition(":")[0]
     if name in group.variables:
         return group.variables[name]
-    keys = {"grid_mapping_name", *CRS_KEYS}
+    keys = {"grid_mapping_name", *_CRS_KEYS}
     mappings = [v for v in group.variables.values() if v.size <= 1 and keys & v.attrs.keys()]
     return mappings[0] if len(mappings) == 1 else None
 
@@ -173,8 +173,8 @@ def _crs(
 ) -> tuple[str, float | None] | None:
     from pyproj.exceptions import ProjError
 
-    written = [text(mapping, key) for key in CRS_KEYS]
-    loose = [text(holder, key) for holder in (mapping, variable, group) for key in _LOOSE_KEYS]
+    written = [text(mapping, key) for key in _CRS_KEYS]
+    loose = [text(holder, key) for holder in (mapping, variable, group) for key in LOOSE_KEYS]
     if (held := group.variables.get("crs")) is not None and held.dtype.kind in "OU" and not held.ndim:
         loose.append(str(held.values))  # as Satpy has it
     try:

@@ -40,7 +40,8 @@ def _flow_map(sequence: FrameSequence, flow: xr.Dataset, pair: int, pixel_m: flo
     figure, (axes,) = panels(width=9, height=1.0 + 7.2 * shape)
     _draw_frame(figure, axes, sequence, x, y, image[window])
     _draw_arrows(axes, x, y, slopes, np.array([flow[name].values[pair][window] for name in "uv"]))
-    start, end = (show_time(time).replace("T", " ") for time in sequence.times[pair : pair + 2])
+    ago = np.round([1000 * flow["interval_s"].values[pair], 0]).astype("timedelta64[ms]")
+    start, end = (show_time(time).replace("T", " ") for time in sequence.times[pair + 1] - ago)
     axes.set(xlabel=f"x{unit}", ylabel=f"y{unit}", title=f"{flow.attrs['method']}: {start} to {end} UTC")
     axes.set_box_aspect(shape)
     return figure

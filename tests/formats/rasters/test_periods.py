@@ -1,0 +1,100 @@
+"""The time of a sum or a mean is the end of its period, however the file says it."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from raster_scenes import HOUR, MINUTE, NOON, rain_on_degrees, saved, with_bounds
+
+from gsnsim import read_raster
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+ENDS = NOON + HOUR * np.arange(1, 13)
+HOURLY = np.random.default_rng(0).gamma(0.5, 2, (12, 4, 5)).round(2)
+
+
+def check(raster, values=HOURLY):
+    np.testing.assert_allclose(raster, values, atol=1e-4)
+    np.testing.assert_array_equal(raster.time, ENDS)
+    assert set(raster.interval_s.values) == {3600}
+
+
+@pytest.mark.parametrize("before", [0, 30, 60])
+def test_bounds_give_the_end(before):
+    check(read_raster(with_bounds(rain_on_degrees(HOURLY, ENDS - before * MINUTE), ENDS - HOUR, ENDS)))
+
+
+def test_an_instant_keeps_its_time():
+    data = rain_on_degrees(HOURLY, ENDS - 30 * MINUTE, cell_methods="time: point")
+    np.testing.assert_array_equal(read_raster(with_bounds(data, ENDS - HOUR, ENDS)).time, data.time)
+
+
+def test_start_and_end_variables():
+    data = rain_on_degrees(HOURLY, ENDS - HOUR)
+    check(read_raster(data.assign(start_time=("time", ENDS - HOUR), end_time=("time", ENDS))))
+
+
+@pytest.mark.parametrize("units", ["mm", "mm/h"])
+def test_periods_that_begin_together_are_taken_apart(tmp_path, units):
+    """Sums, or mean rates, that start again every six hours. Each frame has a file."""
+    hours = np.tile(np.arange(1, 7), 2)
+    totals = HOURLY.reshape(2, 6, 4, 5).cumsum(1).reshape(HOURLY.shape)
+    stored = totals if units == "mm" else totals / hours[:, None, None]
+    data = with_bounds(rain_on_degrees(stored, ENDS, units=units), ENDS - hours * HOUR, ENDS)
+    for k in range(12):
+        saved(data.isel(time=[k]), tmp_path / f"{k}.nc")
+    check(read_raster(tmp_path))
+    np.testing.assert_allclose(read_raster(tmp_path, start=ENDS[3], end=ENDS[3])[0], HOURLY[3], atol=1e-4)
+
+
+def test_periods_that_only_seem_to_begin_together():
+    raster = read_raster(with_bounds(rain_on_degrees(HOURLY, ENDS), np.full(12, NOON), ENDS))
+    np.testing.assert_allclose(raster, HOURLY, atol=1e-4)
+    assert "no running total" in raster.notes
+
+
+def test_a_running_total_is_told_by_its_values():
+    totals = np.concatenate([HOURLY[:8].cumsum(0), HOURLY[8:].cumsum(0)])
+    raster = read_raster(rain_on_degrees(totals / 1000, ENDS, units="m", long_name="Total precipitation"))
+    check(1000 * raster, np.concatenate([np.full((1, 4, 5), np.nan), HOURLY[1:]]))
+    assert "running total" in raster.notes
+
+
+@pytest.mark.parametrize("values", [HOURLY, np.arange(240.0).reshape(HOURLY.shape), 0 * HOURLY])
+def test_other_depths_are_no_running_total(values):
+    raster = read_raster(rain_on_degrees(values, ENDS, long_name="Total precipitation"))
+    np.testing.assert_allclose(raster, values, atol=1e-4)
+
+
+@pytest.mark.parametrize("start_name", ["time", "forecast_reference_time"])
+def test_a_forecast_is_dated_by_its_lead_time(tmp_path, start_name):
+    data = rain_on_degrees(HOURLY, ENDS).rename(time="step")
+    data = data.assign_coords({"step": ("step", np.arange(1, 13), {"units": "hours"}), start_name: NOON})
+    for source in (data, saved(data, tmp_path / "a.nc"), data.assign_coords(step=ENDS - NOON)):
+        np.testing.assert_array_equal(read_raster(source).time, ENDS)
+    one = data.isel(step=2)
+    one[start_name].attrs["standard_name"] = "forecast_reference_time"
+    assert read_raster(one).time == ENDS[2]
+
+
+@pytest.mark.parametrize(
+    ("name", "attrs", "minutes", "interval_s"),
+    [
+        ("sum_202106011200_202106011300.nc", {}, 60, 3600),
+        ("2021-06-01T12-00Z_to_2021-06-01T12-10Z.nc", {}, 10, 600),
+        ("2021060112-2021060115.nc", {}, 180, 10800),
+        ("3B-HHR.20210601-S120000-E122959.0720.nc", {}, 30, 1800),
+        ("scan_20210601120000_20210601120347.nc", {}, 0, None),
+        ("scan_202106011200_made_202106011207.nc", {}, 0, None),
+        (
+            "a.nc",
+            {"time_coverage_start": "2021-06-01T12:00Z", "time_coverage_end": "2021-06-01T13:00Z"},
+            60,
+            3600,
+        ),
+    ],
+)
+def test_a_period_in_the_name_or_the_attributes(tmp_path, name, attrs, minutes, interval_s):
+    path = saved(rain_on_degrees(HOURLY, ENDS).isel(time=0, drop=True).assign_attrs(attrs), tmp_path / name)
+    for raster in (read_raster(path), read_raster(xr.load_dataset(path))):
+        assert raster.time == NOON + minutes * MINUTE
+        assert raster.coords.get("interval_s") == interval_s

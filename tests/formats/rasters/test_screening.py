@@ -1,0 +1,126 @@
+"""Impossible rain, and stale or empty frames, wherever rasters are used."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from raster_scenes import HOUR, MINUTE, NOON, drifting, rain_on_degrees, saved, with_bounds
+
+import gsnsim
+from gsnsim import InputError
+from gsnsim.base.projection import LocalProjection
+from gsnsim.simulation.scenario.radar import RasterSettings, build_raster_field
+from gsnsim.world.area import Area
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+VELOCITY = (10, 6.67)
+AREA = Area.rectangle((8e3, 8e3), None)
+POINTS = AREA.draw(50, np.random.default_rng(0))
+
+
+def spoilt(**frames):
+    """Each frame named `at2` and so on is "stale" or "empty"."""
+    data = drifting()
+    for name, fault in frames.items():
+        data[int(name[2:])] = data[int(name[2:]) - 1].values if fault == "stale" else np.nan
+    return data
+
+
+def field_of(data, path, area=AREA, **keys):
+    return build_raster_field(RasterSettings(files=[str(saved(data, path))], **keys), area, 1500)
+
+
+@pytest.mark.parametrize(("fault", "note"), [("stale", "stale"), ("empty", "no data")])
+def test_the_flow_is_followed_across_a_spoilt_frame(fault, note):
+    flow = gsnsim.flow(spoilt(at2=fault)[:4])
+    medians = flow[["u", "v"]].median(["y", "x"]).to_array().T
+    np.testing.assert_allclose(medians, [VELOCITY, [np.nan] * 2, VELOCITY], atol=0.3)
+    assert note in flow.notes
+    assert "2021-06-01T12:10:00" in flow.notes
+
+
+@pytest.mark.parametrize("faults", [{"at5": "stale"}, {"at4": "empty"}, {"at4": "stale", "at5": "stale"}])
+def test_a_nowcast_keeps_moving(faults):
+    ahead, truth = gsnsim.nowcast(spoilt(**faults), steps=2), drifting(8)[6:]
+    np.testing.assert_array_equal(ahead.time, truth.time)
+    assert abs(ahead - truth).mean() < 0.05 * truth.mean()
+    assert ahead.reference_time == "2021-06-01T12:25:00"
+    assert ahead.notes
+
+
+def test_a_feed_that_froze_long_ago_is_refused():
+    with pytest.raises(InputError, match="not changed since 2021-06-01T12:05"):
+        gsnsim.nowcast(spoilt(at2="stale", at3="stale", at4="stale", at5="stale"), steps=1)
+
+
+def test_a_stale_frame_is_rebuilt_from_its_neighbours():
+    between = gsnsim.in_between(spoilt(at2="stale"), NOON + 10 * MINUTE)
+    assert abs(between[0] - drifting()[2]).mean() < 0.05 * drifting().mean()
+
+
+def test_a_field_that_stands_still_is_not_stale():
+    flow = gsnsim.flow(spoilt(at1="stale", at2="stale")[:3])
+    assert abs(flow.u).max() < 0.01
+    assert "stands still" in flow.notes
+
+
+def test_a_run_bridges_a_stale_frame(tmp_path):
+    field, right = field_of(spoilt(at2="stale"), tmp_path / "a.nc"), field_of(drifting(), tmp_path / "b.nc")
+    np.testing.assert_allclose(field.values(POINTS, 600), right.values(POINTS, 600), atol=0.3)
+    assert np.nanmedian(field.velocity(POINTS, 450), 0) == pytest.approx(VELOCITY, abs=0.3)
+    assert ("stale" in field.notes[0], right.notes) == (True, ())
+
+
+def test_a_run_says_that_a_raster_has_no_place(tmp_path):
+    scenario = {
+        "area": {"centre": [10, 50], "size_m": [5000, 5000]},
+        "field": {"kind": "raster", "files": [str(saved(drifting(), tmp_path / "a.nc"))]},
+        "deployment": {"nodes": 5},
+        "protocol": {"kind": "beacon"},
+        "steps": 2,
+    }
+    assert any("no place on Earth" in note for note in gsnsim.run(scenario).summary["notes"])
+    placed = field_of(
+        drifting(), tmp_path / "b.nc", Area.rectangle((8e3, 8e3), LocalProjection(10, 50)), site=(10, 50)
+    )
+    assert not placed.notes
+
+
+@pytest.mark.parametrize(
+    ("units", "pixels", "value"),
+    [("mm/h", 1, 1e10), ("mm/h", 9, 9999), ("dBZ", 1, 255), ("kg m-2 s-1", 0, 0)],
+)
+def test_impossible_rain_stops_everything(tmp_path, units, pixels, value):
+    data = drifting().assign_attrs(units=units)
+    data[5, 20 : 20 + pixels, 20 : 20 + pixels] = value
+    for use in (lambda: field_of(data, tmp_path / "a.nc"), lambda: gsnsim.nowcast(data, steps=1)):
+        with pytest.raises(InputError, match="cannot be real rain"):
+            use()
+
+
+@pytest.mark.parametrize(("value", "note"), [(9999, "too high"), (999.9, "too high"), (-999, "below zero")])
+def test_a_stray_value_is_set_aside(tmp_path, value, note):
+    data = drifting()
+    data[0, 24, 24] = value
+    field = field_of(data, tmp_path / "a.nc")
+    assert note in field.notes[0]
+    assert np.nanmax(field.values(AREA.draw(2000, np.random.default_rng(0)), 0)) <= drifting().max()
+
+
+@pytest.mark.parametrize("stored", ["from the start", "as a total", "with an unknown name"])
+def test_radar_agrees_with_gauges(stored):
+    ends, hourly = (
+        NOON + HOUR * np.arange(1, 9),
+        np.random.default_rng(0).gamma(1, 2, (8, 1, 1)) * np.ones((6, 6)),
+    )
+    radar = {
+        "from the start": with_bounds(rain_on_degrees(hourly, ends - HOUR), ends - HOUR, ends),
+        "as a total": with_bounds(rain_on_degrees(hourly.cumsum(0), ends), np.full(8, NOON), ends),
+        "with an unknown name": rain_on_degrees(hourly, ends, standard_name="unknown"),
+    }[stored]
+    gauges = pd.concat(
+        pd.DataFrame({"id": k, "time": ends, "lon": 8.02 + k / 50, "lat": 50.04, "rain_mm": hourly[:, 0, 0]})
+        for k in range(3)
+    )
+    rain = gsnsim.rain_map(radar, gauges=gauges, method="radar", progress=False).rain
+    np.testing.assert_array_equal(rain.time, ends)
+    np.testing.assert_allclose(rain, hourly, rtol=1e-4)
