@@ -57,8 +57,8 @@ def read_variable(
 ) -> tuple[xr.Dataset, str]:
     """As `read_grids`, from the groups of a file or an object: the first that has the variable."""
     path, _, variable_name = (variable or "").rpartition("/")
-    if path and (named := groups.get("/" + path.strip("/"))):
-        group, variable = named, variable_name
+    if path and "/" + path.strip("/") in groups:
+        group, variable = groups["/" + path.strip("/")], variable_name
     else:
         fitting = (
             each

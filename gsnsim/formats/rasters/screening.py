@@ -1,5 +1,6 @@
 """Values that cannot be rain, and frames that a feed has repeated or left empty."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -75,7 +76,7 @@ def spoilt_frames(
     """
     read = read or partial(series.read, window=window)
     repeats, patterned, empty = np.zeros((3, len(frames)), bool)
-    at_once, before = max(VALUES_AT_ONCE // np.prod(series.grid.cut(window).shape), 1), np.empty(0)
+    at_once, before = max(VALUES_AT_ONCE // math.prod(series.grid.cut(window).shape), 1), np.empty(0)
     for first in range(0, len(frames), at_once):
         for k, image in enumerate(read(frames[first : first + at_once]), first):
             floor = np.fmin.reduce(image, axis=None)

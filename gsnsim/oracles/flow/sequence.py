@@ -125,9 +125,8 @@ class FrameSequence:
     def _read(self, frame: int) -> Floats:
         if self.rain is None:
             return self.raw(frame)
-        return read_rain(self.series, self.numbers[[frame]], WHOLE, self.rain, self.notes)[0].astype(
-            np.float32
-        )
+        rates = read_rain(self.series, self.numbers[[frame]], WHOLE, self.rain, self.notes)
+        return np.asarray(rates[0], np.float32)
 
     def in_own_unit(self, values: Floats, frame: int) -> Floats:
         """The reverse of what reading did to a frame. No echo gets that frame's own code for it."""

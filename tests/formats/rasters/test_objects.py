@@ -129,7 +129,7 @@ def test_groups(tmp_path):
     for group, factor in (("Grid", 1), ("Grid/Intermediate", 2)):
         part = (on_utm().rain * factor).assign_attrs(on_utm().rain.attrs).drop_vars(["time", "y", "x"])
         part.to_netcdf(path, mode="a", group=group)
-    with xr.open_datatree(path) as tree:
+    with xr.open_datatree(path, engine="netcdf4") as tree:
         for source in (path, tree):
             np.testing.assert_array_equal(read_raster(source), VALUES)
             np.testing.assert_array_equal(read_raster(source, variable="Grid/Intermediate/rain"), 2 * VALUES)
