@@ -12,7 +12,7 @@ from gsnsim.base.files import PathLike, check_readable, expand
 from gsnsim.base.names import hint
 from gsnsim.formats.rasters import netcdf, read_raster
 from gsnsim.formats.rasters.cf.grid import LOOSE_KEYS, role
-from gsnsim.formats.rasters.cf.groups import PACKING, Group, numbers, text
+from gsnsim.formats.rasters.cf.groups import STORAGE, Group, numbers, text
 from gsnsim.formats.rasters.cf.periods import as_times, bounds_name, seconds_of
 from gsnsim.formats.rasters.detect import NETCDF, format_of
 from gsnsim.formats.rasters.series import MAX_FILE_BYTES
@@ -20,8 +20,7 @@ from gsnsim.formats.rasters.source import reading
 
 MAX_CELLS = 250_000_000
 
-_STORAGE = {"_FillValue", "missing_value", *PACKING, "_Unsigned", "_Undetect", "coordinates", "bounds"}
-_STORAGE |= {"valid_range", "valid_min", "valid_max", "actual_range", "ancillary_variables"}
+_DROPPED = {*STORAGE, "coordinates", "bounds", "actual_range", "ancillary_variables"}
 
 
 def kind_of(path: Path) -> str:
@@ -83,7 +82,7 @@ def read_variable(
 
 
 def _decoded(raw: xr.Variable) -> xr.Variable:
-    attrs = {key: value for key, value in raw.attrs.items() if key not in _STORAGE}
+    attrs = {key: value for key, value in raw.attrs.items() if key not in _DROPPED}
     attrs |= {"grid_mapping": mapping} if (mapping := text(raw, "grid_mapping")) else {}
     plain = xr.Variable(raw.dims, raw.values, attrs)
     if raw.dtype.kind in "iuf" and raw.ndim:

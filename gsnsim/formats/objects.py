@@ -7,8 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from gsnsim.base.errors import InputError
+from gsnsim.formats.rasters.cf.groups import STORAGE, is_numeric, numbers
+
 _LINKS = ("grid_mapping", "bounds")
 """References to other variables, which xarray may have moved from the attributes to the encoding."""
+_OF_PACKED = {"valid_range", "valid_min", "valid_max", "_Undetect"}
+"""Attributes that speak of the packed values, and so must be applied before the packing is dropped."""
 
 
 def write_table(frame: Any, path: Path, *, decimal_comma: bool, encoding: str) -> None:
@@ -44,11 +49,16 @@ def with_coordinates(frame: Any) -> Any:
 
 def write_array(array: Any, path: Path) -> None:
     """A DataArray or Dataset as NetCDF, with its values as they are and not packed as its file had them."""
+    if hasattr(array, "subtree"):
+        raise InputError("Give one group of the DataTree, or what `gsnsim.read_raster` makes of it.")
     dataset = array.copy() if hasattr(array, "data_vars") else array.to_dataset(name=array.name or "value")
     stacked = [name for name, index in dataset.indexes.items() if index.nlevels > 1 and name in dataset.dims]
     dataset = dataset.reset_index(stacked).copy()
     dataset.attrs = _storable(dataset.attrs)
     for variable in dataset.variables.values():
+        if is_numeric(variable) and variable.ndim > 1 and _OF_PACKED & variable.attrs.keys():
+            variable.values = numbers(variable)
+            variable.attrs = {k: v for k, v in variable.attrs.items() if k not in STORAGE}
         links = {key: variable.encoding[key] for key in _LINKS if key in variable.encoding}
         variable.attrs, variable.encoding = _storable(links | variable.attrs), {}
         if variable.dtype.kind in "Mm":  # xarray writes these itself

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gsnsim import __version__
+from gsnsim.base.errors import InputError
 from gsnsim.base.files import PathLike, atomic, check_vacant
 from gsnsim.base.units import metres_in
 from gsnsim.formats.rasters.cf.frames import gridded_variables

@@ -65,6 +65,7 @@ def gridded(
                 groups_of(_as_dataset(data, variable)), options.value_column, beside
             )
     array = dataset[name]
+    read_notes = str(array.attrs.pop("notes", "")).splitlines() if paths else []
     with about(source):
         weight = None if weights is None else _weights(_companion(weights, dataset, array, "--weights"))
         inside = None if mask is None else _inside(_companion(mask, dataset, array, "--mask"), settings)
@@ -74,7 +75,7 @@ def gridded(
             bounds = [each.attrs["bounds"] for each in array.coords.values() if "bounds" in each.attrs]
             attrs = {key: value for key, value in dataset.attrs.items() if key != "variables"}
             frame = xr.Dataset(coords={key: dataset[key].variable for key in bounds}, attrs=attrs)
-            return Gridded(source, array, weight, inside, frame=frame)
+            return Gridded(source, array, weight, inside, read_notes, frame)
         both = xr.DataArray(1.0) * (1 if weight is None else weight) * (1 if inside is None else inside)
     return _gathered(source, array_points(array, both, dataset.attrs.get("crs")), settings)
 

@@ -62,6 +62,7 @@ def build_world(scenario: Scenario) -> World:
     """Read the scenario's files, and draw what is random."""
     with unveiling(scenario.given):
         world = _built(scenario)
+    world = replace(world, notes=(*world.notes, *world.field.notes))
     if isinstance(linked := world.deployment.others or world.deployment, Linked):
         field = linked.under(world.field, clocks_agree=scenario.faults.clocks_agree)
         world = replace(world, field=field, notes=(*world.notes, *linked.notes()))

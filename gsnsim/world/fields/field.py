@@ -22,6 +22,8 @@ class Field(ABC):
     """The last time at which the field is known."""
     stepwise: bool = False
     """Whether it is known only at the run's own nodes and steps."""
+    notes: tuple[str, ...] = ()
+    """What was assumed or set aside in reading it."""
 
     @abstractmethod
     def values(self, xy: Floats, time_s: float) -> Floats:

@@ -10,6 +10,7 @@ from raster_scenes import HOUR, NOON, drifting, peak, rain_on_degrees, saved, wi
 
 import gsnsim
 from gsnsim import InputError, read_raster
+from gsnsim.formats.objects import write_array
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 UTM = pyproj.CRS("EPSG:32632")
@@ -164,6 +165,22 @@ def test_a_sweep_is_laid_on_the_ground():
 def test_a_vertical_scan_is_refused(elevation):
     with pytest.raises(InputError, match="vertical scan"):
         read_raster(sweep(elevation))
+
+
+@pytest.mark.parametrize(("axis", "words"), [("height", "vertical section"), ("azimuth", "it is a sweep")])
+def test_other_axes_make_no_map(axis, words):
+    with pytest.raises(InputError, match=words):
+        read_raster(drifting(2, 8).rename(y=axis))
+
+
+def test_a_packed_object_is_stored_as_it_reads(tmp_path):
+    data = on_utm()
+    data.rain.attrs["valid_range"] = np.int16([201, 280])
+    path = saved(
+        data, tmp_path / "a.nc", encoding={"rain": {"dtype": "i2", "scale_factor": 0.5, "add_offset": -100}}
+    )
+    write_array(xr.load_dataset(path, engine="netcdf4"), tmp_path / "b.nc")
+    np.testing.assert_array_equal(read_raster(tmp_path / "b.nc"), np.where(VALUES > 40, np.nan, VALUES))
 
 
 def test_smoothing_unpacks_an_object_as_it_does_a_file(tmp_path):

@@ -14,7 +14,18 @@ from gsnsim.formats.rasters.source import nothing_detected
 if TYPE_CHECKING:
     from xarray import Variable
 
-PACKING = ("scale_factor", "add_offset")
+_PACKING = ("scale_factor", "add_offset")
+STORAGE = {
+    *_PACKING,
+    "_FillValue",
+    "missing_value",
+    "_Unsigned",
+    "_Undetect",
+    "valid_range",
+    "valid_min",
+    "valid_max",
+}
+"""The attributes that `numbers` applies."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +99,8 @@ def numbers(variable: "Variable") -> Floats:
         return value.astype(kind).view(f"u{kind.itemsize}") if unsigned and value.dtype.kind == "i" else value
 
     values = stored = as_stored(raw)
-    packed = {key: holder[key] for key in PACKING for holder in (encoding, attrs) if key in holder}
-    scale, offset = (_number(packed.get(key, usual)) for key, usual in zip(PACKING, (1, 0), strict=True))
+    packed = {key: holder[key] for key in _PACKING for holder in (encoding, attrs) if key in holder}
+    scale, offset = (_number(packed.get(key, usual)) for key, usual in zip(_PACKING, (1, 0), strict=True))
     if packed.keys() & attrs.keys():
         values = stored * scale + offset
     elif packed and kind.kind in "iu":

@@ -64,7 +64,8 @@ def read_sweep(group: Group) -> tuple[Sweep, Floats, tuple[float, float] | None]
     if len(azimuths := _angles(group, "azimuth")) < 2:
         raise InputError("a sweep needs the direction of each ray as `azimuth`, in degrees from north.")
     lon, lat = _angles(group, "longitude", "lon"), _angles(group, "latitude", "lat")
-    if not (np.isfinite(lon).any() and np.isfinite(lat).any()):
+    # Old NEXRAD files have no site, and come with zeros.
+    if not (np.isfinite(lon).any() and np.isfinite(lat).any()) or not (lon.any() or lat.any()):
         return sweep, azimuths, None
     if max(np.nanmax(each) - np.nanmin(each) for each in (lon, lat)) > MOST_DRIFT_DEG:
         raise InputError("its radar moves during the sweep. Lay the sweep on a grid first.")
