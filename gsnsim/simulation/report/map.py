@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from gsnsim.base.arrays import Floats, Ints
+from gsnsim.report.labels import label_of
 from gsnsim.report.style import COLOURS, GREY, INK, panels
 from gsnsim.simulation.loop import Run
 from gsnsim.simulation.published import chosen_links
@@ -37,7 +38,10 @@ def run_map(run: Run) -> Figure:
     """A large network is thinned, so that the picture stays readable and quick."""
     points = np.vstack([np.reshape(run.world.area.bounds, (2, 2)), run.stage.xy[run.stage.alive]])
     west, south, east, north = bounds = with_margin(points)
-    figure, (axes,) = panels(height=1.0 + 8.0 * np.clip((north - south) / (east - west), 0.3, 1))
+    tallness = (north - south) / (east - west)
+    figure, (axes,) = panels(
+        width=2 + 8 / np.clip(tallness, 1, 2.5), height=1 + 8 * np.clip(tallness, 0.3, 1)
+    )
     _draw_field(figure, axes, run, bounds)
     for ring in shapely.get_rings(shapely.get_parts(run.world.area.polygon)):
         axes.plot(*shapely.get_coordinates(ring).T, color=GREY, linewidth=0.6)
@@ -45,7 +49,12 @@ def run_map(run: Run) -> Figure:
     key = [*_draw_roads(axes, run), *_draw_links(axes, run), *_draw_nodes(axes, run, last)]
     key += draw_arrows(axes, last, bounds)
     axes.set(xlim=(west, east), ylim=(south, north), aspect="equal", xlabel="East (m)", ylabel="North (m)")
-    figure.legend(handles=key, loc="outside lower center", ncols=min(len(key), 7), columnspacing=1.2)
+    figure.legend(
+        handles=key,
+        loc="outside lower center",
+        ncols=min(len(key), int(0.7 * figure.get_figwidth())),
+        columnspacing=1.2,
+    )
     return figure
 
 
@@ -64,7 +73,7 @@ def _draw_field(figure: Figure, axes: Any, run: Run, bounds: Bounds) -> None:
         drawn = axes.imshow(values, extent=(west, east, south, north), origin="lower", cmap=FIELD_COLOURS)
     if not (values != field.dry_value)[np.isfinite(values)].any():
         drawn.set_clim(0, 1)
-    label = f"{field.name} ({field.unit})" if field.unit else field.name
+    label = f"{field.name} ({field.unit})" if field.unit else label_of(field.name)
     figure.colorbar(drawn, ax=axes, shrink=0.6, aspect=30, pad=0.02, label=label[:60])
 
 

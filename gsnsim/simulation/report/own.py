@@ -32,7 +32,7 @@ def own_charts(run: Run, record: Record) -> Iterator[Chart]:
         more = f" These are the first {MOST_VALUES}; result.nc has all." if len(names) > MOST_VALUES else ""
         caption = f"The published values at the end of each step, over the live nodes that have one.{more}"
         yield Chart("published", _values(dataset, names[:MOST_VALUES], time, label), caption)
-        if last := [name for name in names[:MOST_VALUES] if np.isfinite(record.nodes[name]).any()]:
+        if last := [name for name in names[:MOST_VALUES] if np.isfinite(record.nodes[name]).sum() > 1]:
             caption = "The published values at the last step. Grey nodes have none."
             yield Chart("published-map", node_maps(record.nodes, last), caption)
     if scores := {name: value for name, value in record.summary.items() if name.startswith("score_")}:

@@ -123,7 +123,7 @@ def _frame(axes: Any, name: str, means: Floats) -> None:
     elif not _spans_decades(name, means):
         _mark(axes.yaxis, means, log=False)
         axes.axhline(0, color=INK, linewidth=0.4)
-        axes.update_datalim([(0, 0)], updatex=False)
+        axes.update_datalim([(0, 0), (0, 0 if means.any() else 1)], updatex=False)
         axes.autoscale(axis="y")
     elif axes.dataLim.y0 > 0:
         _mark(axes.yaxis, axes.dataLim.intervaly, log=True)

@@ -84,7 +84,7 @@ function write(text, x, y, colour) {
 
 function drawLinks(xs, ys, alive) {
   const pairs = linksAt(view.frame);
-  stroke(pairs.length > 6000 || (view.moment >= 0 && count > MOST_NAMED) ? "#009e7340" : "#009e7390", 1 / devicePixelRatio, (line) => {
+  stroke(pairs.length > 6000 || (view.moment >= 0 && pairs.length > 200) ? "#009e7340" : "#009e7390", 1 / devicePixelRatio, (line) => {
     for (let i = 0; i < pairs.length; i += 2) {
       const [a, b] = [pairs[i], pairs[i + 1]];
       if (alive[a] && alive[b]) line(xs[a], ys[a], xs[b], ys[b]);

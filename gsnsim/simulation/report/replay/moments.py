@@ -72,7 +72,7 @@ class Moments:
         lengths, longest = np.array([len(text) for text in self._texts]), LONGEST_CONTENT
         while lengths.clip(max=longest).sum() > MOST_TEXT:
             longest = longest * 3 // 4
-        return [text if len(text) <= longest else f"{text[:longest]}…" for text in self._texts]
+        return [text if len(text) < longest else f"{text[:longest]}…" for text in self._texts]
 
     def _add(
         self, entry: Traffic | OwnEvent | Publication, kind: str, node: int, other: int,
