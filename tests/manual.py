@@ -28,7 +28,7 @@ class Block:
         return done.stdout
 
 
-def blocks(page):
-    """All but those marked `text`, which show output."""
+def blocks(page, *, output=False):
+    """Those marked `text` show output, and are left out unless it is asked for."""
     found = re.findall(r"^```(\w*)\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.MULTILINE | re.DOTALL)
-    return [Block(*parts) for parts in found if parts[0] != "text"]
+    return [Block(*parts) for parts in found if output or parts[0] != "text"]

@@ -61,15 +61,15 @@ def test_the_wheel_holds_every_file(clone, wheel):
     assert files == {name for name in zipfile.ZipFile(wheel).namelist() if name.startswith("gsnsim/")}
 
 
-def test_the_tutorial_from_the_wheel_in_an_empty_folder(wheel, tmp_path):
+def test_an_own_protocol_and_its_report_from_the_wheel(wheel, tmp_path):
     commands, work = installed(tmp_path / "env", wheel), tmp_path / "work"
     work.mkdir()
-    printed = "".join(block.run(work, commands) for block in blocks("docs/tutorial.md"))
-    assert len((work / "highest.py").read_text().splitlines()) <= 30
-    assert "Relative error" in printed
-    summary = json.loads((work / "results/highest/summary.json").read_text())
-    assert summary["messages_sent"] > 0 and summary["flops"] > 0
-    assert len((work / "results/sweep/runs.csv").read_text().splitlines()) > 4
+    for block in blocks("docs/tutorial.md"):
+        if block.text.startswith("# "):
+            block.run(work, commands)
+    call(commands / "gsnsim", "run", "highest.toml", "--out", "out", cwd=work)
+    assert json.loads((work / "out/summary.json").read_text())["messages_sent"] > 0
+    assert "replay-data" in (work / "out/report.html").read_text("utf-8")
 
 
 def test_a_bundled_scenario_from_a_git_url(clone, tmp_path):

@@ -48,6 +48,9 @@ class Linked(Fixed):
         xy = laid_out(topology.edges, xy, LINK_SHARE * range_m)
         super().__init__(xy, labels=topology.labels, sink=sinks[0] if sinks else None)
         self.roles, self._range_m = topology.roles, range_m
+        batteries_j, ranges_m = topology.numbers["battery_j"], topology.numbers["range_m"]
+        self.batteries_j = {node: j for node, j in enumerate(batteries_j.tolist()) if not np.isnan(j)}
+        self.ranges_m = None if np.isnan(ranges_m).all() else ranges_m
 
     def links(self) -> Links:
         """A directed edge runs from the sender to the node that hears it."""
@@ -78,5 +81,7 @@ class Linked(Fixed):
             yield f"{which} have no x_m and y_m. Their places are only a drawing, so no motion is reported."
         if lacking.any() and not lacking.all():
             yield f"Nodes {listed(labels[lacking])} have no value, and sample the field."
+        if self.ranges_m is not None:
+            yield "A node's range_m sets its power alone. The graph's edges decide who hears it."
         if self.topology.directed:
             yield "Some edges of the graph run one way only, and so do their messages."

@@ -1,27 +1,17 @@
 import base64
 import io
-import shutil
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image, ImageColor
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from scenes import line, run
 
 import gsnsim
 from gsnsim import Message, Protocol, Sample, State
 from gsnsim.simulation.report.replay.page import replay
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if not path:
-        pytest.skip("no Chromium on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
 
 
 @pytest.fixture

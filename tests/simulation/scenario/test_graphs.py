@@ -75,6 +75,20 @@ def test_a_value_is_what_the_node_samples(keys):
     assert result.nodes.sink.tolist() == [0, 1, 0]
 
 
+def test_a_node_has_its_own_battery_and_pays_for_its_own_range():
+    graph = with_attributes(nx.empty_graph(3), battery_j=[1e-9], range_m=[None, 80])
+    nodes = run(graph, hardware="first-order", radio={"range_m": 10}).nodes
+    assert nodes.messages_sent.tolist() == [1, 2, 2]
+    assert nodes.energy_j[1] > 2 * nodes.energy_j[2]
+
+
+def test_an_added_sink_is_linked_by_range():
+    graph = with_attributes(nx.path_graph("abc"), x_m=[0, 400, 800], y_m=[0, 0, 0], value=[1, 2, 3])
+    nodes = run(graph, **{"deployment.sink_m": [-300, 0]}).nodes
+    assert nodes.neighbours.tolist() == [2, 2, 1, 1]
+    assert nodes.value[:3].tolist() == [1, 2, 3]
+
+
 def test_motion_needs_places():
     graph = nx.grid_2d_graph(5, 5)
     drawn = run(graph, "gradient-kalman", steps=8)

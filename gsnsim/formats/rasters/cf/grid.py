@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -104,7 +105,17 @@ def read_grid(group: Group, variable: Any, dimensions: tuple[str, str], notes: l
         notes.append(
             f"An axis has no unit, and 1 along it is taken as {assumed:g} m. Give it `units` if not."
         )
-    return Grid(x * (x_m or assumed), y * (y_m or assumed), "m", wkt, lonlat)
+    return _without_echo(Grid(x * (x_m or assumed), y * (y_m or assumed), "m", wkt, lonlat))
+
+
+def _without_echo(grid: Grid) -> Grid:
+    """`read_raster` adds the lon and lat of its projection. Without them, its array is its file again."""
+    if grid.crs is None or grid.lonlat is None:
+        return grid
+    rows, columns = (slice(None, None, max(size // 8, 1)) for size in grid.shape)
+    projected = replace(grid, lonlat=None)
+    ours, theirs = (one.cut((rows, columns)).degrees() for one in (grid, projected))
+    return projected if np.array_equal(ours, theirs) else grid
 
 
 def read_axis(group: Group, dimension: str) -> Axis:
