@@ -90,6 +90,8 @@ def _grid(rows: list[Row], names: list[str], finish: Callable[[Any], None], mark
                 axes.fill_between(x, *band, color=colours[label], alpha=0.16, linewidth=0)
                 if np.isfinite(mean).sum() == 1:  # a band needs two points
                     axes.vlines(x, *band, color=colours[label], linewidth=0.7)
+        axes.update_datalim([(end, 0) for line in row.lines for end in line.x[[0, -1]]], updatey=False)
+        axes.autoscale(axis="x")
         _frame(axes, name, means)
         if name == "speed_bias_mps" and not marker:  # a filter's first guesses are wild
             settled = np.abs(np.concatenate([y[name].mean[len(x) // 20 :] for _, x, y in row.lines]))

@@ -135,10 +135,12 @@ class Results:
         return list(pairs.values())
 
     def differences(self, pairs: list[Pair], name: str) -> Floats:
-        """Over (pair, seed), NaN unless both runs have the figure. What is only rounding is zero."""
+        """Over (pair, seed), NaN unless both runs have the figure. Zero if rounding is all there is."""
         values = self.values(name)
         one, other = values[[pair.configuration for pair in pairs]], values[[pair.baseline for pair in pairs]]
-        return np.where(np.isclose(one, other, **ROUNDING), 0.0, one - other)
+        differences = one - other
+        same = (np.isclose(one, other, **ROUNDING) | np.isnan(differences)).all(1, keepdims=True)
+        return np.where(same & np.isfinite(differences), 0.0, differences)
 
     def table(self, names: list[str], most: int) -> list[list[str]]:
         """For each of the first configurations its label, its runs that ended well, and its means."""
