@@ -92,7 +92,7 @@ def _print(summary: dict[str, Any], results: "Results") -> None:
 
     names = results.known(
         *results.scores[:2], "relative_error", "angular_error_deg", "messages_sent", "flops"
-    )
+    ) + results.known("first_death_s", "median_death_s")
     resumed = f" ({summary['resumed']:,} were already saved)" if summary["resumed"] else ""
     print(f"Runs: {summary['runs']:,}{resumed}. Means over the repeats, ± their 95% interval:")
     print_rows([["Configuration", "Runs", *map(label_of, names)], *results.table(names, MOST_PRINTED)])

@@ -6,7 +6,19 @@ import pytest
 from scenes import function_field, line, plane_wave, run, velocities
 
 import gsnsim
-from gsnsim import Message, Plan, Protocol, Round, RoundProtocol, Sample, State, Timer, kernel
+from gsnsim import (
+    Message,
+    Plan,
+    Protocol,
+    ProtocolError,
+    Restriction,
+    Round,
+    RoundProtocol,
+    Sample,
+    State,
+    Timer,
+    kernel,
+)
 
 AIR_S = 25 * 8 / 250e3
 END_J, MIDDLE_J = (3e-3 * (6.4 * AIR_S + heard * 6.53 * AIR_S + 0.00316 * 60) for heard in (1, 2))
@@ -88,6 +100,45 @@ def test_a_battery_changes_nothing_until_it_runs_out(name, engine):
     assert 1 < sound < 12
     pd.testing.assert_frame_equal(short.steps[:sound], mains.steps[:sound])
     assert any(f"set steps = {sound}" in note for note in short.summary["notes"]) == (name == "consensus")
+
+
+@pytest.mark.parametrize("name", ["consensus", "gpsr", "boundary"])
+def test_a_protocol_that_needs_reliability_is_scored_at_the_first_death(name):
+    summary = run(name, 5, nodes=20, side_m=1000, energy={"battery_j": 0.54, **IDLE}).summary
+    assert (summary["last_death_s"], summary["score_agreement"]) == (180, 1)
+
+
+def test_a_scorer_that_fails_among_the_dead_leaves_the_lifetime():
+    summary = run(Gauge, 5, nodes=1, energy={"battery_j": 0.54, **IDLE}).summary
+    assert summary["last_death_s"] == 180 and "score_left_j" not in summary
+    assert any("Gauge.score failed: KeyError" in note for note in summary["notes"])
+
+
+def test_an_action_that_fails_after_the_first_death_is_told_where_to_stop():
+    class Trusting(Protocol):
+        ON = State(initial=True)
+        restrictions = (Restriction.RELIABLE, Restriction.KNOWN_NEIGHBOURS, Restriction.SINK)
+
+        @ON.whenever(Sample)
+        def ask(self, sample):
+            self.send(self.neighbours[0], Hello())
+
+    with pytest.raises(ProtocolError, match=r"(?s)IndexError.*after 180 s.*set steps = 3"):
+        run(Trusting, 5, nodes=2, side_m=100, energy={"battery_j": 0.54, **IDLE})
+
+
+def test_reports_show_the_deaths_and_a_study_only_those_that_all_repeats_reach(tmp_path):
+    run("beacon", 5, nodes=3, energy={"battery_j": 0.54, **IDLE}).save(tmp_path / "run")
+    assert "Half of them empty after" in (page := (tmp_path / "run/report.html").read_text("utf-8"))
+    assert "Live nodes include those on mains power" in page
+    scenario = {"steps": 4, "repeats": 8, "protocol": {"kind": "beacon"}, "deployment": {"nodes": 2}}
+    scenario |= {"area": {"size_m": [1400, 1400]}}
+    # Only nodes that hear each other spend anything, and only some seeds place them so.
+    scenario["energy"] = {"battery_j": 2.5, "transmit_ma": 0, "sleep_ma": 0, "receive_ma": 1 / (3e-3 * AIR_S)}
+    runs = gsnsim.study(scenario, out=tmp_path / "study", jobs=1)
+    assert 0 < runs.first_death_s.notna().sum() < len(runs)
+    assert (tmp_path / "study/figures/live-nodes.svg").exists()
+    assert "Time of the first death" not in (tmp_path / "study/report.html").read_text("utf-8")
 
 
 @kernel

@@ -157,9 +157,10 @@ def live_nodes(results: Results, steps: Steps) -> Iterator[Chart]:
             "They include those on mains power. A configuration has a first, median or last death "
             f"only if all its runs got so far; else raise steps.{remark}"
         )
-        yield Chart(
-            "live-nodes", study_charts.over_time(rows, ["alive"]), f"The live nodes at each step. {caption}"
-        )
+        figure = study_charts.over_time(rows, ["alive"])
+        for axes in figure.axes:  # the bands of few repeats reach far beyond what can be
+            axes.set_ylim(0, 1.05 * np.nanmax(results.values("nodes")))
+        yield Chart("live-nodes", figure, f"The live nodes at each step. {caption}")
 
 
 def _curve(label: str, steps: pd.DataFrame, names: list[str]) -> Line:

@@ -22,15 +22,16 @@ def places(result):
     return xy[:-1], np.hypot(*(xy[:-1] - xy[-1]).T)
 
 
-def leach_model(xy, to_sink_m, rng, share=0.05, advertising=True):
-    """The rounds of the first, median and last death, on arrays alone."""
+def leach_model(xy, to_sink_m, rng, share=0.05, advertising=True, battery_j=BATTERY_J, given=None):
+    """The rounds that each node lives, on arrays alone. `given` has each round's heads, in place of draws."""
     apart_m, epoch = np.hypot(*(xy[:, None] - xy).T), round(1 / share)
-    left_j, rounds, now = np.full(len(xy), BATTERY_J), np.zeros(len(xy)), 0
+    left_j, rounds, now = np.full(len(xy), battery_j), np.zeros(len(xy)), 0
     while (alive := left_j > 0).any():
         if now % epoch == 0:
             served = np.zeros(len(xy), bool)
         threshold = share / (1 - share * (now % epoch))
         heads = np.flatnonzero(alive & ~served & (rng.random(len(xy)) < threshold))
+        heads = heads if given is None else given.get(now, heads[:0])
         served[heads] = True
         cost_j = sending_j(to_sink_m)
         if len(heads):
@@ -45,7 +46,7 @@ def leach_model(xy, to_sink_m, rng, share=0.05, advertising=True):
         left_j -= cost_j * alive
         rounds += alive
         now += 1
-    return np.sort(rounds)[[0, len(xy) // 2 - 1, -1]]
+    return rounds
 
 
 @pytest.fixture(scope="module")
@@ -66,9 +67,19 @@ def test_each_node_of_direct_transmission_dies_when_the_closed_form_says(direct)
 def test_leach_follows_an_array_model_and_outlasts_direct_transmission(direct):
     result = gsnsim.run("leach")
     model = leach_model(*places(result), np.random.default_rng(0))
-    np.testing.assert_allclose(death_rounds(result), model, rtol=0.1)
+    np.testing.assert_allclose(death_rounds(result), np.sort(model)[[0, 49, 99]], rtol=0.1)
     assert result.summary["first_death_s"] >= 5 * direct.summary["first_death_s"]
     assert result.summary["score_agreement"] == result.summary["score_delivered"] == 1
+
+
+def test_with_the_same_heads_the_model_has_each_death_to_the_round():
+    result = gsnsim.run(
+        "leach", {"steps": 70, "energy.battery_j": 0.02, "output.trace_types": "Advertisement"}
+    )
+    sent = result.trace[result.trace.event == "sent"]
+    heads = {step: senders.to_numpy() for step, senders in sent.groupby("step").sender}
+    model = leach_model(*places(result), np.random.default_rng(0), battery_j=0.02, given=heads)
+    assert (result.nodes.death_s[:-1] / 60).tolist() == model.tolist()
 
 
 def test_each_node_is_a_head_once_in_an_epoch_and_the_sink_gets_the_mean():
