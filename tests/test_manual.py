@@ -48,6 +48,12 @@ def test_the_example_of_a_round_based_protocol(tmp_path):
     assert nodes.smooth.corr(nodes.value) > 0.9
 
 
+def test_the_example_of_stepping(capsys):
+    (example,) = blocks("docs/python.md")
+    exec(example.text, {})
+    assert capsys.readouterr().out.endswith("TOLD 5\n")
+
+
 @pytest.mark.parametrize(("script", "word"), [("plane_wave", "vy_sd_mps"), ("lossy_radio", "coverage")])
 def test_the_example_scripts(capsys, script, word):
     runpy.run_path(ROOT / "scenarios" / f"{script}.py", run_name="__main__")

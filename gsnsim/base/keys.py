@@ -27,7 +27,7 @@ def checked(model: type[M], table: Any, name: str, folder: Path) -> M:
 
 def _plain(value: Any) -> Any:
     """NumPy's numbers and arrays as Python's own, as a script that builds a scenario would mean them."""
-    if isinstance(value, Mapping):
+    if isinstance(value, Mapping) and not hasattr(value, "coords"):  # an xarray Dataset stays whole
         return {key: _plain(entry) for key, entry in value.items()}
     if type(value) in (list, tuple):
         return type(value)(map(_plain, value))

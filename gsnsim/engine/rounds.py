@@ -141,13 +141,13 @@ class RoundProtocol(Protocol):
         """Lay out the node's memory and rounds, from the parameters and `self.network`."""
         raise ProtocolError(f"{type(self).__name__} is a RoundProtocol, so it needs a plan() method.")
 
-    @added
+    @added  # type: ignore[prop-decorator]
     @property
     def memory(self) -> Any:
         """What this node's kernels have as `node.memory`, to look into between steps."""
         return self._memory[0] if self._memory.dtype.names is None else Records(self._memory.reshape(()))
 
-    @added
+    @added  # type: ignore[prop-decorator]
     @property
     def table(self) -> Any:
         """The same for `node.table`."""

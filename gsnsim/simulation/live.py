@@ -21,7 +21,7 @@ def names_of(run: Run) -> Sequence[Hashable]:
     if labels is None:
         return range(run.nodes)
     own = getattr(getattr(run.scenario.table("deployment"), "graph", None), "original", None)
-    return [own.get(label, label) for label in labels] if own else node_names(run).tolist()  # type: ignore[no-any-return]
+    return [own.get(label, label) for label in labels] if own else node_names(run).tolist()
 
 
 class Nodes(Mapping[Any, Any]):

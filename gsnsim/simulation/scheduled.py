@@ -69,7 +69,7 @@ class Schedule:
     def add(self, fault: Fault) -> None:
         if fault.step >= self._steps:
             raise InputError(f"The run has steps 0 to {self._steps - 1}, not {fault.step}.")
-        ids = tuple(map(self.names.id_of, fault.cut or [fault.crash]))
+        ids = tuple(map(self.names.id_of, fault.cut)) if fault.cut else (self.names.id_of(fault.crash),)
         if len(set(ids)) < len(ids):
             raise InputError("A cut takes two different nodes.")
         self._due[fault.step].append(ids)

@@ -16,9 +16,10 @@ from gsnsim.base.errors import InputError
 from gsnsim.base.files import PathLike, check_vacant
 from gsnsim.engine.events import EventEngine
 from gsnsim.engine.faults import Fault
-from gsnsim.engine.messages import Message, Start
+from gsnsim.engine.messages import Message
 from gsnsim.engine.parameters import layers
 from gsnsim.engine.pauses import Acted, Pauses
+from gsnsim.engine.stage import Stage
 from gsnsim.engine.states import State
 from gsnsim.simulation.geojson import NO_PLACE
 from gsnsim.simulation.live import Nodes
@@ -58,7 +59,7 @@ class Simulation:
     overwrite : bool
         Whether to replace output that exists.
     progress : bool
-        Whether the method `run` shows a progress bar on a terminal.
+        Whether to show a progress bar on a terminal, while it is built and in the method `run`.
 
     Examples
     --------
@@ -81,7 +82,9 @@ class Simulation:
         draft = read_draft(scenario, overrides)
         if out is not None:
             check_vacant(out, overwrite=overwrite, folder=True)
-        self._run = run = checked_for_output(Run(draft.checked()))
+        checked = draft.checked()
+        with progress_bar("Preparing", progress):
+            self._run = run = checked_for_output(Run(checked))
         self._out, self._overwrite, self._progress = out, overwrite, progress
         self._nodes, self._steps = Nodes(run), run.stepping()
         self._pauses: Pauses | None = None
@@ -112,12 +115,10 @@ class Simulation:
     @property
     def graph(self) -> "nx.Graph":
         """The live nodes by name, with `id`, `x_m`, `y_m` and `value`, their last sample, and their links."""
-        run = self._run
-        stage = copy.deepcopy(run.schedule).strike(run.begun, run.stage, copy.copy(run.radio))
-        stage = run.stage if run.begun > run.done else stage
+        run, stage = self._run, self._stage()
         names = np.fromiter(self._nodes, object, run.nodes)
-        places = {"x_m": stage.xy[:, 0], "y_m": stage.xy[:, 1]}
-        return stage.links.graph(stage.alive, names, id=np.arange(run.nodes), **places, value=stage.values)
+        places: Any = {"id": np.arange(run.nodes), "x_m": stage.xy[:, 0], "y_m": stage.xy[:, 1]}
+        return stage.links.graph(stage.alive, names, **places, value=stage.values)
 
     @property
     def ledger(self) -> pd.DataFrame:
@@ -153,7 +154,7 @@ class Simulation:
         Returns
         -------
         named tuple or None
-            `time_s`, `node`, the `event` (a message, timer, `Sample`, `RoundEnd` or the start), a message's
+            `time_s`, `node`, the `event` (a message, timer, `Sample`, `RoundEnd` or "start"), a message's
             `sender`, and the state `before` and `after`. None if the run ends without another action.
         """
         if not isinstance(self._run.engine, EventEngine):
@@ -165,7 +166,7 @@ class Simulation:
             if self.finished:
                 return None
         (node, before, arguments), names = acted, self._nodes.names
-        event = arguments[0] if arguments else Start()
+        event = arguments[0] if arguments else "start"
         sender = names[arguments[1]] if isinstance(event, Message) else None
         return Event(self.time_s, names[node.id], event, sender, before, node.state)
 
@@ -245,7 +246,16 @@ class Simulation:
     def _repr_html_(self) -> str:
         from gsnsim.simulation.report.live import live_card
 
-        return live_card(repr(self).strip("<>"), self._run.so_far(), self._nodes.names)
+        run = copy.copy(self._run.so_far())
+        run.stage = self._stage()
+        return live_card(repr(self).strip("<>"), run, self._nodes.names)
+
+    def _stage(self) -> Stage:
+        """The latest step's, and between steps without what has been crashed or cut since."""
+        run = self._run
+        if run.begun > run.done:
+            return run.stage
+        return copy.deepcopy(run.schedule).strike(run.done, run.stage, copy.copy(run.radio))
 
     def _go_on(self, *, pausing: bool) -> Acted | None:
         """The only place where the run advances."""

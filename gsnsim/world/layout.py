@@ -7,7 +7,7 @@ from gsnsim.base.arrays import Floats, Ints
 MOST_FOR_SPRINGS = 150
 """Kamada and Kawai's layout takes time in the square of the nodes for each iteration. A judgement of cost."""
 PIVOTS = 30
-"""A larger graph is scaled from the hops to this many nodes (Brandes and Pich's pivot MDS). A judgement."""
+"""A larger graph is scaled from the hops to this many nodes (pivot MDS). A judgement."""
 
 
 def laid_out(edges: Ints, known: Floats, link_m: float) -> Floats:

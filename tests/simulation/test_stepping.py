@@ -251,6 +251,6 @@ def test_mistakes_are_named(call, complaint):
 
 
 def test_it_draws_itself():
-    html = line(names=["<a>", "$b^$", *"cde"]).step().crash("c").step()._repr_html_()
+    html = line(names=["<a>", "$b^$", *"cde"]).step(2).crash("c")._repr_html_()
     assert "after 2 of 100 steps" in html and "<img" in html
     assert "&lt;a&gt;" in html and "<a>" not in html and "down" in html

@@ -1,6 +1,7 @@
 """What a notebook shows of a simulation: the map as it is now, and for a small network its nodes."""
 
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,19 +14,23 @@ from gsnsim.simulation.summary import node_columns
 
 MOST_NAMED, MOST_COLUMNS = 30, 8
 """Limits that keep the names and the table readable. Judgements."""
+STYLE = (
+    "<style>.gsnsim-now img { max-width: 100%; max-height: 30rem }"
+    " .gsnsim-now :is(td, th) { padding: 0 0.5em; text-align: right }</style>"
+)
 
 
 def live_card(title: str, run: Run, names: Sequence[Hashable]) -> str:
     with styled():
         figure, rows = run_map(run), []
         if run.nodes <= MOST_NAMED:
-            place = {"xytext": (5, 5), "textcoords": "offset points", "parse_math": False}
+            place: Any = {"xytext": (5, 5), "textcoords": "offset points", "parse_math": False}
             for name, xy in zip(names, run.stage.xy, strict=True):
                 if np.isfinite(xy).all():
                     figure.axes[0].annotate(str(name)[:20], xy, **place)
             rows = [_node_table(run, names)]
         parts = [paragraph(f"{title}."), picture(figure, "The network now."), *rows]
-        return f'<div style="max-width: 50rem">{"".join(parts)}</div>'
+        return f'{STYLE}<div class="gsnsim-now">{"".join(parts)}</div>'
 
 
 def _node_table(run: Run, names: Sequence[Hashable]) -> str:
@@ -35,7 +40,7 @@ def _node_table(run: Run, names: Sequence[Hashable]) -> str:
     rows = [
         [
             str(name),
-            states[row] if columns["alive"][row] else "down",
+            states[row] if run.stage.alive[row] else "down",
             *(number(columns[k][row]) for k in keys),
         ]
         for row, name in enumerate(names)

@@ -82,11 +82,12 @@ def _table(model: type[BaseModel]) -> Schema:
 
 def _protocols() -> dict[str, Schema]:
     """A protocol takes the parameters of those below it too."""
-    tables = {}
+    tables: dict[str, Schema] = {}
     for name, point in listed().items():
         with suppress(Exception):  # another package's fault must not hide the rest
             tables[name] = {"description": "Its keys are unknown.", "properties": {}}
-            protocol, keys = point.load(), {}
+            protocol = point.load()
+            keys: Schema = {}
             for layer in layers(protocol):
                 keys |= _table(parameter_model(layer))["properties"]
             if protocol.runs_on:

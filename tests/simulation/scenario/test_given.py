@@ -74,6 +74,12 @@ KINDS = {
     "positions": ("deployment.positions", PLACES.copy, as_csv, {"deployment.kind": "file"}),
     "tracks": ("deployment.files", TRACKS.copy, as_csv, {"deployment.kind": "trace"}),
     "log": ("deployment.log", LOG.copy, as_csv, {"deployment.kind": "log", "deployment.positions": PLACES}),
+    "log as a dataset": (
+        "deployment.log",
+        LOG.merge(PLACES).set_index(["time", "sensor"]).to_xarray,
+        as_netcdf,
+        {"deployment.kind": "log"},
+    ),
     "array": ("field.files", rain, as_netcdf, RASTER),
     "dataset": ("field.files", lambda: rain().to_dataset(), as_netcdf, RASTER),
     "streets": ("deployment.roads", streets, osmnx.save_graphml, CARS),
@@ -165,6 +171,20 @@ def test_an_array_is_not_packed_again_as_its_file_was():
     packed = rain().assign_attrs(odd=None, flag=True, nested={"a": 1})
     packed.encoding = {"dtype": "int8", "scale_factor": 1.0, "_FillValue": -1}
     assert_alike(*(gsnsim.run(BASE, RASTER | {"field.files": array}) for array in (packed, rain())))
+
+
+def test_a_later_change_to_an_object_does_not_reach_a_simulation():
+    tracks, array = TRACKS.copy(), rain()
+    keys = {
+        "deployment.kind": "trace",
+        "deployment.files": tracks,
+        "field.kind": "raster",
+        "field.files": array,
+    }
+    before, sim = gsnsim.run(BASE, keys), gsnsim.Simulation(BASE, keys)
+    tracks.loc[:, "x_m"], array.values[:] = 0.0, 0
+    assert_alike(sim.run(), before)
+    assert_alike(gsnsim.run(sim.result().scenario), before)
 
 
 def test_a_temporary_file_goes_with_its_result():
