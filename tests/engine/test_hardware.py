@@ -228,7 +228,7 @@ def test_own_keys_win_and_a_saved_scenario_runs_again():
         ({"hardware": "lora", "radio": {"bitrate_bps": 1000}}, "Leave out radio.bitrate_bps"),
         ({"hardware": "lora", "radio": {"frame_bytes": 17}}, "no room"),
         ({"energy": {"electronics_j_per_bit": 1e-9}}, 'needs hardware = "first-order"'),
-        ({"hardware": "lora", "engine": "compiled"}, "the default of hardware"),
+        ({"hardware": "lora", "engine": "compiled"}, "shared_channel = false and duty_cycle = 1"),
     ],
 )
 def test_keys_that_cannot_hold_are_refused(tables, words):

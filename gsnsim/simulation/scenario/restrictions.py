@@ -28,7 +28,8 @@ def _channel(scenario: Scenario) -> list[str]:
     reasons = ["radio.shared_channel is set"] if radio.shared_channel else []
     reasons += ["radio.duty_cycle is below 1"] if radio.rationed else []
     if reasons and hardware not in (None, "first-order"):
-        reasons[-1] += f' (the default of hardware = "{hardware}")'
+        unrationed = " and duty_cycle = 1" if radio.rationed else ""
+        reasons[-1] += f" ({hardware} keeps its frames and currents with shared_channel = false{unrationed})"
     return reasons
 
 
