@@ -44,7 +44,7 @@ def shifted_series(replay: Replay, event: range, velocity: Floats, range_m: floa
             after.plot(time[shown] - delay_s * per_second, one[shown], linewidth=1, label=label)
         after.sharex(before)
         after.legend(handles=after.lines, loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8)
-        before.set(xlim=time[shown][[0, -1]], ylabel="Reading (standard deviations)")
+        before.set(xlim=time[shown][[0, -1]], ylabel="Standardised reading")
     all_axes[0].set_title("As recorded")
     all_axes[1].set_title("Shifted by the estimated motion")
     for axes in all_axes[-2:]:
