@@ -1,6 +1,7 @@
 """A file and its xarray object mean the same, and places and units are never guessed in silence."""
 
 import numpy as np
+import pandas as pd
 import pyproj
 import pytest
 import xarray as xr
@@ -123,6 +124,18 @@ def test_a_rotated_pole_with_axes_in_degrees_east(names):
     )
     first = read_raster(data.rename(dict(zip(("lon", "lat"), names, strict=True))))[0, 0, 0]
     assert (first.lon, first.lat) == pytest.approx((8.568, 50.367), abs=1e-3)
+
+
+def test_a_scale_outside_the_conventions_is_refused():
+    counts = rain_on_degrees((2 * VALUES).astype("i2"), ENDS, nodata=2 * VALUES[0, 0, 0])
+    assert np.isnan(read_raster(counts)[0, 0, 0])
+    with pytest.raises(InputError, match=r"gain = 0\.5"):
+        read_raster(counts.rain.assign_attrs(gain=0.5))
+
+
+def test_times_with_a_zone():
+    local = pd.DatetimeIndex(ENDS, tz="UTC").tz_convert("Europe/Berlin")
+    np.testing.assert_array_equal(read_raster(rain_on_degrees(VALUES, local)).time, ENDS)
 
 
 def test_groups(tmp_path):

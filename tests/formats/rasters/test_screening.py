@@ -124,3 +124,11 @@ def test_radar_agrees_with_gauges(stored):
     rain = gsnsim.rain_map(radar, gauges=gauges, method="radar", progress=False).rain
     np.testing.assert_array_equal(rain.time, ends)
     np.testing.assert_allclose(rain, hourly, rtol=1e-4)
+
+
+def test_a_rain_map_bridges_a_stale_frame():
+    times = drifting().time.values
+    gauges = pd.DataFrame({"id": "a", "time": times, "x_m": 24e3, "y_m": 24e3, "rain_mm_h": 1.0})
+    result = gsnsim.rain_map(spoilt(at2="stale"), gauges=gauges, method="radar", progress=False)
+    assert np.nanmean(abs(result.rain[2].values - drifting()[2].values)) < 0.05 * drifting().mean()
+    assert "stale" in str(result.notes)

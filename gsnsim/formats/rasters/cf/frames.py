@@ -13,6 +13,7 @@ from gsnsim.base.units import rain_unit
 from gsnsim.formats.rasters.cf.grid import map_dimensions, read_axis, read_grid, role
 from gsnsim.formats.rasters.cf.groups import (
     Group,
+    check_scale,
     dry_is_missing,
     groups_of,
     images,
@@ -45,6 +46,7 @@ def describe(opened: Opener, variable: str | None) -> Source:
         group, data = groups[path], groups[path].variables[name]
         along = frame_dimension(name, data, axes)
         check_size(group.sizes[axes[0]], group.sizes[axes[1]], group.sizes[along] if along else 1)
+        check_scale(name, data)
         periods = read_periods(group, data, along, notes)
         if polar := polar_dimensions(group, data):
             sweep, azimuths_deg, site = read_sweep(group)

@@ -1,5 +1,6 @@
 """Variables with their attributes, whether or not xarray has decoded them."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gsnsim.base.arrays import Floats, Ints
+from gsnsim.base.errors import InputError
 from gsnsim.formats.rasters.grid import WHOLE, Window
 from gsnsim.formats.rasters.source import nothing_detected
 
@@ -15,16 +17,9 @@ if TYPE_CHECKING:
     from xarray import Variable
 
 _PACKING = ("scale_factor", "add_offset")
-STORAGE = {
-    *_PACKING,
-    "_FillValue",
-    "missing_value",
-    "_Unsigned",
-    "_Undetect",
-    "valid_range",
-    "valid_min",
-    "valid_max",
-}
+_FILLS = ("_FillValue", "missing_value", "nodata", "fill_value", "FillValue")
+_NUMBER = re.compile(r"[-+]?\d*\.?\d+\.?(e[-+]?\d+)?", re.IGNORECASE)
+STORAGE = {*_PACKING, *_FILLS, "_Unsigned", "_Undetect", "valid_range", "valid_min", "valid_max"}
 """The attributes that `numbers` applies."""
 
 
@@ -136,11 +131,24 @@ def _fill_values(variable: "Variable", kind: np.dtype[Any]) -> list[Any]:
     """Without a fill value of its own, what was never written has the library's. Bare bytes have none."""
     from netCDF4 import default_fillvals
 
-    codes = [np.ravel(variable.attrs.get(key, [])) for key in ("_FillValue", "missing_value")]
-    found = [float(code) if isinstance(code, str) else code for each in codes for code in each]
+    codes = (code for key in _FILLS for code in np.ravel(variable.attrs.get(key, [])))
+    found = [float(code) if isinstance(code, str) else code for code in codes if _NUMBER.fullmatch(str(code))]
     if not text(variable, "_FillValue") and (kind.itemsize > 1 or units_of(variable)):
         found += [default_fillvals.get(kind.str[1:], np.nan)]
     return found
+
+
+def check_scale(name: str, variable: "Variable") -> None:
+    """Refuse whole numbers with a scale that CF does not know. Some producers multiply, and some divide."""
+    if variable.dtype.kind not in "iu" or text(variable, "scale_factor"):
+        return
+    for key, value in variable.attrs.items():
+        scales = re.fullmatch(r"(?i)gain|slope|factor|scal(e|ing)[ _]?(factor)?", str(key))
+        if scales and _NUMBER.fullmatch(str(value)) and float(value) != 1:
+            raise InputError(
+                f"'{name}' has the attribute {key} = {value}, and CF does not say how to apply it. Open it"
+                " with xarray and pass the scaled values, or state it as `scale_factor` and `add_offset`."
+            )
 
 
 def dry_is_missing(variable: "Variable") -> bool:

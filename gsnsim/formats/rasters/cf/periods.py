@@ -9,7 +9,7 @@ from gsnsim.base.arrays import Floats
 from gsnsim.base.errors import InputError
 from gsnsim.formats.rasters.cf.grid import role
 from gsnsim.formats.rasters.cf.groups import Group, is_numeric, numbers, text
-from gsnsim.formats.rasters.source import Times
+from gsnsim.formats.rasters.source import Times, utc
 
 _SECONDS = {
     "ns|nanoseconds?": 1e-9,
@@ -83,13 +83,10 @@ def seconds_of(variable: Any, parent: Any = None) -> Floats:
         seconds = numbers(variable).astype(float) * (unit_s or 1) - offset_s
     else:
         values = variable.values
-        if variable.dtype.kind == "O":
-            values = np.array([each.isoformat() for each in values.flat], "datetime64[us]").reshape(
-                values.shape
-            )
-        seconds = (values if values.dtype.kind == "m" else values - np.datetime64(0, "s")) / np.timedelta64(
-            1, "s"
-        )
+        if values.dtype.kind == "O":  # cftime's dates, or pandas's with a zone
+            values = np.array([utc(each.isoformat()) for each in values.flat]).reshape(values.shape)
+        spans = values if values.dtype.kind == "m" else values - np.datetime64(0, "s")
+        seconds = spans / np.timedelta64(1, "s")
     # Fractions of days and hours are not exact.
     return np.asarray(np.round(seconds, 0 if (unit_s or 1) > 1 else 3))
 
