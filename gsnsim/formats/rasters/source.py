@@ -64,6 +64,8 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from None
     except Exception as error:
         cause = " ".join(str(getattr(error, "strerror", None) or error).split())[:200]
+        if not any(each.is_file() for each in (path, *path.parents)):  # an object, under its label
+            raise InputError(f"{path}: it cannot be read as a raster ({cause}).") from error
         raise InputError(
             f"{path}: the file is cut off, damaged or not laid out as its format says ({cause})."
             " Fetch it again, or leave it out."

@@ -134,8 +134,9 @@ def test_outputs_on_our_own_grids_lie_right_in_gdal(tmp_path):
 
 @pytest.mark.filterwarnings("ignore")
 def test_dust_scenes_lie_right_in_gdal(tmp_path):
-    gsnsim.dust_generate(days=1, hours=[12, 13], size_px=[32, 32], out=tmp_path / "scenes.nc")
-    gsnsim.dust_detect(tmp_path / "scenes.nc", model="thresholds", out=tmp_path / "dust.nc")
+    made_up = gsnsim.dust_generate(days=1, hours=[12, 13], size_px=[32, 32])
+    write_grids(made_up.assign_attrs(crs=ALBERS), tmp_path / "scenes.nc")
+    gsnsim.dust_detect(tmp_path / "scenes.nc", out=tmp_path / "dust.nc")
     scenes = check_in_gdal(tmp_path / "scenes.nc", "IR_108")
     np.testing.assert_allclose(check_in_gdal(tmp_path / "dust.nc", "dust_probability").lon, scenes.lon)
 

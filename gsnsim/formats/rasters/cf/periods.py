@@ -82,8 +82,8 @@ def seconds_of(variable: Any, parent: Any = None) -> Floats:
         offset_s = cf.date2num(epoch, f"seconds since {since}", epoch.calendar)
         seconds = numbers(variable).astype(float) * (unit_s or 1) - offset_s
     else:
-        values = variable.values
-        if values.dtype.kind == "O":  # cftime's dates, or pandas's with a zone
+        values = (variable.to_index() if hasattr(variable.dtype, "tz") else variable).values
+        if values.dtype.kind == "O":  # cftime's dates
             values = np.array([utc(each.isoformat()) for each in values.flat]).reshape(values.shape)
         spans = values if values.dtype.kind == "m" else values - np.datetime64(0, "s")
         seconds = spans / np.timedelta64(1, "s")
