@@ -158,8 +158,6 @@ def live_nodes(results: Results, steps: Steps) -> Iterator[Chart]:
             f"only if all its runs got so far; else raise steps.{remark}"
         )
         figure = study_charts.over_time(rows, ["alive"])
-        for axes in figure.axes:  # the bands of few repeats reach far beyond what can be
-            axes.set_ylim(0, 1.05 * np.nanmax(results.values("nodes")))
         yield Chart("live-nodes", figure, f"The live nodes at each step. {caption}")
 
 

@@ -90,7 +90,7 @@ class Results:
         unknown = np.isnan(self.values("flops")) & np.isfinite(self.values("messages_sent"))
         if not unknown.any():
             return []
-        labels = [self.outline.label(index) or "all" for index in np.flatnonzero(unknown.any(1))]
+        labels = [self.outline.label(index) or "all" for index in np.flatnonzero(unknown.any(1)).tolist()]
         where = "; ".join(labels[:3]) + ("; …" if len(labels) > 3 else "")
         return [
             f"The flops of {unknown.sum():,} of the runs are unknown ({where}), and are in no mean or "
