@@ -98,8 +98,7 @@ class DvHop(Protocol):
         elif self.changed and self.length:
             x_m, y_m = laterate(self.nearest, self.length.length_m)
             self.publish(estimated_x_m=x_m, estimated_y_m=y_m)
-            k = len(self.nearest)
-            self.count_flops(13 * k + 3 if math.isnan(x_m) else 22 * k + 14)
+            self.count_flops(13 * len(self.nearest) + 3 if math.isnan(x_m) else 22 * len(self.nearest) + 14)
         self.changed = False
 
     def adopt_length(self) -> None:

@@ -1,9 +1,11 @@
 """Flops are the true count or null, and never 0 for work that was done."""
 
 import math
+import pickle
 import random
 import statistics
 
+import cloudpickle
 import numpy as np
 import pytest
 from scipy import linalg
@@ -79,6 +81,16 @@ def test_work_that_cannot_be_counted_is_null_and_named(work, name):
     summary = run(doing(work), count_flops=True).summary
     assert summary["flops"] is None
     assert any(name in note for note in summary["notes"])
+
+
+def test_code_that_was_sent_to_a_worker_counts_and_code_without_source_is_never_free():
+    sent = pickle.loads(cloudpickle.dumps(lambda x, k: k / 3))
+    assert run(doing(sent), count_flops=True).summary["flops"] == 6
+    names = {"__name__": __name__}
+    assert run(doing(eval("lambda x, k: k / 3", names)), count_flops=True).summary["flops"] is None
+    summary = run(doing(eval("lambda x, k: x * x", names)), count_flops=True).summary
+    assert summary["flops"] == 6
+    assert any("lower bound" in note for note in summary["notes"])
 
 
 class Highest(Message):

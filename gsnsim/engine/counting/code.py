@@ -1,6 +1,5 @@
 """Making someone's code count: its libraries, constants and literals are swapped, then restored."""
 
-import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property, partial
@@ -13,8 +12,8 @@ from numba.core.dispatcher import Dispatcher
 from gsnsim.engine.counting.libraries import counting_type, stand_in
 from gsnsim.engine.counting.meter import METER
 from gsnsim.engine.counting.numbers import lifted
-from gsnsim.engine.counting.origins import is_own
-from gsnsim.engine.counting.rewriting import WATCHER, rewritten
+from gsnsim.engine.counting.origins import is_own, is_own_module
+from gsnsim.engine.counting.rewriting import WATCHER, rewritten, source_of
 from gsnsim.engine.counting.watcher import Watcher
 
 _ABSENT = object()
@@ -31,6 +30,8 @@ class Swaps:
         self._seen: set[int] = set()
         self._packages: set[str] = set()
         self._watcher = Watcher(self._packages)
+        self.sourceless = False
+        """Whether some function could not be rewritten, so that the count may be too low."""
 
     @classmethod
     def of_code(cls, roots: Iterable[Any]) -> "Swaps":
@@ -71,11 +72,13 @@ class Swaps:
             self._visit(thing.__func__)
         elif isinstance(thing, property | cached_property):
             self._visit(thing.fget if isinstance(thing, property) else thing.func)
-        elif isinstance(thing, type) and self._is_new(thing):
-            home = sys.modules.get(thing.__module__)
-            if home is None or is_own(vars(home), self._packages):
-                for member in (*thing.__bases__, *vars(thing).values()):
-                    self._visit(member)
+        elif (
+            isinstance(thing, type)
+            and self._is_new(thing)
+            and is_own_module(thing.__module__, self._packages)
+        ):
+            for member in (*thing.__bases__, *vars(thing).values()):
+                self._visit(member)
 
     def _visit_function(self, function: FunctionType) -> None:
         if not self._is_new(function):
@@ -83,7 +86,9 @@ class Swaps:
         self._visit(getattr(function, "__wrapped__", None))
         if is_own(function.__globals__, self._packages):
             code, defaults = function.__code__, function.__defaults__
-            watched = self._with_counting_literals(rewritten(code))
+            source = source_of(function)
+            self.sourceless |= not source and not code.co_name.startswith("__")  # as dataclasses make
+            watched = self._with_counting_literals(rewritten(code, source))
             self._changes.append((partial(setattr, function, "__code__"), code, watched))
             self._changes.append((partial(setattr, function, "__defaults__"), defaults, _constant(defaults)))
             self._visit_module(function.__globals__)

@@ -2,7 +2,6 @@
 
 import builtins
 import dis
-import sys
 from array import array
 from collections import Counter, OrderedDict, deque
 from dataclasses import dataclass, field
@@ -13,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from gsnsim.engine.counting.costs import FREE, FREE_ROUTINES
-from gsnsim.engine.counting.origins import BUNDLED, home_of, is_library, is_own, is_random
+from gsnsim.engine.counting.origins import BUNDLED, home_of, is_library, is_own, is_own_module, is_random
 from gsnsim.engine.messages import Sample
 from gsnsim.engine.parameters import layers
 from gsnsim.engine.protocol import Protocol
@@ -102,8 +101,7 @@ class _Reach:
             self.parts.setdefault(owner, _Part()).arithmetic.append(place)
 
     def _is_own_class(self, kind: type) -> bool:
-        home = sys.modules.get(kind.__module__)
-        return home is None or is_own(vars(home), self._packages)
+        return is_own_module(kind.__module__, self._packages)
 
     def _computes(self, function: Any) -> bool:
         name, home = getattr(function, "__name__", ""), home_of(function)

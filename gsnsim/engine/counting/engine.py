@@ -9,6 +9,7 @@ import numpy as np
 
 from gsnsim.engine.compiling.overloads import outcome
 from gsnsim.engine.counting.code import Swaps
+from gsnsim.engine.counting.declarations import undeclared
 from gsnsim.engine.counting.libraries import StandIn
 from gsnsim.engine.counting.meter import METER
 from gsnsim.engine.counting.numbers import Counted, lifted
@@ -42,6 +43,9 @@ class CountingEngine(EventEngine):
         self.declared_flops = np.zeros(ledger.nodes, np.int64)
         """What each node says that it did."""
         self._swaps = Swaps.of_code(code for layer in layers(protocol) for code in _code_of(layer))
+        self._unseen: str | None = None
+        self.lower_bound = self._swaps.sourceless and bool(undeclared(protocol))
+        """Whether arithmetic may pass uncounted."""
         for layer in layers(protocol):
             layer._table = {
                 state: {event: self._metered(action) for event, action in actions.items()}
@@ -55,8 +59,10 @@ class CountingEngine(EventEngine):
     def advance(self, stage: Stage) -> None:
         with lifted_in_pauses(self._swaps.applied):
             super().advance(stage)
-        if METER.unseen:
-            self._ledger.uncounted = f"{METER.unseen} cannot be counted"
+        self._unseen = self._unseen or METER.unseen
+        self._ledger.uncounted = self._unseen and f"{self._unseen} cannot be counted"
+        if self.lower_bound and not self._unseen and not self._ledger.flops_by_node.any():
+            self._ledger.uncounted = "code without a source file cannot be counted in full"
 
     def position_of(self, node: NodeId) -> tuple[float, float]:
         x, y = super().position_of(node)

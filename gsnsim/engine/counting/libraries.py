@@ -42,8 +42,8 @@ class StandIn:
         function, owner = self._original, getattr(self._original, "__self__", None)
         name = getattr(function, "__name__", type(function).__name__)
         ufunc = function if isinstance(function, np.ufunc) else owner if isinstance(owner, np.ufunc) else None
-        if name in MEANS and arguments:  # which are floats even of integers
-            arguments = np.asarray(arguments[0], float), *arguments[1:]
+        if name in MEANS and arguments and np.asarray(arguments[0]).dtype.kind in "biu":
+            arguments = np.asarray(arguments[0], float), *arguments[1:]  # as NumPy adds them
         if ufunc or self._dispatches():
             arguments = tuple(self._lift(_as_operand(argument)) for argument in arguments)
             if "weights" in options:

@@ -41,6 +41,12 @@ def is_own(namespace: dict[str, Any], packages: Collection[str]) -> bool:
     return package in packages or bool(file and not _is_installed(file))
 
 
+def is_own_module(module: str, packages: Collection[str]) -> bool:
+    """The same by name. Code that was sent to a worker may have no module there, or another of its name."""
+    file = getattr(sys.modules.get(module), "__file__", None)
+    return module not in sys.modules or is_own({"__name__": module, "__file__": file}, packages)
+
+
 def is_library(module: str, packages: Collection[str]) -> bool:
     """Whether a module may do arithmetic that is hidden from counting. `math` and NumPy have prices."""
     package = module.partition(".")[0]
@@ -48,7 +54,7 @@ def is_library(module: str, packages: Collection[str]) -> bool:
         return not module.startswith((BUNDLED, "gsnsim.engine.", "gsnsim.base."))
     if package in sys.stdlib_module_names:
         return package in _COMPUTING
-    return package != "numpy" and module in sys.modules and not is_own(vars(sys.modules[module]), packages)
+    return package != "numpy" and not is_own_module(module, packages)
 
 
 @cache

@@ -6,7 +6,7 @@ import linecache
 import warnings
 from collections.abc import Iterator
 from functools import lru_cache
-from types import CodeType
+from types import CodeType, FunctionType
 from typing import Any
 
 WATCHER = "<the watcher of arithmetic>"
@@ -73,10 +73,18 @@ def _of_source(source: str, file: str) -> dict[tuple[str, int], list[tuple[CodeT
     return found
 
 
-def rewritten(code: CodeType) -> CodeType:
-    """The code with `WATCHER` in it; or as it is, if its source is gone or has been edited since."""
-    linecache.checkcache(code.co_filename)
-    functions = _of_source("".join(linecache.getlines(code.co_filename)), code.co_filename)
+def source_of(function: FunctionType) -> str:
+    """The text of its file, or none. Code that was sent to a worker has lost its file's name."""
+    for file in (function.__code__.co_filename, str(function.__globals__.get("__file__"))):
+        linecache.checkcache(file)
+        if lines := linecache.getlines(file):
+            return "".join(lines)
+    return ""
+
+
+def rewritten(code: CodeType, source: str) -> CodeType:
+    """The code with `WATCHER` in it; or as it is, if it is not in `source`."""
+    functions = _of_source(source, code.co_filename)
     for plain, watched in functions.get((code.co_qualname, code.co_firstlineno), ()):
         if plain == code or _fingerprint(plain) == _fingerprint(code):
             return watched
