@@ -8,6 +8,7 @@ import numpy as np
 from gsnsim import __version__
 from gsnsim.base.json_values import as_json
 from gsnsim.base.names import hint
+from gsnsim.engine.counting.engine import CountingEngine
 from gsnsim.engine.ledger import MEASURES, RECEIVED, SENT
 from gsnsim.engine.radio.booking import radio_totals
 from gsnsim.engine.radio.notes import radio_notes
@@ -125,6 +126,8 @@ def _flop_notes(run: Run) -> Iterator[str]:
         if run.scenario.run.count_flops:
             advice = "Declare them with self.count_flops, and leave count_flops unset."
         yield f"The flops are unknown, so energy and batteries leave out computing: {reason}. {advice}"
+    elif isinstance(run.engine, CountingEngine) and run.engine.lower_bound:
+        yield "The flops are a lower bound, since some of the code has no source file. Put it in one."
 
 
 def _trace_notes(run: Run) -> list[str]:

@@ -1,7 +1,7 @@
 """The event engine on numbers that count: the ledger gets the flops that were done, not those declared."""
 
 from collections.abc import Iterator
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -57,12 +57,17 @@ class CountingEngine(EventEngine):
             _lift_attributes(layer)
 
     def advance(self, stage: Stage) -> None:
-        with lifted_in_pauses(self._swaps.applied):
+        with lifted_in_pauses(self._counting):
             super().advance(stage)
-        self._unseen = self._unseen or METER.unseen
         self._ledger.uncounted = self._unseen and f"{self._unseen} cannot be counted"
         if self.lower_bound and not self._unseen and not self._ledger.flops_by_node.any():
             self._ledger.uncounted = "code without a source file cannot be counted in full"
+
+    @contextmanager
+    def _counting(self) -> Iterator[None]:
+        with self._swaps.applied():
+            yield
+        self._unseen = self._unseen or METER.unseen
 
     def position_of(self, node: NodeId) -> tuple[float, float]:
         x, y = super().position_of(node)
