@@ -121,8 +121,8 @@ def scenario_schema() -> dict[str, Any]:
 
     Examples
     --------
-    >>> gsnsim.scenario_schema()["properties"]["radio"]["properties"]["loss"]["description"]
-    'The chance that one receiver misses one message.'
+    >>> gsnsim.scenario_schema()["properties"]["radio"]["properties"]["loss"]["maximum"]
+    1
     """
     return json_schema()
 

@@ -77,10 +77,16 @@ def files(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
+@pytest.fixture
+def no_report(monkeypatch):
+    """One takes seconds."""
+    monkeypatch.setattr("gsnsim.simulation.report.page.run_report", lambda *given, figures: {})
+
+
 @pytest.mark.parametrize("case", CASES)
-def test_any_pieces_with_looks_between_give_the_files_of_one_run(tmp_path, monkeypatch, case):
-    if case != "events":  # a report takes seconds
-        monkeypatch.setattr("gsnsim.simulation.report.page.run_report", lambda *given, figures: {})
+def test_any_pieces_with_looks_between_give_the_files_of_one_run(tmp_path, request, case):
+    if case != "events":
+        request.getfixturevalue("no_report")
     gsnsim.run(SMALL, CASES[case], out=tmp_path / "whole")
     sim, rng = Simulation(SMALL, CASES[case], out=tmp_path / "pieces"), random.Random(1)
     while not sim.finished:
@@ -187,7 +193,7 @@ def test_a_node_of_a_round_protocol_looks_alike_on_both_engines():
     np.testing.assert_equal(one.published["vx_mps"], sims[0].result().nodes.vx_mps[12])
 
 
-def test_a_crash_and_a_cut_take_effect_and_are_recorded(tmp_path):
+def test_a_crash_and_a_cut_take_effect_and_are_recorded(tmp_path, no_report):
     sim = line("beacon", steps=3).crash("e")
     assert list(sim.graph) == list("abcd")
     assert not sim.step().cut("b", "a").graph.has_edge("a", "b")
