@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from gsnsim.base.arrays import Ints
@@ -55,6 +55,13 @@ class NodeColumns:
         return {node: cells[rows[label]] for node, label in enumerate(self.kept) if label in rows}
 
     def notes(self) -> Iterator[str]:
+        dropped = replace(self, kept=sorted(set(self.labels) - set(self.kept)))
+        for node, role in dropped.read("role").items():
+            if role == "sink":
+                yield (
+                    f"The sink '{dropped.kept[node]}' has no place or no readings, and is left out. "
+                    "deployment.sink_m adds one."
+                )
         for header in self.table.names:
             if _ALIKE.fullmatch(_letters(header)) and not is_node_column(header):
                 yield f"The column '{header}' is not read: only role, range_m and battery_j set a node apart."

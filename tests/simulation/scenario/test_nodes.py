@@ -117,3 +117,13 @@ def test_a_second_sink_is_refused_and_a_column_in_another_unit_is_noted(tmp_path
     assert any(
         "'range_km' is not read" in note for note in run("beacon", deployment=deployment).summary["notes"]
     )
+
+
+def test_beside_a_log_the_columns_hold_and_a_sink_without_readings_is_noted():
+    log = log_of({"nodes": 5})
+    places = log.groupby("node")[["x_m", "y_m"]].first().reset_index().assign(role=None, battery_j=np.nan)
+    places.loc[2, "battery_j"], places.loc[5] = 1e-9, [99, 0, 900, "sink", np.nan]
+    deployment = {"kind": "log", "log": log.drop(columns=["x_m", "y_m"]), "positions": places}
+    result = gsnsim.run({"deployment": deployment, "protocol": {"kind": "beacon"}})
+    assert result.nodes.death_s.fillna(0).tolist() == [0, 0, 60, 0, 0]
+    assert any("The sink '99' has no place or no readings" in note for note in result.summary["notes"])
