@@ -50,6 +50,18 @@ def in_the_network() -> None:
     show("  the cars' 90% intervals cover", coverage.mean())
 
 
+def with_wrong_priors() -> None:
+    """The protocol's guesses at the gains' spread and the noise, against true values of 0.4 and 0.2."""
+    for factor in (0.5, 1, 2):
+        priors = {"protocol.gain_sd": 0.4 * factor, "protocol.noise": 0.2 * factor}
+        summaries = [gsnsim.run("wiper-calibration", priors | {"seed": seed}).summary for seed in SEEDS[:3]]
+        error, coverage = (
+            [s[f"score_{name}"] for s in summaries] for name in ("rain_rmse_mm_h", "coverage_90")
+        )
+        show(f"With both priors times {factor:g}, the cars' RMSE, mm/h", float(np.mean(error)))
+        show("  their 90% intervals cover", float(np.mean(coverage)))
+
+
 def real_cars() -> None:
     """The form of the law is chosen without the left-out car too."""
     table = pd.read_csv(next((data_folder() / "wipers").glob("*.csv")))
@@ -72,4 +84,5 @@ def real_cars() -> None:
 if __name__ == "__main__":
     planted_laws()
     in_the_network()
+    with_wrong_priors()
     real_cars()

@@ -49,7 +49,7 @@ class WiperCalibration(Protocol):
     gain_sd: Annotated[float, Field(gt=0, le=5)] = 0.4
     """How much cars are thought to differ in log gain."""
     noise: Annotated[float, Field(ge=0.01, le=5)] = 0.2
-    """A reading's noise, as a share of it."""
+    """A reading's noise, as a share of it. A car raises it if its innovations show more."""
     speed_factor_s_per_m: Annotated[float, Field(ge=0, le=100)] = 0.1
     """The first guess at k in the speed ratio 1 + k · speed."""
     error_size: Annotated[int, Field(ge=8, le=1000)] = 24
@@ -65,11 +65,12 @@ class WiperCalibration(Protocol):
             self.become(self.GAUGE)
             return
         self.law = Law(self.gain_sd, self.error_size, self.random)
-        self.variance = math.log1p(self.noise * self.noise)
+        self.variance = self.least_variance = math.log1p(self.noise * self.noise)
         self.place, self.step = self.position, -1
         self.own: CarRain | None = None
         self.heard: list[GaugeRain | CarRain] = []
         self.contrast, self.contrast_weight = CONTRAST, CONTRAST_WEIGHT
+        self.variance_weight = CONTRAST_WEIGHT
         self.count_flops(8)
 
     @GAUGE.whenever(Sample)
@@ -118,8 +119,8 @@ class WiperCalibration(Protocol):
         # Both errors are taken at the best guess of the rain. At the noisy readings, exponents would drift.
         shift = gap * (own.errors[0] @ apart + self.variance + mismatch / 2) / expected
         apart = apart + shift * own.errors[1] + (gap - shift) * source.errors[1]
-        self._learn_contrast(innovation, expected, mismatch)
-        self.count_flops(9 * self.error_size + 10 + self.law.learn(innovation, apart, noise))
+        self._learn_variances(innovation, expected, mismatch, self.variance + source.noise)
+        self.count_flops(9 * self.error_size + 11 + self.law.learn(innovation, apart, noise))
 
     def _speed_mps(self, step: int) -> float:
         """From the last place. It is unknown after a step that the node missed."""
@@ -146,15 +147,31 @@ class WiperCalibration(Protocol):
         square = total * total
         return Source(log_rain / total, errors / total, noise / square, remoteness / square)
 
-    def _learn_contrast(self, innovation: float, expected: float, mismatch: float) -> None:
-        """What noise and the laws' errors leave of an innovation comes from rain that differs by place."""
-        excess, leverage = min(innovation**2 / expected, 16.0) - 1, mismatch / expected
-        self.contrast_weight = MEMORY * self.contrast_weight + leverage * leverage + 0.04
-        self.contrast *= math.exp(min(excess * leverage / self.contrast_weight, 1.0))
-        self.count_flops(12)
+    def _learn_variances(self, innovation: float, expected: float, mismatch: float, noise: float) -> None:
+        """What the laws' errors leave of an innovation comes from noise, and from rain that differs by place.
+
+        Each variance takes a step of Fisher scoring in its logarithm, by its share of the expected variance.
+        Only the second grows with distance, which tells them apart. The noise comes out about a tenth too
+        low, so it never goes below the stated one.
+        """
+        excess = min(innovation**2 / expected, 16.0) - 1
+        self.contrast, self.contrast_weight = _scored(
+            self.contrast, self.contrast_weight, mismatch / expected, excess
+        )
+        variance, self.variance_weight = _scored(
+            self.variance, self.variance_weight, noise / expected, excess
+        )
+        self.variance = max(variance, self.least_variance)
+        self.count_flops(21)
 
     @classmethod
     def score(cls, truth: Truth) -> Mapping[str, float]:
         from .reference import scores
 
         return scores(truth, cls.network.range_m, cls.gain_sd, cls.noise, cls.speed_factor_s_per_m)
+
+
+def _scored(variance: float, weight: float, leverage: float, excess: float) -> tuple[float, float]:
+    """A variance and the weight of its evidence, after one more innovation."""
+    weight = MEMORY * weight + leverage * leverage + 0.04
+    return variance * math.exp(min(excess * leverage / weight, 1.0)), weight

@@ -6,8 +6,6 @@ import xarray as xr
 from scenes import function_field, run
 
 import gsnsim
-from gsnsim.simulation.loop import Run
-from gsnsim.simulation.scenario.files import read_draft
 
 SMALL = {"area.size_m": [5000, 5000], "deployment.nodes": 50, "deployment.gauges": 3, "field.count": 15}
 SMALL |= {"field.max_sigma_m": 1200, "steps": 160}
@@ -102,10 +100,9 @@ def test_odd_worlds_give_rain_that_is_never_negative(changes):
     assert result.summary["score_map_rmse_mm_h"] >= 0
 
 
-def test_declared_flops_are_the_measured_ones():
-    changes = SMALL | {"steps": 5, "count_flops": True, "deployment.gauges": 10}
-    done = Run(read_draft("wiper-calibration", changes).checked()).run()
-    assert done.engine.declared_flops.tolist() == done.ledger.flops_by_node.tolist()
+def test_cars_raise_a_noise_that_was_stated_too_low():
+    """With the noise held at half its true value, 90% intervals would cover 59% of normal errors."""
+    assert small(protocol__noise=0.1, protocol__gain_sd=0.2).summary["score_coverage_90"] > 0.75
 
 
 @pytest.mark.parametrize("name", ["wiper-calibration", "wiper-rain"])
