@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gsnsim.base.errors import InputError
-from gsnsim.base.units import rain_unit, to_mm_h
+from gsnsim.base.units import metres_in, rain_unit, to_mm_h
 
 
 @pytest.mark.parametrize(
@@ -10,7 +10,7 @@ from gsnsim.base.units import rain_unit, to_mm_h
     [
         *((text, 1) for text in ["mm/h", "mm h-1", "MM/HR", "mm.h-1", "mm h^-1", "mm h⁻¹", "mmh-1"]),
         *((text, 1) for text in ["mm per hour", "millimeters / hour", "kg m-2 h-1", "[mm/h]"]),
-        *((text, 3600) for text in ["kg m-2 s-1", "kg/m2/s", "kg m**-2 s**-1", "mm/s"]),
+        *((text, 3600) for text in ["kg m-2 s-1", "kg/m2/s", "kg m**-2 s**-1", "kg/(m^2 s)", "mm/s"]),
         *((text, 12) for text in ["mm/5min", "mm / 5 min", "mm per 5 minutes", "mm (5 min)-1"]),
         *((text, 6) for text in ["mm", "kg m-2", "kg/m²", "l/m2"]),
         ("mm/day", 1 / 24),
@@ -46,3 +46,19 @@ def test_no_echo_is_dry_and_missing_is_not():
 def test_a_depth_needs_its_interval():
     with pytest.raises(InputError, match="interval"):
         to_mm_h(1, rain_unit("mm"))
+
+
+def test_a_description_settles_what_no_standard_name_does():
+    assert rain_unit("mm", "unknown").is_depth
+    assert rain_unit("m", "unknown", "Total precipitation").mm == 1000
+    assert rain_unit("m", "", "Terrain height") is None
+    assert rain_unit("kg m-2", "", "Precipitable water") is None
+
+
+def test_a_fill_value_in_dbz_is_not_dry():
+    np.testing.assert_array_equal(to_mm_h([-99, -999], rain_unit("dBZ")), [0, np.nan])
+
+
+def test_lengths():
+    lengths = {"Meters": 1, "100 km": 1e5, "ft": 0.3048, "degrees": None, "": None}
+    assert {text: metres_in(text) for text in lengths} == lengths

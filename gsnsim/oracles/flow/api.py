@@ -11,13 +11,14 @@ import xarray as xr
 from gsnsim.base.errors import InputError
 from gsnsim.base.files import PathLike, atomic, check_vacant
 from gsnsim.formats.rasters import open_raster
+from gsnsim.formats.rasters.series import Rasters
 from gsnsim.formats.rasters.source import utc
 from gsnsim.oracles.flow.methods.registry import check_method
 from gsnsim.oracles.flow.motion import frames_at, motion, sources
 from gsnsim.oracles.flow.nodes import field_of_nodes
 from gsnsim.oracles.flow.nowcast import check_steps, extrapolate
 from gsnsim.oracles.flow.scores import flow_scores, nowcast_scores
-from gsnsim.oracles.flow.sequence import FrameSequence, Rasters, Time, only_array
+from gsnsim.oracles.flow.sequence import FrameSequence, Time, only_array
 from gsnsim.terminal.progress import progress_bar
 
 if TYPE_CHECKING:

@@ -1,7 +1,6 @@
 """A sequence of frames from files or an array, read for the flow methods, and results on its grid."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property, lru_cache
@@ -23,7 +22,6 @@ from gsnsim.oracles.flow.methods import Flow, find_flow
 from gsnsim.oracles.flow.methods.frames import LONGEST_GAP
 from gsnsim.oracles.flow.methods.registry import MOST_FRAMES, frames_used
 
-Rasters = PathLike | Iterable[PathLike] | xr.DataArray | xr.Dataset
 Time = datetime | np.datetime64 | str
 
 MAX_FRAME_PIXELS = 25_000_000
