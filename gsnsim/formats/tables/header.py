@@ -47,22 +47,41 @@ def find_header(head: Sequence[Sequence[str]]) -> Header:
     data = _data_rows(head, list(extents), later[-_MODEL_ROWS:])
     widest = max((extents[index] for index in data), default=usual)
 
-    def score(index: int) -> tuple[bool, int, bool, bool]:
+    def score(index: int) -> tuple[bool, int, bool, bool, bool]:
         cells = [cell for cell in head[index][:_COLUMNS] if cell.strip()]
         if head[index][0].rstrip().endswith(":"):  # "Date:" opens a title row
-            return False, 0, False, False
+            return False, 0, False, False, False
         known = sum(is_usual(cell) for cell in cells if not NUMERIC.match(cell)) if len(cells) > 1 else 0
-        return extents[index] >= max(usual, 2), known, extents[index] >= widest, extents[index] == usual
+        width, timeless = extents[index], not any(map(_STAMP.match, cells))
+        return width >= max(usual, 2), known, timeless, width >= widest, width == usual
 
     full = [index for index in data if len(head[index]) >= usual and not head[index][0].endswith(":")]
     others = sorted(extents.keys() - set(data))
     # Below the data, only usual names tell a header from a damaged row or a footer.
     others = [index for index in others if len(full) < 2 or index < full[1] or score(index)[1]]
+    others = _below_preamble(head, others, len(head[later[0]]))
     best = max(others, key=score, default=None)
     if best is None or (full and extents[best] == 1 < usual):
         return Header((full or data)[0], absent=True)
     wide, known, *_ = score(best)
     return Header(best, known=known > 0, wide=wide)
+
+
+def _below_preamble(head: Sequence[Sequence[str]], rows: list[int], width: int) -> list[int]:
+    """Without the rows of a small table of another `width` above, such as that of a station's place."""
+    fitting = [
+        index
+        for index in rows
+        if extent(head[index]) == width
+        and any(is_usual(cell) for cell in head[index][:_COLUMNS])
+        and not any(map(NUMERIC.match, head[index][:1]))
+    ]
+    numbered = [i for i in range(fitting[0] if fitting else 0) if any(map(NUMERIC.match, head[i][:_COLUMNS]))]
+    return [
+        index
+        for index in rows
+        if not numbered or index > numbered[-1] or index in fitting or len(head[index]) == width
+    ]
 
 
 def _kind(cell: str) -> str:

@@ -85,6 +85,8 @@ def _parse_column(table: Table, column: int) -> Floats:
                 if other_mark
                 else f"If it means no value, pass --missing '{cell[:40]}'"
             )
+            if not other_mark and re.search(r"\d", cell):
+                fix = f"Write it as a plain number. Only if it means no value, pass --missing '{cell[:40]}'"
             message = f"'{cell[:40]}' in column '{table.names[column]}' is not a number. {fix}."
             raise table.error(message, np.argmax(codes == index))
     return np.array(parsed, float)[codes]

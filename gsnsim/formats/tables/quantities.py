@@ -8,6 +8,7 @@ from gsnsim.base.arrays import Ints
 from gsnsim.formats.tables.names import is_usual, listed, split_unit
 from gsnsim.formats.tables.numbers import is_numeric
 from gsnsim.formats.tables.table import Table, distinct
+from gsnsim.formats.tables.time_columns import part_column
 
 _QUANTITY = {"variable", "parameter", "param", "quantity", "element", "measurand", "metric", "messgroesse"}
 _QUANTITY |= {"observedproperty", "datatype", "phenomenon"}
@@ -57,6 +58,12 @@ def one_quantity(table: Table, sensors: Ints, micros: Ints, taken: set[int]) -> 
             )
         if mixed:
             shown = table.names[column]
+            halves = {label.upper() for label in labels} == {"AM", "PM"}
+            if halves or column in [part_column(table, part) for part in ("month", "day", "doy", "hour")]:
+                raise table.error(
+                    f"'{shown}' is a part of the time that cannot be joined to the rest. Write the whole"
+                    " time in one column, or give year, day of year and hhmm."
+                )
             if is_usual(shown, "sensor"):
                 raise table.error(f"'{shown}' tells further sensors apart. Pass --sensor-column '{shown}'.")
             raise table.error(

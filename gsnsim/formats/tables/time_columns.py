@@ -115,12 +115,11 @@ def _clock(table: Table, time: int | None, days: Found) -> Found | None:
     if time is not None and not _is_temperature(table, time):
         if not is_numeric(table, time) or (numbers(table, time) > 1e8).any():  # Unix time
             return None
-        if table.options.time_column and (
-            timed or not packed_unit(table, time, beside_days=len(days[0]) > 1)
-        ):
+        by_day = len(days[0]) > 1 or len(distinct(days[1])[1]) > 1
+        if table.options.time_column and (timed or not packed_unit(table, time, beside_days=by_day)):
             return None
         if not timed:
-            return (time,), _clock_of_numbers(table, time, after_year=len(days[0]) > 1)
+            return (time,), _clock_of_numbers(table, time, beside_days=by_day)
         raise table.error(
             f"'{table.names[days[0][0]]}' and '{table.names[time]}' both tell the time. Choose one with"
             " --time-column.",
@@ -133,7 +132,7 @@ def _clock(table: Table, time: int | None, days: Found) -> Found | None:
         if minute is None and table.names[hour + 1 : hour + 2] == ["mm"] and "MM" in table.names:
             minute = hour + 1
         if minute is None:
-            return (hour,), _clock_of_numbers(table, hour, after_year=True)
+            return (hour,), _clock_of_numbers(table, hour, beside_days=True)
         parts = (hour, minute) if second is None else (hour, minute, second)
         return parts, sum((_digits(table, part, ":") for part in parts[1:]), _digits(table, hour, ""))
     after = max(days[0]) + 1
@@ -141,15 +140,15 @@ def _clock(table: Table, time: int | None, days: Found) -> Found | None:
         clock = after
     if clock is None or not is_numeric(table, clock):
         return None
-    return (clock,), _clock_of_numbers(table, clock, after_year=True)
+    return (clock,), _clock_of_numbers(table, clock, beside_days=True)
 
 
-def _clock_of_numbers(table: Table, column: int, *, after_year: bool) -> Cells:
+def _clock_of_numbers(table: Table, column: int, *, beside_days: bool) -> Cells:
     values, name = numbers(table, column), table.names[column]
     unit = table.options.time_unit or table.unit(column).lower()
     if unit not in _SECONDS:
         hours = column == part_column(table, "hour") and not (values > 24).any()
-        unit = "h" if hours else packed_unit(table, column, beside_days=after_year)
+        unit = "h" if hours else packed_unit(table, column, beside_days=beside_days)
     if not unit:
         raise table.error(
             f"'{name}' holds plain numbers beside the dates. If they are the time of day, pass"

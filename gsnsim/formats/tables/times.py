@@ -44,7 +44,7 @@ class Times:
 
     def describe(self, table: Table) -> str:
         """The columns and their meaning, for a note."""
-        *others, last = (f"'{table.names[column]}'" for column in self.columns)
+        *others, last = (f"'{table.names[column]}'" for column in dict.fromkeys(self.columns))
         names = f"{', '.join(others)} and {last}" if others else last
         return f"{names} (as {self.unit})" if self.unit else names
 
