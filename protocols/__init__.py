@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .motion.lag_correlation.protocol import LagCorrelation as LagCorrelation
     from .motion.plane_kalman.protocol import PlaneKalman as PlaneKalman
     from .motion.sink.protocol import Sink as Sink
+    from .motion.sleep_while_dry import SleepWhileDry as SleepWhileDry
     from .regions.boundary import Boundary as Boundary
     from .regions.boundary import Surveyed as Surveyed
     from .regions.boundary_cycle import BoundaryCycle as BoundaryCycle
@@ -71,6 +72,7 @@ _HOMES = {
     "Regions": "regions.labels",
     "RelativeNeighbourhood": "textbook.relative_neighbourhood",
     "Sink": "motion.sink.protocol",
+    "SleepWhileDry": "motion.sleep_while_dry",
     "TopologicalChanges": "regions.topological_changes",
     "Tree": "textbook.tree",
     "WiperCalibration": "wipers.calibration",

@@ -136,6 +136,8 @@ class RoundProtocol(Protocol):
     _plan: ClassVar[Plan]
     _renews_setup: ClassVar[Callable[[int], bool]] = (0,).__contains__
     """Whether the set-up is due at a step, where it does not run at every one."""
+    _any_paused: ClassVar[bool] = False
+    _paused = False
 
     def plan(self) -> Plan:
         """Lay out the node's memory and rounds, from the parameters and `self.network`."""
@@ -153,6 +155,20 @@ class RoundProtocol(Protocol):
         """The same for `node.table`."""
         return self._links if self._links is None or self._links.dtype.names is None else Records(self._links)
 
+    @added
+    def pause(self, paused: bool = True) -> None:
+        """Leave out the rounds from the next sample on. A protocol on top calls it as `self.below.pause()`.
+
+        The memory is kept. Once any node has paused, a set-up runs at every step, as under loss.
+
+        Parameters
+        ----------
+        paused : bool
+            False takes the rounds up again.
+        """
+        self._paused = paused
+        type(self)._any_paused |= paused
+
     @classmethod
     def _planned(cls) -> Plan:
         if "_plan" not in vars(cls):
@@ -169,7 +185,7 @@ class RoundProtocol(Protocol):
     @classmethod
     def _repeats_setup(cls) -> bool:
         asked = cls._planned().repeat_setup
-        return cls.network.moving or (not cls.network.reliable if asked is None else asked)
+        return cls.network.moving or (cls._any_paused or not cls.network.reliable if asked is None else asked)
 
     @INIT.spontaneously
     def _start(self) -> None:
@@ -181,6 +197,8 @@ class RoundProtocol(Protocol):
     @INIT.whenever(Sample)
     @PROCESSING.whenever(Sample)
     def _begin_step(self, sample: Sample) -> None:
+        if self._paused:
+            return
         self._sample, self._place, self._rounds = sample, self.position, self._rounds_at(sample.step)
         degree = self._engine.degree_of(self.id)
         if self._links is None or self.network.moving or len(self._links) != degree:

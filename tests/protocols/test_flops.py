@@ -43,6 +43,7 @@ OWN_KEYS = {
     "frozen-field": {"steps": 4},
     "lag-correlation": {"steps": 40},
     "correlogram": {"steps": 12},
+    "sleep-while-dry": {"steps": 16, "protocol.linger_steps": 1, "protocol.below.kind": "plane-kalman"},
     "wiper-rain": {"steps": 3},
     "early-warning": {"protocol.below.kind": "gradient-kalman", "protocol.threshold": 0.6},
     "dv-hop": {"protocol.anchor_share": 0.5},
