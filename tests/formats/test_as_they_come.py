@@ -57,7 +57,7 @@ def assert_is_the_sample(found, values=VALUES):
         (",1,2\n0,5,6\n1,7,8\n", "1", [2, 3]),
         ('Tijd,1,2\n"June 23, 2024 14:00",5,6\n"June 23, 2024 14:01",7,8\n', "1", [2, 3]),
         ("lat,lon,height,zone\n52,9,38,GMT\n\ntime,A,B\n0,1,2\n1,1,2\n2,1,2\n3,1,2\n", "A", [5, 6, 7, 8]),
-        ("Van,2024-06-23,x\nTot,2024-06-24,x\n\nTijd,A,B\n" + "2024-06-23,1,2\n" * 5, "A", [5, 6, 7, 8, 9]),
+        ("Van,2024-06-23,q\nTot,2024-06-24,q\n\nTijd,A,B\n" + "2024-06-23,1,2\n" * 5, "A", [5, 6, 7, 8, 9]),
     ],
     ids=["hobo", "sparse", "usual words", "in positions", "title", "index", "month names", "place", "dates"],
 )  # fmt: skip
