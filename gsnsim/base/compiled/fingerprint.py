@@ -18,6 +18,8 @@ from numba.np.ufunc.dufunc import DUFunc
 _LIBRARIES = frozenset({"llvmlite", "numba", "numpy", *sys.stdlib_module_names})
 """What these define is taken by name, as the cache is kept apart for each of their versions."""
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, np.dtype, types.Type)
+_REGISTERED: dict[int, list[Any]] = {}
+_indexed = 0
 
 
 class Fingerprint:
@@ -107,7 +109,11 @@ class Fingerprint:
 
 def overloads_of(function: Any) -> list[Any]:
     """The templates through which compiled code calls a plain function."""
-    kinds = [kind for value, kind in builtin_registry.globals if value is function]
+    global _indexed  # the registry only grows
+    for value, kind in builtin_registry.globals[_indexed:]:
+        _REGISTERED.setdefault(id(value), []).append(kind)
+        _indexed += 1
+    kinds = _REGISTERED.get(id(function), ())
     return [one for kind in kinds for one in getattr(kind, "templates", ()) if hasattr(one, "_overload_func")]
 
 

@@ -188,13 +188,13 @@ def _intervals(titles: list[str], intervals: dict[str, Interval], colours: dict[
 
 
 def accuracy_against_cost(
-    results: Results, colours: list[Group], shapes: list[Group], costs: list[str]
+    errors: Floats, costs: dict[str, Floats], colours: list[Group], shapes: list[Group]
 ) -> Figure:
     """A point for each configuration, with the colour and the shape of its groups."""
-    figure, all_axes = panels(len(costs), width=10 * len(costs) / 3, height=3.2)
-    error, palette = Interval.of(results.values("relative_error")), _colours([g.title for g in colours])
+    figure, all_axes = panels(len(costs), width=10 * max(len(costs), 2) / 3, height=3.2)
+    error, palette = Interval.of(errors), _colours([g.title for g in colours])
     for axes, name in zip(all_axes, costs, strict=True):
-        cost = Interval.of(results.values(name))
+        cost = Interval.of(costs[name])
         known = np.isfinite(error.mean) & np.isfinite(cost.mean)
         bars = np.array([error.mean - _lower_end("relative_error", error.mean[known], error), error.half])
         for title, members in colours:

@@ -203,14 +203,39 @@ def paired(results: Results) -> Iterator[Chart]:
         yield Chart("paired", study_charts.paired(results, _some(pairs, MOST_PAIRS), names[:3]), caption)
 
 
+def _colours_and_shapes(results: Results, among: list[int]) -> tuple[list[Group], list[Group]]:
+    colours, shapes = results.groups(results.varied[-1:], among), results.groups(results.varied[:-1], among)
+    return (
+        colours if len(colours) <= MOST_LINES else [Group("all", among)],
+        shapes if len(shapes) <= len(MARKERS) else [Group("", among)],
+    )
+
+
 def accuracy_against_cost(results: Results) -> Iterator[Chart]:
     if not results.known("relative_error"):
         return
-    among, for_colours = _having(results, ["relative_error"]), results.varied[-1:]
-    colours, shapes = results.groups(for_colours, among), results.groups(results.varied[:-1], among)
-    colours = colours if len(colours) <= MOST_LINES else [Group("all", among)]
-    shapes = shapes if len(shapes) <= len(MARKERS) else [Group("", among)]
+    among = _having(results, ["relative_error"])
     caption = "The error at the last step against the whole network's cost. Lower left is better."
-    costs = [name for name in COSTS if np.isfinite(results.values(name)[among]).any()]
-    figure = study_charts.accuracy_against_cost(results, colours, shapes, costs)
+    costs = {name: results.values(name) for name in COSTS if np.isfinite(results.values(name)[among]).any()}
+    errors = results.values("relative_error")
+    figure = study_charts.accuracy_against_cost(errors, costs, *_colours_and_shapes(results, among))
     yield Chart("accuracy-cost", figure, caption + _unknown(results, list(COSTS)))
+
+
+def accuracy_against_lifetime(results: Results, steps: Steps) -> Iterator[Chart]:
+    """The last step will not do for the error here: by then few nodes are left, or none."""
+    first_s = results.values("first_death_s")
+    errors = np.full_like(first_s, np.nan)
+    for configuration in _having(results, ["first_death_s"]):
+        for run, table in steps(configuration).groupby("run"):
+            end_s = first_s.flat[run]
+            whole = table[table["time_s"].between(end_s / 2, end_s, inclusive="left")]
+            errors.flat[run] = whole["relative_error"].mean() if "relative_error" in table else np.nan
+    scored = np.isfinite(errors).any(1)
+    deaths = {name: results.values(name) for name in LIFETIMES[:2]}
+    deaths = {name: times for name, times in deaths.items() if np.isfinite(times[scored]).any()}
+    if deaths:
+        groups = _colours_and_shapes(results, np.flatnonzero(scored).tolist())
+        caption = "The mean error over the second half of the time to the first death. Lower right is better."
+        figure = study_charts.accuracy_against_cost(errors, deaths, *groups)
+        yield Chart("accuracy-lifetime", figure, caption + _unknown(results, ["energy_j"]))

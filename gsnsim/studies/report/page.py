@@ -32,6 +32,8 @@ def study_report(plan: Plan, results: Results, steps: Steps) -> dict[str, bytes]
             parts += _section("Over the swept numbers", study_figures.over_numbers(shown), files)
             parts += _section("Paired differences", study_figures.paired(shown), files, _differences(results))
             parts += _section("Accuracy against cost", study_figures.accuracy_against_cost(shown), files)
+            lifetimes = study_figures.accuracy_against_lifetime(shown, steps)
+            parts += _section("Accuracy against lifetime", lifetimes, files)
     title = f"gsnsim study: {Path(plan.source).name}"
     files["report.html"] = page(title, [*parts, *_definition(plan)]).encode(errors="replace")
     return files
