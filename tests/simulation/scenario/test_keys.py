@@ -82,7 +82,8 @@ def test_a_shape_set_from_outside_replaces_the_files():
 @pytest.mark.parametrize("name", gsnsim.list_names()["scenarios"])
 def test_every_bundled_scenario_is_sound(name):
     assert bundled()[name].read_text("utf-8").startswith("# ")
-    assert gsnsim.run(name, {"steps": 2}).summary["messages_sent"] > 0
+    summary = gsnsim.run(name, {"steps": 2}).summary
+    assert summary["messages_sent"] > 0 or summary["travelled_m"] > 0  # searching drones are silent
 
 
 MODELS = {**TABLES, **{name: model_of(name, kind, None) for name, kind in DEFAULT_KINDS.items()}}
