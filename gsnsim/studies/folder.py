@@ -20,8 +20,8 @@ OUTLINE, LOCK = "study.json", ".lock"
 DRAFT = re.compile(r"\..+\.[0-9a-f]{8}\.partial(\.\w+)?")
 RUN = re.compile(r"[0-9a-f]{16}-\d+\.json")
 DERIVED = re.compile(
-    r"runs\.csv|report\.html|scenarios/\d+\.toml|figures/(over-.+|paired|accuracy-cost|motion)\.(svg|pdf)"
-    rf"|scenarios/{STORED.pattern}"
+    rf"runs\.csv|report\.html|scenarios/\d+\.toml|scenarios/{STORED.pattern}"
+    r"|figures/(over-.+|paired|accuracy-cost|motion|live-nodes|lifetimes|(published|scores)(-\d)?)\.(svg|pdf)"
 )
 
 

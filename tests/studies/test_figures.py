@@ -5,6 +5,7 @@ from matplotlib.colors import to_hex
 
 import gsnsim
 from gsnsim.report.style import COLOURS, GREY
+from gsnsim.studies.folder import StudyFolder
 from gsnsim.studies.plan import plan_study
 from gsnsim.studies.report import figures
 from gsnsim.studies.report.stats import Interval, Results
@@ -65,3 +66,11 @@ def test_published_values_and_scores_get_figures(tmp_path):
     assert told.tolist()[2:] == [1, 1] and (told[:2] * 12 == runs["messages_sent"][:2].to_numpy()).all()
     assert "Hops" in (tmp_path / "figures/published.svg").read_text()
     assert "Score: reached" in (tmp_path / "figures/scores.svg").read_text()
+    (tmp_path / "figures/mine.svg").touch()
+    with StudyFolder(tmp_path).claimed(plan_study(STUDY).outline, overwrite=True, update=False):
+        assert [path.name for path in (tmp_path / "figures").iterdir()] == ["mine.svg"]
+
+
+def test_the_lifetimes_say_that_the_longest_lived_are_missing():
+    (chart,) = figures.scores(results_of(first_death_s=[60, 60, 120, 900, np.nan, 900]))
+    assert "Left out: 1 " in chart.caption

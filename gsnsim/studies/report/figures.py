@@ -140,6 +140,8 @@ def scores(results: Results) -> Iterator[Chart]:
         for file, names in _in_figures(stem, family):
             having = _having(results, names)
             caption = "For each configuration." + (THINNED if len(having) > MOST_PAIRS else "")
+            if stem == "lifetimes" and len(having) < len(ran := _having(results, ["messages_sent"])):
+                caption += f" Left out: {len(ran) - len(having)} with a run in which no battery ran out."
             yield Chart(
                 file, study_charts.by_configuration(results, _some(having, MOST_PAIRS), names), caption
             )
