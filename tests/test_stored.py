@@ -9,8 +9,11 @@ import pytest
 from dust_scenes import mixed_scenes
 
 import gsnsim
+from gsnsim.studies.api import run_study
+from gsnsim.studies.plan import plan_study
 
 STORED = Path(__file__).parent / "stored"
+QUIETLY = {"jobs": 1, "scheduler": None, "update": False, "overwrite": False, "report": False}
 
 
 @pytest.mark.parametrize("folder", sorted(STORED.glob("result-*")), ids=lambda path: path.name)
@@ -39,6 +42,22 @@ def test_a_study_resumes(cli, tmp_path, file):
     assert done["resumed"] == done["runs"] > 0
     # Runs that are still to do take the currents that the others had.
     assert "transmit_ma = 4.8\n" in (folder / "scenarios" / "0.toml").read_text()
+
+
+def test_new_runs_of_a_stored_study_on_a_small_area_have_the_field_of_the_old_ones(tmp_path):
+    folder = shutil.copytree(STORED / "study-1-layers", tmp_path / "study")
+    lost = json.loads((folder / "study.json").read_text())["configurations"][0]["digest"]
+    before = gsnsim.load_study(folder, by_step=True)["mean_value"]
+    (folder / "runs" / f"{lost}-1.json").unlink()
+    run_study(plan_study(STORED / "study-1-layers.toml"), folder, **QUIETLY)
+    assert gsnsim.load_study(folder, by_step=True)["mean_value"].tolist() == pytest.approx(before.tolist())
+
+
+@pytest.mark.parametrize(("side_m", "distinct"), [(100, 3), (5000, 1)])
+def test_a_written_default_is_another_configuration_only_on_a_small_area(side_m, distinct):
+    cases = {"own": {"count": 40}, "wide": {"max_sigma_m": 5000}, "fast": {"velocity_mps": [-1.67, 1.67]}}
+    plan = plan_study({"area": {"size_m": [side_m, side_m]}, "sweep": {"field": cases}})
+    assert len({entry.digest for entry in plan.outline.configurations}) == distinct
 
 
 @pytest.mark.parametrize("model", sorted(STORED.glob("dust-*.json")), ids=lambda path: path.name)

@@ -20,10 +20,13 @@ from gsnsim.engine.kernels import names_used
 from gsnsim.formats.roads import place_file
 from gsnsim.simulation.scenario.files import PATH_KEYS
 from gsnsim.simulation.scenario.given import Given
+from gsnsim.simulation.scenario.scales import may_be_small, scalable, unsettled
 from gsnsim.simulation.scenario.schema import TABLES, Scenario
 
 Sources = dict[str, bytes]
 """A Python file and the modules beside it that it imports, by their paths from its folder."""
+SCALED = "the field's scale on a small area"
+"""Among the keys, for those that follow the area: leaving one out differs from writing its default."""
 
 
 @dataclass
@@ -55,6 +58,8 @@ class InputReader:
             except InputError as error:
                 raise InputError(f"{key}: {error}") from None
         del inputs.keys["seed"]
+        if scalable(scenario.field) and may_be_small(scenario.area, scenario.deployment):
+            inputs.keys[SCALED] = repr(sorted(unsettled(scenario.field)))
         return inputs
 
     def _describe(self, key: str, value: Any, inputs: Inputs) -> str:

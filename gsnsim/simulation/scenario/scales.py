@@ -1,9 +1,9 @@
 """The defaults of a synthetic field on a small area: a scale model of the field on the default area."""
 
 import math
-from typing import Any
+from typing import Any, TypeGuard
 
-from gsnsim.simulation.scenario.areas import DEFAULT_SIZE_M
+from gsnsim.simulation.scenario.areas import DEFAULT_SIZE_M, AreaSettings, build_area
 from gsnsim.simulation.scenario.fields import GaussianSettings, RainSettings
 from gsnsim.world.area import Area
 from gsnsim.world.fields.plume import CALM_MPS, PlumeSettings
@@ -16,11 +16,23 @@ USUAL_STEP_S = 60.0
 LENGTHS = frozenset({"max_sigma_m", "source_sigma_m", "shortest_m", "longest_m"})
 
 
+def scalable(field: object) -> TypeGuard[GaussianSettings | PlumeSettings | RainSettings]:
+    """Whether a `[field]` table has defaults that follow the area."""
+    return isinstance(field, GaussianSettings | PlumeSettings | RainSettings)
+
+
 def unsettled(field: object) -> set[str]:
     """The keys of a `[field]` table whose values wait for the area."""
-    if not isinstance(field, GaussianSettings | PlumeSettings | RainSettings):
+    if not scalable(field):
         return set()
     return {*LENGTHS, "velocity_mps", "lifetime_s"} & type(field).model_fields.keys() - field.model_fields_set
+
+
+def may_be_small(shape: AreaSettings, deployment: object) -> bool:
+    """Whether the area is small, or only the files of the scenario can tell."""
+    if shape.geojson or not (shape.size_m or shape.polygon_m or hasattr(deployment, "nodes")):
+        return True
+    return max(shape.size_m or build_area(shape, None).size_m) < SMALL_M
 
 
 def fitted(field: Any, area: Area, interval_s: float) -> Any:
@@ -28,7 +40,7 @@ def fitted(field: Any, area: Area, interval_s: float) -> Any:
 
     A step then carries the pattern over the same share of the area as it does by default, or less.
     """
-    if not isinstance(field, GaussianSettings | PlumeSettings | RainSettings):
+    if not scalable(field):
         return field
     given = {key for key in field.model_fields_set if getattr(field, key) is not None}
     if max(area.size_m) >= SMALL_M or LENGTHS & given:
