@@ -58,7 +58,7 @@ class EnergyMeter:
         idle_s = alive_s - total(ledger.asleep_s)
         if self._radio.framed:
             sending_s, receiving_s = total(ledger.sending_s), total(ledger.receiving_s)
-            idle_s = np.maximum(idle_s - sending_s - receiving_s, 0)
+            idle_s = np.maximum(idle_s - sending_s - receiving_s + total(ledger.busy_asleep_s), 0)
         else:
             accounts = [getattr(account, by) for account in ledger.accounts.values()]
             sending_s, receiving_s = (

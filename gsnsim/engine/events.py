@@ -51,7 +51,7 @@ class EventEngine(Engine):
         self._air = Air(radio, self._agenda, ledger, self._deliver, self._interval_s)
         self._air.trace = self._trace = trace
         self.log = trace if isinstance(trace, EventLog) else None
-        self.sleep = Sleep(self._agenda, ledger, self._air.asleep, self._ring)
+        self.sleep = Sleep(self._agenda, ledger, self._air, self._ring)
         self._battery_left_j = battery_left_j
         self._watchdog = Watchdog(protocol.__name__, ledger.nodes)
         self._layers: dict[type[Protocol], list[Any]] = {

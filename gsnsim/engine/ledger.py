@@ -49,6 +49,8 @@ class Ledger:
         """The time that live nodes slept."""
         self.sending_s, self.receiving_s = Tally(nodes, steps), Tally(nodes, steps)
         """Air time, where messages go as frames. That of whole messages follows from their bytes."""
+        self.busy_asleep_s = Tally(nodes, steps)
+        """The part of those two for which nodes slept: what they sent before still leaves."""
         self.extra_sending_s = Tally(nodes, steps)
         """Air time at the usual current that makes up for other ranges: negative for shorter ones."""
         self.amplified_s_m2 = Tally(nodes, steps)

@@ -10,6 +10,7 @@ from gsnsim.base.arrays import Bools
 from gsnsim.engine.agenda import Agenda, Turn
 from gsnsim.engine.ledger import Ledger
 from gsnsim.engine.messages import NodeId
+from gsnsim.engine.radio.air import Air
 from gsnsim.engine.stage import Stage
 
 
@@ -21,14 +22,14 @@ class Sleep:
     missed: Bools
     """The nodes that slept through this step's sample."""
 
-    def __init__(
-        self, agenda: Agenda, ledger: Ledger, asleep: Bools, ring: Callable[[list[Any]], None]
-    ) -> None:
-        """`asleep` is the radio's array, which this keeps up to date. `ring` handles the timers."""
-        self._agenda, self._ledger, self.asleep, self._ring = agenda, ledger, asleep, ring
+    def __init__(self, agenda: Agenda, ledger: Ledger, air: Air, ring: Callable[[list[Any]], None]) -> None:
+        """This keeps `air.asleep` up to date. `ring` handles the timers."""
+        self._agenda, self._ledger, self._ring = agenda, ledger, ring
+        self.asleep, self._mac = air.asleep, air.mac
         self.asked: dict[NodeId, float] = {}
         """Until when the actions of this instant want their nodes to sleep."""
-        self._since_s = np.zeros(ledger.nodes)
+        self._since_s, self._busy_s = np.zeros(ledger.nodes), np.zeros(ledger.nodes)
+        """Up to when each sleeper's sleep is booked, and its radio's busy time by then."""
         self._alarms: dict[NodeId, object] = {}
         self._timers: dict[NodeId, list[Any]] = {}
 
@@ -54,6 +55,9 @@ class Sleep:
             if (until_s := self.asked.pop(node, now)) > now:
                 self.asleep[node], self.active[node], self._since_s[node] = True, False, now
                 self._alarms[node] = ticket = object()
+                if self._mac:
+                    self._mac.fall_asleep(node)
+                    self._busy_s[node] = self._mac.busy_s(np.array([node]))[0]
                 if until_s < math.inf:
                     self._agenda.add(until_s, Turn.WAKING, self._wake, (node, ticket))
 
@@ -76,3 +80,7 @@ class Sleep:
 
     def _book(self, nodes: Any) -> None:
         self._ledger.asleep_s.add(nodes, self._stage.step, self._agenda.now - self._since_s[nodes])
+        if self._mac:
+            busy_s = self._mac.busy_s(nodes)
+            self._ledger.busy_asleep_s.add(nodes, self._stage.step, busy_s - self._busy_s[nodes])
+            self._busy_s[nodes] = busy_s

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gsnsim.base.arrays import Floats, Ints
 from gsnsim.base.draws import uniform
 from gsnsim.engine.agenda import Agenda, Turn
 from gsnsim.engine.ledger import Ledger
@@ -91,6 +92,18 @@ class Mac:
         """Drop what a round-based protocol has not got out within its round: nobody would read it."""
         if node in self._queues:
             self._give_up([job for job in self._queues[node] if type(job.batch.messages[0]) is Packet], LATE)
+
+    def fall_asleep(self, node: int) -> None:
+        """The rest of a frame that the node is receiving costs it nothing."""
+        if self._radio.real and self._shared:
+            from_s = max(self._agenda.now, self._sending_until_s[node])
+            self._medium.stop_listening(node, from_s, self._air.stage.step)
+
+    def busy_s(self, nodes: Ints) -> Floats:
+        """For how long some nodes have sent and received up to now. A frame is booked when it starts."""
+        until_s = [max(self._sending_until_s[n], self._medium.booked_until_s(n)) for n in nodes.tolist()]
+        booked_s = self._ledger.sending_s.by_node[nodes] + self._ledger.receiving_s.by_node[nodes]
+        return booked_s - np.maximum(np.array(until_s) - self._agenda.now, 0)  # type: ignore[no-any-return]
 
     # Getting the channel.
 

@@ -56,6 +56,15 @@ class Medium:
             self._ledger.receiving_s.add(node, step, more_s)
             self._paid_until_s[node] = end_s
 
+    def stop_listening(self, node: int, from_s: float, step: int) -> None:
+        """Switch a node's receiver off, and take back what was booked for later."""
+        if (less_s := self._paid_until_s[node] - from_s) > 0:
+            self._ledger.receiving_s.add(node, step, -less_s)
+            self._paid_until_s[node] = from_s
+
+    def booked_until_s(self, node: int) -> float:
+        return self._paid_until_s[node]
+
     def sensed_busy(self, node: int, now_s: float) -> bool:
         """Whether a node that would start a frame now has noticed another."""
         noticed = self._busy_from_s[node] < now_s - self._blind_s - ROUNDING_S
