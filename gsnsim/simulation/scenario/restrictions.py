@@ -102,7 +102,7 @@ def runs_compiled(scenario: Scenario) -> bool:
         reasons = [f"{scenario.protocol_name} has more than kernels"]
     if scenario.run.count_flops:
         reasons = [*reasons, "count_flops is set, which runs kernels uncompiled"]
-    if scenario.radio.frame_bytes and scenario.radio.loss:
+    if scenario.radio.framed and scenario.radio.loss:
         reasons = [*reasons, "radio.loss is set, which loses the frames of a message one by one"]
     if scenario.output.traced:
         reasons = [*reasons, "output.trace is set, which follows single messages"]
