@@ -1,12 +1,13 @@
 """The key `hardware`: the defaults that it gives `[radio]` and `[energy]`. docs/radios.md has the sources."""
 
+from collections.abc import Iterator
 from typing import Any, Literal, TypeVar
 
 import numpy as np
 
 from gsnsim.base.errors import InputError
 from gsnsim.base.settings import Settings
-from gsnsim.engine.energy import EnergySettings
+from gsnsim.engine.energy import FORMER_CURRENTS, EnergySettings
 from gsnsim.engine.radio.chips import LORA_FRAME_BYTES, chip_of, lora_airtime_s, lora_bitrate_bps
 from gsnsim.engine.radio.model import RadioSettings
 
@@ -22,12 +23,14 @@ BACKOFF_SHARE = 0.1
 """No default wait takes more of a step than this, so that several rounds fit. A judgement."""
 
 FIRST_ORDER = {"electronics_j_per_bit": 50e-9, "amplifier_j_per_bit_m2": 100e-12}
+OWN_KEYS = {"lora": ["radio.spreading_factor"], "first-order": [f"energy.{key}" for key in FIRST_ORDER]}
+"""The keys that only one hardware has."""
 
 
 def equipped(
     hardware: Hardware | None, radio: RadioSettings, energy: EnergySettings, interval_s: float
 ) -> tuple[RadioSettings, EnergySettings]:
-    """Both tables with the hardware's values for the keys that the user has left out."""
+    """Both tables with the hardware's values for the keys that the user has left out. It can be repeated."""
     _check(hardware, radio, energy)
     if hardware is None:
         return radio, energy
@@ -35,13 +38,55 @@ def equipped(
         free = dict.fromkeys(("transmit_ma", "receive_ma", "cpu_ma", "sleep_ma"), 0.0)
         return _filled(radio, {"path_loss_exponent": 2.0}), _filled(energy, free | FIRST_ORDER)
     for_radio, for_energy = _real(hardware, radio.spreading_factor or min(LORA_FRAME_BYTES))
-    backoff_s = min(for_radio.pop("backoff_s", radio.backoff_s), BACKOFF_SHARE * interval_s)
+    backoff_s = min(for_radio.pop("backoff_s", RadioSettings().backoff_s), BACKOFF_SHARE * interval_s)
     radio = _filled(radio, {"shared_channel": True, "backoff_s": backoff_s, **for_radio})
     chip = chip_of(hardware, radio.spreading_factor)
     transmit_ma = chip.current_ma(chip.power_dbm(np.array([radio.range_m]), radio.path_loss_exponent))[0]
     return radio, _filled(
         energy, {"transmit_ma": round(float(transmit_ma), 2), "listening": LISTENING, **for_energy}
     )
+
+
+def follows_hardware(path: str, hardware: Any) -> bool:
+    """Whether setting a key changes the values that `equipped` gives."""
+    inputs = ("interval_s", "radio.range_m", "radio.spreading_factor", "radio.path_loss_exponent")
+    return path == "hardware" or (hardware is not None and path in inputs)
+
+
+def implied_keys(
+    hardware: Hardware | None, radio: RadioSettings, energy: EnergySettings, interval_s: float
+) -> set[str]:
+    """The keys of a stored scenario that hold just what its hardware gives, or no hardware does."""
+    if not (is_filled_in(radio) and is_filled_in(energy)):
+        return set()
+    chosen: Keys = {"range_m": radio.range_m, "spreading_factor": radio.spreading_factor}
+    usual, _ = equipped(hardware, RadioSettings(**chosen), EnergySettings(), interval_s)
+    chosen["path_loss_exponent"] = radio.path_loss_exponent
+    _, drawn = equipped(hardware, RadioSettings(**chosen), EnergySettings(), interval_s)
+    if hardware is None and FORMER_CURRENTS.items() <= dict(energy).items():
+        drawn = drawn.model_copy(update=FORMER_CURRENTS)
+    same = {f"radio.{key}" for key, value in radio if value == getattr(usual, key)}
+    same |= {f"energy.{key}" for key, value in energy if value == getattr(drawn, key)}
+    return same - {"radio.range_m", "radio.spreading_factor"}
+
+
+def is_filled_in(table: Settings) -> bool:
+    """Whether a table states every key that has a default, as those of a result's scenario.toml do."""
+    fields = type(table).model_fields
+    return all(key in table.model_fields_set or field.default is None for key, field in fields.items())
+
+
+def hardware_notes(hardware: Hardware | None, radio: RadioSettings, energy: EnergySettings) -> Iterator[str]:
+    """A result's scenario.toml to which someone has added `hardware` by hand overrules most of it."""
+    plain = EnergySettings(), EnergySettings().model_copy(update=FORMER_CURRENTS)
+    unchanged = any(
+        all(getattr(energy, key) == getattr(one, key) for key in FORMER_CURRENTS) for one in plain
+    )
+    if hardware and is_filled_in(energy) and unchanged and not (energy.listening or radio.shared_channel):
+        yield (
+            f"The scenario states the currents and the ideal channel of a run without hardware, and they win "
+            f"over those of {hardware}. If they come from a result's scenario.toml, delete them."
+        )
 
 
 def _real(hardware: Hardware, spreading_factor: int) -> tuple[Keys, Keys]:
@@ -63,7 +108,8 @@ def _real(hardware: Hardware, spreading_factor: int) -> tuple[Keys, Keys]:
 
 def _filled(table: S, defaults: Keys) -> S:
     own = {key for key in table.model_fields_set if getattr(table, key) is not None}
-    return table.model_copy(update={key: value for key, value in defaults.items() if key not in own})
+    values = dict(table) | {key: value for key, value in defaults.items() if key not in own}
+    return table.model_construct(own, **values)
 
 
 def _check(hardware: Hardware | None, radio: RadioSettings, energy: EnergySettings) -> None:

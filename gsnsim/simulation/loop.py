@@ -77,7 +77,7 @@ class Run:
         self.world = world = world or build_world(scenario)
         self.scenario = filled_in(scenario, world)
         self.nodes, seed = world.deployment.nodes, scenario.run.seed
-        self.radio = Radio(scenario.radio, seed, scenario.run.hardware)
+        self.radio = Radio(self.scenario.radio, seed, scenario.run.hardware)
         self.ledger = Ledger(self.nodes, world.steps)
         if isinstance(world.deployment, Linked):
             self.radio.given = world.deployment.links()

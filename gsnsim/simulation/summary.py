@@ -9,6 +9,7 @@ from gsnsim import __version__
 from gsnsim.base.json_values import as_json
 from gsnsim.base.names import hint
 from gsnsim.engine.counting.engine import CountingEngine
+from gsnsim.engine.hardware import hardware_notes
 from gsnsim.engine.ledger import MEASURES, RECEIVED, SENT
 from gsnsim.engine.radio.booking import radio_totals
 from gsnsim.engine.radio.notes import radio_notes
@@ -72,6 +73,7 @@ def summarise(run: Run) -> dict[str, Any]:
             *field_notes(run, flat, motion=bool(motion)),
             *run.movement.notes(run.scenario.radio.range_m),
             *_network_notes(run),
+            *hardware_notes(run.scenario.run.hardware, run.scenario.radio, run.scenario.energy),
             *radio_notes(run.radio, ledger, run.world.interval_s, run.scenario.energy.listening),
             *_trace_notes(run),
             *_flop_notes(run),

@@ -10,7 +10,7 @@ from scenes import line, placed, run
 from scipy.spatial.distance import pdist, squareform
 
 import gsnsim
-from gsnsim import InputError, Message, Protocol, Sample, State
+from gsnsim import InputError, Message, Protocol, Sample, State, Timer
 
 REAL = ["802.15.4", "lora", "802.11p"]
 HEADER = 17
@@ -234,3 +234,64 @@ def test_own_keys_win_and_a_saved_scenario_runs_again():
 def test_keys_that_cannot_hold_are_refused(tables, words):
     with pytest.raises(InputError, match=words):
         run("gradient-kalman", **tables)
+
+
+@pytest.mark.parametrize(
+    ("before", "change"),
+    [
+        ({}, {"hardware": "first-order"}),
+        ({}, {"hardware": "lora"}),
+        ({"hardware": "lora", "radio.spreading_factor": 9}, {"hardware": "802.11p"}),
+        ({"hardware": "lora"}, {"radio.spreading_factor": 12, "radio.range_m": 3000}),
+        ({"hardware": "first-order", "radio.path_loss_exponent": 4}, {"hardware": "802.15.4"}),
+    ],
+)
+def test_a_saved_scenario_follows_a_change_of_hardware(before, change):
+    base = {"steps": 2, "deployment": {"nodes": 4}, "protocol": {"kind": "beacon"}, "energy": {"cpu_ma": 7}}
+    saved = gsnsim.run(base, before).scenario
+    kept = {key: value for key, value in before.items() if key != "radio.spreading_factor"}
+    again, fresh = gsnsim.run(saved, change), gsnsim.run(base, kept | change)
+    assert again.scenario == fresh.scenario
+    assert again.scenario["energy"]["cpu_ma"] == 7
+
+
+def test_hardware_that_is_added_to_a_saved_scenario_by_hand_gets_a_note():
+    saved = gsnsim.run({"steps": 2, "deployment": {"nodes": 4}, "protocol": {"kind": "beacon"}}).scenario
+    assert noted(gsnsim.run({**saved, "hardware": "first-order"}), "delete them")
+    assert not noted(gsnsim.run(saved, {"hardware": "first-order"}), "delete them")
+
+
+def test_the_first_wait_is_a_tenth_of_a_logs_own_step(tmp_path):
+    rows = (f"{2 * step},{node},{50 * node},0,{step + node}" for step in range(5) for node in range(3))
+    (log := tmp_path / "log.csv").write_text("\n".join(["time_s,sensor,x_m,y_m,value", *rows]))
+    tables = {"deployment": {"kind": "log", "log": str(log)}, "protocol": {"kind": "beacon"}}
+    assert gsnsim.run(tables, {"hardware": "lora"}).scenario["radio"]["backoff_s"] == pytest.approx(0.2)
+
+
+def test_frames_that_get_lost_take_the_event_engine():
+    """The compiled engine would charge a receiver for the frames that it missed."""
+    result = gsnsim.run("random", {"deployment.nodes": 20, "steps": 2, "radio.retries": 1, "radio.loss": 0.3})
+    assert result.summary["engine"] == "events"
+
+
+@pytest.mark.parametrize(("backoff_s", "awake_s"), [(0, 0.02), (0, 0.5), (5, 1e-6)])
+def test_air_time_in_sleep_takes_nothing_from_listening_and_a_sleeper_stops_receiving(
+    tmp_path, backoff_s, awake_s
+):
+    class Brief(Talker):
+        @Talker.ON.whenever(Sample)
+        def talk(self, sample):
+            super().talk(sample)
+            self.set_timer(awake_s, Timer())
+
+        @Talker.ON.whenever(Timer)
+        def nap(self, timer):
+            self.sleep(60 - awake_s)
+
+    tables = {"radio": {"backoff_s": backoff_s}, "energy": {"listening": 1, "sleep_ma": 0, "transmit_ma": 20}}
+    result = run(Brief, 3, hardware="lora", deployment=line(tmp_path, 2, 50), **tables)
+    airtime_s = semtech_s(25, 7)
+    listening_s = awake_s if backoff_s else max(awake_s - airtime_s, 0)
+    expected_j = 3 * 3.3e-3 * np.array([20 * airtime_s + 4.6 * listening_s, 4.6 * awake_s])
+    np.testing.assert_allclose(result.nodes["energy_j"], expected_j, rtol=1e-4)
+    assert result.steps["energy_j"].sum() == pytest.approx(expected_j.sum(), rel=1e-4)

@@ -8,13 +8,25 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
+from pydantic import ValidationError
+
 from gsnsim.base import user_code
 from gsnsim.base.errors import InputError
 from gsnsim.base.files import PathLike, check_readable, expand
 from gsnsim.base.names import hint
+from gsnsim.engine.energy import EnergySettings
+from gsnsim.engine.hardware import OWN_KEYS, follows_hardware, implied_keys
+from gsnsim.engine.radio.model import RadioSettings
 from gsnsim.formats.tables import decode_text
 from gsnsim.simulation.scenario.given import Given, with_given, with_stored
-from gsnsim.simulation.scenario.schema import DEFAULT_KINDS, Scenario, check_scenario, model_of
+from gsnsim.simulation.scenario.schema import (
+    DEFAULT_INTERVAL_S,
+    DEFAULT_KINDS,
+    RunSettings,
+    Scenario,
+    check_scenario,
+    model_of,
+)
 
 MAX_SCENARIO_BYTES = 10_000_000
 PATH_KEYS = frozenset({"files", "function", "geojson", "graph", "kind", "log", "positions", "roads"})
@@ -32,13 +44,14 @@ class Draft:
     source: str
 
     def changed(self, changes: Mapping[str, Any]) -> "Draft":
-        """A copy with dotted keys set. A new `kind` drops the keys that only the old kind has.
+        """A copy with dotted keys set. A new `kind` or `hardware` drops the keys that only the old has.
 
         Setting one of several alternatives, such as the shapes of an area, drops the others. Objects that
         stand for files are taken down as they are now.
         """
         flat = flattened(changes)
         tables = {name: dict(v) if isinstance(v, Mapping) else v for name, v in self.tables.items()}
+        _drop_for_hardware(tables, flat)
         for path, value in sorted(flat.items(), key=lambda item: not item[0].endswith(".kind")):
             name, dot, key = path.partition(".")
             if not dot:
@@ -69,6 +82,24 @@ class Draft:
             table.pop(key, None)
         if name == "protocol" and kind != table.get("kind"):
             table.pop("below", None)
+
+
+def _drop_for_hardware(tables: dict[str, Any], changes: Mapping[str, Any]) -> None:
+    """Drop the keys that only the former hardware has, and the values that it gave a stored scenario."""
+    hardware, radio, energy = tables.get("hardware"), tables.get("radio", {}), tables.get("energy", {})
+    if not any(follows_hardware(path, hardware) for path in changes):
+        return
+    try:
+        run = RunSettings(hardware=hardware, interval_s=tables.get("interval_s"))
+        own = RadioSettings.model_validate(radio), EnergySettings.model_validate(energy)
+        paths = implied_keys(run.hardware, *own, run.interval_s or DEFAULT_INTERVAL_S)
+    except (ValidationError, InputError):
+        return  # the check of the whole scenario reports it
+    if changes.get("hardware", hardware) != hardware:
+        paths.update(OWN_KEYS.get(run.hardware or "", ()))
+    for path in paths:
+        name, key = path.split(".")
+        tables.get(name, {}).pop(key, None)
 
 
 def _set_nested(table: dict[str, Any], key: str, value: Any) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from gsnsim.base.arrays import Floats
 from gsnsim.base.errors import InputError
 from gsnsim.base.seeds import stream
+from gsnsim.engine.hardware import equipped
 from gsnsim.formats.logs.read import read_log
 from gsnsim.simulation.scenario.areas import Point
 from gsnsim.simulation.scenario.deployments import build_deployment, lay_out
@@ -104,7 +105,9 @@ def filled_in(scenario: Scenario, world: World) -> Scenario:
     shaped = scenario.area.size_m or scenario.area.polygon_m or scenario.area.geojson
     drawn = hasattr(scenario.deployment, "nodes")  # given nodes decide their area again
     area = scenario.area.model_copy(update={"size_m": world.area.size_m} if drawn and not shaped else {})
-    return replace(scenario, run=run, area=area, field=fitted(scenario.field, world.area, world.interval_s))
+    field = fitted(scenario.field, world.area, world.interval_s)
+    radio, energy = equipped(run.hardware, scenario.radio, scenario.energy, world.interval_s)
+    return replace(scenario, run=run, area=area, field=field, radio=radio, energy=energy)
 
 
 def _default_steps(scenario: Scenario, interval_s: float) -> int:
