@@ -12,6 +12,7 @@ import numpy as np
 from gsnsim.base.arrays import Floats, Ints
 from gsnsim.base.errors import InputError
 from gsnsim.base.files import PathLike, check_readable
+from gsnsim.formats.node_columns import as_role
 from gsnsim.formats.tables.names import natural_key
 
 if TYPE_CHECKING:
@@ -74,7 +75,7 @@ def _role(node: Any, role: Any) -> str:
         return "sensor"
     if not isinstance(role, str):
         raise InputError(f'node {node} has role = {role!r:.60}, which should be a word such as "sink".')
-    return role.strip() or "sensor"
+    return as_role(role.strip()) or "sensor"
 
 
 def read_topology(path: PathLike) -> Topology:

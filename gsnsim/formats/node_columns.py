@@ -22,6 +22,11 @@ def is_node_column(header: str) -> bool:
     return _letters(header) in map(_letters, NAMES)
 
 
+def as_role(text: str) -> str:
+    """The roles that gsnsim acts on may be written in any case. Others stay as they are."""
+    return text.casefold() if text.casefold() in KNOWN_ROLES else text
+
+
 def _letters(header: str) -> str:
     return re.sub(r"[\W_]", "", header.casefold())
 
@@ -71,8 +76,7 @@ class NodeColumns:
         return ["" if is_missing(text) or text in self.table.options.missing else text for text in texts]
 
     def _roles(self, column: int) -> list[Any]:
-        texts = self._texts(column)
-        return [text.casefold() if text.casefold() in KNOWN_ROLES else text or None for text in texts]
+        return [as_role(text) or None for text in self._texts(column)]
 
     def _amounts(self, column: int, name: str) -> list[Any]:
         amounts: list[Any] = []

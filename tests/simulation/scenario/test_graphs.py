@@ -69,7 +69,7 @@ def test_a_value_is_what_the_node_samples(keys):
         def read(self, sample):
             self.publish(read=sample.value, sink=self.role == "sink")
 
-    graph = with_attributes(nx.path_graph(3), value=[3, 1.5], role=["sensor", "sink"])
+    graph = with_attributes(nx.path_graph(3), value=[3, 1.5], role=["sensor", "Sink"])
     result = run(graph, Reads, **keys, field={"kind": "function", "function": lambda x, y, t: 7.0})
     assert result.nodes.read.tolist() == pytest.approx([3, 1.5, 7])
     assert result.nodes.sink.tolist() == [0, 1, 0]
