@@ -29,6 +29,11 @@ def load(reference: str) -> Any:
     file, _, name = reference.rpartition(":")
     if not file.endswith(".py"):
         raise InputError(f"{reference}: add the name to take from the file, as in my_file.py:Name.")
+    if "<" in name:
+        raise InputError(
+            f"{reference} is a lambda, or lies inside a function, so it cannot be loaded from its file. "
+            "Define it at the top level under a name, or in Python set its key to the object again."
+        )
     module = _module(check_readable(file, limit_bytes=MAX_SOURCE_BYTES))
     if not hasattr(module, name):
         own = [
@@ -42,7 +47,31 @@ def reference_to(thing: Any) -> str:
     """The "my_file.py:Name" of a class or function, as far as it has one."""
     file = getattr(sys.modules.get(getattr(thing, "__module__", "")), "__file__", None)
     name = getattr(thing, "__qualname__", None) or repr(thing)
-    return f"{file}:{name}" if file else name
+    text = f"{file}:{name}" if file else name
+    return text if ".py:" in text and "<" not in name else _Unloadable.of(text, thing)
+
+
+class _Unloadable(str):
+    """The name of a lambda, or of what a notebook or a function defines. It carries that within a process."""
+
+    thing: Any
+
+    @classmethod
+    def of(cls, text: str, thing: Any) -> str:
+        name = cls(text)
+        name.thing = thing
+        return name
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> str:
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return str, (str(self),)
+
+
+def in_memory(reference: Any) -> Any:
+    """The object behind a name from `reference_to` that no file could give. Anything else stays."""
+    return reference.thing if isinstance(reference, _Unloadable) else reference
 
 
 def _module(path: Path) -> ModuleType:

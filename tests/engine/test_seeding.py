@@ -43,7 +43,7 @@ class InActions(Protocol):
     @ON.whenever(Sample)
     def toss(self, sample):
         self.publish(a=random.random(), b=np.random.normal(), c=np.random.default_rng().random())
-        self.publish(d=random.gauss(), e=gsnsim.call_kernel(coin)[0])
+        self.publish(d=random.gauss() + random.Random().random(), e=gsnsim.call_kernel(coin)[0])
 
     @classmethod
     def score(cls, truth):
@@ -93,3 +93,21 @@ def test_kernels_draw_the_same_on_both_engines_uncompiled_and_on_any_threads(mon
         run = run_of(InKernels, **changes).run()
         np.testing.assert_array_equal(drawn(run), compiled)
         assert run.ledger.uncounted is None
+
+
+@pytest.mark.parametrize("keys", [{}, {"faults.clock_offset_s": 5}])
+def test_the_seed_decides_what_a_field_function_draws(keys):
+    def values(seed):
+        field = {"kind": "function", "function": lambda x, y, t: np.random.normal(size=len(x))}
+        return gsnsim.run(BASE, {"protocol.kind": Reads, "field": field, "seed": seed, **keys}).dataset.read
+
+    first = values(1)
+    assert first.equals(values(1)) and len(np.unique([first, values(2)])) == 2 * first.size
+
+
+class Reads(Protocol):
+    ON = State(initial=True)
+
+    @ON.whenever(Sample)
+    def read(self, sample):
+        self.publish(read=sample.value)

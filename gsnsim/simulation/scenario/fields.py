@@ -1,17 +1,20 @@
 """The `[field]` table: its kinds, and building each."""
 
 import math
+import zlib
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field as Key
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from gsnsim.base import user_code
+from gsnsim.base.arrays import Floats
 from gsnsim.base.errors import InputError
 from gsnsim.base.seeds import stream
 from gsnsim.base.settings import InputPath, NonNegative, Pair, Positive, Settings
+from gsnsim.engine.seeding import SeededCalls
 from gsnsim.simulation.scenario.radar import RasterSettings, build_raster_field
 from gsnsim.world.area import Area
 from gsnsim.world.fields.field import Field
@@ -94,6 +97,22 @@ class FunctionSettings(Settings):
     velocity_mps: Pair | None = Key(None, description="The true motion, to score against.")
     dry_value: float | None = Key(None, description="The value that means dry, if there is one.")
 
+    _live = field_validator("function", mode="before")(user_code.in_memory)
+
+
+class _SeededFunctionField(FunctionField):
+    """The run's seed decides what the function draws from the global generators."""
+
+    def __init__(self, function: Callable[..., Any], settings: FunctionSettings, seed: int) -> None:
+        super().__init__(function, settings.velocity_mps, settings.dry_value)
+        self._calls = SeededCalls(function, seed)
+
+    def values(self, xy: Floats, time_s: float) -> Floats:
+        if not self._calls.needed:
+            return super().values(xy, time_s)
+        with self._calls.applied(f"field {float(time_s)} {zlib.crc32(xy.tobytes())}"):
+            return super().values(xy, time_s)
+
 
 FIELDS: dict[str, type[Settings]] = {
     "function": FunctionSettings,
@@ -119,4 +138,4 @@ def build_field(settings: FieldSettings, area: Area, *, seed: int, duration_s: f
     function = user_code.load(settings.function) if isinstance(settings.function, str) else settings.function
     if not callable(function):
         raise InputError(f"field.function: {settings.function} is not a function.")
-    return FunctionField(function, settings.velocity_mps, settings.dry_value)
+    return _SeededFunctionField(function, settings, seed)

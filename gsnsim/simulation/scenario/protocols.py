@@ -30,6 +30,7 @@ def listed() -> dict[str, EntryPoint]:
 
 def find_protocol(kind: Any, folder: Path) -> tuple[str, type[Protocol]]:
     """The class for a listed name, a "my_file.py:MyProtocol" or a class, and the name to store it under."""
+    kind = user_code.in_memory(kind)
     if isinstance(kind, str) and user_code.is_reference(kind):
         name = str(folder / Path(kind).expanduser())
         found = user_code.load(name)

@@ -130,7 +130,7 @@ class Scenario:
 
     @property
     def protocol_name(self) -> str:
-        return self.layers[0].name
+        return str(self.layers[0].name)
 
     @property
     def protocol(self) -> type[Protocol]:

@@ -211,3 +211,19 @@ def test_a_temporary_file_goes_with_its_result():
 def test_mistakes_name_the_object(keys, complaint):
     with pytest.raises(InputError, match=complaint):
         gsnsim.run(BASE, keys)
+
+
+def test_a_scenario_with_code_that_no_file_holds_runs_again_in_memory_and_says_why_not_from_its_file(
+    tmp_path,
+):
+    class Local(gsnsim.protocols.Beacon):
+        pass
+
+    field = {"kind": "function", "function": lambda x, y, t: x + t}
+    first = gsnsim.run({"steps": 2, "deployment": {"nodes": 3}, "field": field, "protocol": {"kind": Local}})
+    assert gsnsim.run(first.scenario).nodes.equals(first.nodes)
+    first._record.write(tmp_path)
+    with pytest.raises(InputError, match="lies inside a function"):
+        gsnsim.run(tmp_path / "scenario.toml")
+    again = gsnsim.run(tmp_path / "scenario.toml", {"protocol.kind": Local, "field": field})
+    assert again.nodes.equals(first.nodes)
