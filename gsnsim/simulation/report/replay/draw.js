@@ -5,6 +5,7 @@ const canvas = document.getElementById("replay-map");
 const pen = canvas.getContext("2d", { alpha: false });
 const view = { frame: 0, moment: -1, zoom: 1, x: size[0] / 2, y: size[1] / 2, colour: "", selected: -1, hidden: new Set() };
 const INK = "#1c2530";
+const DOWN = "#d8dee6";
 const MOST_NAMED = 40;
 const RAMP = ["#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39", "#e8d51c"];
 const speed = typicalSpeed();
@@ -144,13 +145,15 @@ function drawNames(xs, ys) {
 function drawNodes(xs, ys, alive) {
   const [values, groups, radius] = [current(view.colour), new Map(), nodeRadius()];
   for (let node = 0; node < count; node++) {
-    const colour = alive[node] ? (values ? colourOf(values[node]) : INK) : "#d8dee6";
+    const colour = alive[node] ? (values ? colourOf(values[node]) : INK) : DOWN;
     if (!groups.has(colour)) groups.set(colour, new Path2D());
     const [path, r] = [groups.get(colour), animation.ids[node] in animation.roles ? radius + 2.5 : radius];
     if (r < 2.2 || r > radius) path.rect(xs[node] - r, ys[node] - r, 2 * r, 2 * r);
     else path.moveTo(xs[node] + r, ys[node]), path.arc(xs[node], ys[node], r, 0, 7);
   }
   for (const [colour, path] of groups) Object.assign(pen, { fillStyle: colour }).fill(path);
+  // Without an outline, a node that is down has the colour of a weak field.
+  if (groups.has(DOWN)) Object.assign(pen, { strokeStyle: "#55616f", lineWidth: radius / 6 }).stroke(groups.get(DOWN));
   stroke("#d55e00", 2, () => pen.arc(xs[view.selected], ys[view.selected], radius + 5, 0, 7));
 }
 

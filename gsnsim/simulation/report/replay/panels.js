@@ -29,6 +29,7 @@ function keyRows() {
   const rows = [];
   if (view.colour === "state") rows.push(...animation.states.map((name, index) => [colourOf(index), name]));
   else if (view.colour) rows.push(...rangeOf(view.colour).map((value) => [colourOf(value ?? NaN), short(value)]));
+  if (column("alive", view.frame).some((alive) => !alive)) rows.push([DOWN, "down or absent"]);
   if (stops.length) rows.push([FLYING, "sent (ring), in flight (dot)"], [INK, "received (arrow)"], [IGNORED, "received, no action"]);
   if (losses.length) rows.push([LOST, "lost (cross)"]);
   if (layers.includes("estimates")) rows.push(["#d55e00", "estimated motion"]);
