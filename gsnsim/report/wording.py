@@ -18,4 +18,10 @@ def velocity(vector: list[float] | None) -> str:
     east, north = vector
     heading = COMPASS[round(math.degrees(math.atan2(east, north)) / 22.5) % 16]
     towards = f" towards {heading}" if east or north else ""
-    return f"{number(math.hypot(east, north))} m/s{towards} ({east:.2f} east, {north:.2f} north)"
+    return f"{number(math.hypot(east, north))} m/s{towards} ({components(east, north)})"
+
+
+def components(east: float, north: float) -> str:
+    """To a cm/s, or to two digits where both are as slow as the field of a small area."""
+    form = "z.2g" if 0 < max(abs(east), abs(north)) < 0.1 else "z.2f"
+    return f"{east:{form}} east, {north:{form}} north"

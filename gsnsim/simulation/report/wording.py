@@ -3,7 +3,8 @@
 import math
 from typing import Any
 
-from gsnsim.report.wording import number, velocity
+from gsnsim.report.labels import label_of
+from gsnsim.report.wording import components, number, velocity
 
 
 def short_name(protocol: str) -> str:
@@ -25,9 +26,7 @@ def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     if "coverage" in summary:
         rows.append(("Estimated motion", velocity(summary["velocity_mps"])))
         if summary.get("velocity_sd_mps"):
-            rows.append(
-                ("Uncertainty (1 sd)", "{:.2f} east, {:.2f} north m/s".format(*summary["velocity_sd_mps"]))
-            )
+            rows.append(("Uncertainty (1 sd)", f"{components(*summary['velocity_sd_mps'])} m/s"))
         if "trust" in summary:
             rows.append(("Trust", f"{summary['trust']}: {summary['trust_reason']}"))
         if (fit := summary.get("central_fit")) and fit["trust"] != "none":
@@ -40,8 +39,7 @@ def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
                 ("Speed bias", number(summary["speed_bias_mps"], " m/s")),
             ]
         rows.append(("Nodes with an estimate", number(100 * (summary["coverage"] or 0), "%")))
-    scores = {key.removeprefix("score_"): value for key, value in summary.items() if key.startswith("score_")}
-    rows += [(f"Score: {name.replace('_', ' ')}", number(value)) for name, value in scores.items()]
+    rows += [(label_of(key), number(value)) for key, value in summary.items() if key.startswith("score_")]
     rows.append(("Neighbours of a node", number(summary["mean_degree"])))
     costs = {
         "Messages sent": ("messages_sent", ""),
@@ -51,9 +49,8 @@ def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         "Energy": ("energy_j", " J"),
     }
     for label, (key, unit) in costs.items():
-        rows.append(
-            (label, f"{number(summary[key], unit)} (busiest node {number(summary[f'max_node_{key}'], unit)})")
-        )
+        busiest = f" (busiest node {number(summary[f'max_node_{key}'], unit)})"
+        rows.append((label, "unknown" if summary[key] is None else number(summary[key], unit) + busiest))
     if summary.get("frames_sent", summary["messages_sent"]) != summary["messages_sent"]:
         rows.append(
             ("Frames sent", f"{number(summary['frames_sent'])} in {number(summary['airtime_s'], ' s')}")

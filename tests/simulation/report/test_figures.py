@@ -6,6 +6,8 @@ from scenes import line, run
 
 import gsnsim
 from gsnsim.report.labels import label_of
+from gsnsim.report.style import styled
+from gsnsim.report.wording import velocity
 from gsnsim.simulation.report.own import own_charts
 
 
@@ -34,7 +36,8 @@ def test_a_run_exports_its_figures_and_leaves_no_stale_ones(cli, tmp_path, monke
 
 def test_a_protocols_own_values_and_scores_are_plotted(tmp_path):
     result = run("flooding", deployment=line(tmp_path, 5), radio={"delay_s": 50})
-    figures = {chart.name: chart.figure for chart in own_charts(result._origin, result._record)}
+    with styled():
+        figures = {chart.name: chart.figure for chart in own_charts(result._origin, result._record)}
     panels = {axes.get_title("left"): axes for axes in figures["published"].axes}
     assert list(panels) == ["Told", "Told (s)", "Hops"]
     np.testing.assert_allclose(panels["Told"].lines[0].get_ydata(), [3 / 5, 1, 1])
@@ -57,3 +60,11 @@ def test_a_protocols_own_values_and_scores_are_plotted(tmp_path):
 )
 def test_keys_read_as_words_with_units(name, label):
     assert label_of(name) == label
+
+
+@pytest.mark.parametrize(
+    ("vector", "words"),
+    [([-0.00167, 0.0012], "(-0.0017 east, 0.0012 north)"), ([-1e-9, 12.345678], "(0.00 east, 12.35 north)")],
+)
+def test_a_slow_motion_keeps_its_digits(vector, words):
+    assert velocity(vector).endswith(words)
