@@ -25,6 +25,7 @@ BACKOFF_SHARE = 0.1
 FIRST_ORDER = {"electronics_j_per_bit": 50e-9, "amplifier_j_per_bit_m2": 100e-12}
 OWN_KEYS = {"lora": ["radio.spreading_factor"], "first-order": [f"energy.{key}" for key in FIRST_ORDER]}
 """The keys that only one hardware has."""
+PLAIN_ENERGY = EnergySettings.model_validate({})
 
 
 def equipped(
@@ -38,7 +39,10 @@ def equipped(
         free = dict.fromkeys(("transmit_ma", "receive_ma", "cpu_ma", "sleep_ma"), 0.0)
         return _filled(radio, {"path_loss_exponent": 2.0}), _filled(energy, free | FIRST_ORDER)
     for_radio, for_energy = _real(hardware, radio.spreading_factor or min(LORA_FRAME_BYTES))
-    backoff_s = min(for_radio.pop("backoff_s", RadioSettings().backoff_s), BACKOFF_SHARE * interval_s)
+    backoff_s = min(
+        for_radio.pop("backoff_s", RadioSettings.model_fields["backoff_s"].default),
+        BACKOFF_SHARE * interval_s,
+    )
     radio = _filled(radio, {"shared_channel": True, "backoff_s": backoff_s, **for_radio})
     chip = chip_of(hardware, radio.spreading_factor)
     transmit_ma = chip.current_ma(chip.power_dbm(np.array([radio.range_m]), radio.path_loss_exponent))[0]
@@ -60,9 +64,9 @@ def implied_keys(
     if not (is_filled_in(radio) and is_filled_in(energy)):
         return set()
     chosen: Keys = {"range_m": radio.range_m, "spreading_factor": radio.spreading_factor}
-    usual, _ = equipped(hardware, RadioSettings(**chosen), EnergySettings(), interval_s)
+    usual, _ = equipped(hardware, RadioSettings(**chosen), PLAIN_ENERGY, interval_s)
     chosen["path_loss_exponent"] = radio.path_loss_exponent
-    _, drawn = equipped(hardware, RadioSettings(**chosen), EnergySettings(), interval_s)
+    _, drawn = equipped(hardware, RadioSettings(**chosen), PLAIN_ENERGY, interval_s)
     if hardware is None and FORMER_CURRENTS.items() <= dict(energy).items():
         drawn = drawn.model_copy(update=FORMER_CURRENTS)
     same = {f"radio.{key}" for key, value in radio if value == getattr(usual, key)}
@@ -78,7 +82,7 @@ def is_filled_in(table: Settings) -> bool:
 
 def hardware_notes(hardware: Hardware | None, radio: RadioSettings, energy: EnergySettings) -> Iterator[str]:
     """A result's scenario.toml to which someone has added `hardware` by hand overrules most of it."""
-    plain = EnergySettings(), EnergySettings().model_copy(update=FORMER_CURRENTS)
+    plain = PLAIN_ENERGY, PLAIN_ENERGY.model_copy(update=FORMER_CURRENTS)
     unchanged = any(
         all(getattr(energy, key) == getattr(one, key) for key in FORMER_CURRENTS) for one in plain
     )

@@ -90,7 +90,7 @@ def _drop_for_hardware(tables: dict[str, Any], changes: Mapping[str, Any]) -> No
     if not any(follows_hardware(path, hardware) for path in changes):
         return
     try:
-        run = RunSettings(hardware=hardware, interval_s=tables.get("interval_s"))
+        run = RunSettings.model_validate({"hardware": hardware, "interval_s": tables.get("interval_s")})
         own = RadioSettings.model_validate(radio), EnergySettings.model_validate(energy)
         paths = implied_keys(run.hardware, *own, run.interval_s or DEFAULT_INTERVAL_S)
     except (ValidationError, InputError):
