@@ -1,7 +1,6 @@
 """Names that `Protocol` gained after a release, and that a user's protocol may already have as its own."""
 
 import dis
-from collections.abc import Iterator
 from functools import cache, cached_property
 from types import CodeType, FunctionType
 from typing import Any, TypeVar, cast
@@ -44,12 +43,12 @@ def _meaning(added: Added, kind: type) -> Any:
             return added.member
     # A node that assigns the name may ask with hasattr whether it has done so yet.
     own = (base for base in bases if base is not added._owner)
-    assigns = any(name in vars(base).get("__annotations__", ()) or name in _assigned(base) for base in own)
+    assigns = any(name in vars(base).get("__annotations__", ()) or _assigns(base, name) for base in own)
     return _UNSET if assigns else added.member
 
 
-def _assigned(kind: type) -> Iterator[str]:
-    """The attributes that a class's functions assign."""
+def _assigns(kind: type, attribute: str) -> bool:
+    """Whether one of a class's functions assigns the attribute."""
     members = list(vars(kind).values())
     for member in members:
         if isinstance(member, property | cached_property | FunctionType):
@@ -57,7 +56,8 @@ def _assigned(kind: type) -> Iterator[str]:
     codes = [member.__code__ for member in members if isinstance(member, FunctionType)]
     for code in codes:
         codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
-        yield from (step.argval for step in dis.get_instructions(code) if step.opname == "STORE_ATTR")
+    steps = (step for code in codes if attribute in code.co_names for step in dis.get_instructions(code))
+    return any(step.opname == "STORE_ATTR" and step.argval == attribute for step in steps)
 
 
 def hidden_setters(kind: type) -> dict[str, Any]:

@@ -71,6 +71,9 @@ class EventEngine(Engine):
 
     def advance(self, stage: Stage) -> None:
         self._stage, self._alive = stage, stage.alive.tolist()
+        if self.log is not None and self.log.ended:  # from here on it shall cost nothing
+            self._air.trace = self._trace = self.log.trace
+            self.log = None
         self._air.begin(stage)
         self._watchdog.begin_step()
         self.sleep.begin_step(stage)
@@ -207,8 +210,10 @@ class EventEngine(Engine):
         self.release_deferred(node)
 
     def note_published(self, node: NodeId, values: dict[str, float]) -> None:
-        if self.log:
-            self.log.add_published(Publication(self._agenda.now, self._stage.step, node, values))
+        if self.log is not None:
+            self.log.add_published(
+                tuple.__new__(Publication, (self._agenda.now, self._stage.step, node, values))
+            )
 
     def _note(self, node: Protocol, event: str, name: str, content: str, reason: str = "") -> None:
         if self._trace and self._trace.everything:

@@ -153,6 +153,9 @@ def _size(value: Any, width: Width = None) -> int:
 
 def frozen(value: Any) -> Any:
     """A copy of `value` that neither its sender nor a receiver can change, rounded as it declares."""
+    if type(value) is Packet:  # the engine made it, and has kept no hold of its numbers
+        value.numbers.flags.writeable = False
+        return value
     if value is None or isinstance(value, Number | np.bool_ | str | bytes):
         return value
     if isinstance(value, np.ndarray) and value.dtype != object:

@@ -107,17 +107,17 @@ class EventLog(MessageTrace):
         self.entries: list[Traffic | OwnEvent | Publication] = []
         self.ended: tuple[float, int] | None = None
         """The time and the step of the first event that did not fit."""
-        self._trace, self._events, self._batches, self._bytes = trace, 0, 0, 0
+        self.trace, self._events, self._batches, self._bytes = trace, 0, 0, 0
 
     def __bool__(self) -> bool:
-        return self.ended is None or self._trace is not None
+        return self.ended is None or self.trace is not None
 
     def add(
         self, time_s: float, step: int, event: str, senders: Ints, receivers: Ints, rows: Ints,
         messages: list[Message], reason: str = "",
     ) -> None:  # fmt: skip
-        if self._trace:
-            self._trace.add(time_s, step, event, senders, receivers, rows, messages, reason)
+        if self.trace:
+            self.trace.add(time_s, step, event, senders, receivers, rows, messages, reason)
         if self.ended or not len(rows):
             return
         if event == "sent":
@@ -127,8 +127,8 @@ class EventLog(MessageTrace):
         self._keep(Traffic(time_s, step, event, *ends, messages, reason), len(rows))
 
     def add_own(self, event: OwnEvent) -> None:
-        if self._trace:
-            self._trace.add_own(event)
+        if self.trace:
+            self.trace.add_own(event)
         self._keep(event, 1)
 
     def add_published(self, publication: Publication) -> None:
@@ -143,7 +143,7 @@ class EventLog(MessageTrace):
             self.entries.append(entry)
         else:
             self.ended = entry.time_s, entry.step
-            self.everything = self._trace is not None and self._trace.everything
+            self.everything = self.trace is not None and self.trace.everything
 
 
 def content_of(message: Message) -> str:
@@ -154,5 +154,7 @@ def content_of(message: Message) -> str:
 
 def timer_content(timer: Timer) -> str:
     """A timer may hold any object, of any size."""
-    fields = (f"{name}={reprlib.repr(value)}" for name, value in vars(timer).items())
+    fields = [
+        f"{k}={v!r}" if type(v) in (int, float) else f"{k}={reprlib.repr(v)}" for k, v in vars(timer).items()
+    ]
     return ", ".join(fields)[:LONGEST_CONTENT]

@@ -35,6 +35,8 @@ class Fingerprint:
 
     def _text(self, value: Any, attributes: tuple[str, ...]) -> str:
         """`attributes` are those that the code at hand reads of anything."""
+        if type(value) in _PLAIN:
+            return repr(value)
         if isinstance(value, Enum):
             return f"{type(value).__qualname__}.{value.name}={self._text(value.value, ())}"
         if isinstance(value, np.ndarray | np.generic):
