@@ -361,3 +361,101 @@ def test_a_run_says_what_it_took_from_its_positions():
     notes = " ".join(summary["notes"])
     assert summary["nodes"] == 4 and "from the rest: s5." in notes
     assert "the given positions: 5 positions, named by 'id', with 'lon' and 'lat'" in notes
+
+
+FRONT = np.arange(40)[:, None] - 2 * np.arange(5)
+SHOWERS = np.clip(np.sin(FRONT / 3) * 1.5, 0, None).round(1)
+
+
+def long_of(values, name="value", times=TIMES):
+    wide = pd.DataFrame(values, times.rename("time"), LABELS)
+    return wide.reset_index().melt("time", var_name="id", value_name=name).merge(PLACES)
+
+
+@pytest.mark.parametrize(("level", "real"), [(255, True), (1023, True), (7999, False), (1e20, False)])
+def test_a_pulse_that_saturates_every_sensor_is_no_fill_value(level, real):
+    pulse = (FRONT > 15) & (FRONT < 21)
+    given = np.where(pulse, level, VALUES)
+    for found in (log(long_of(given)), log(pd.DataFrame(given, WIDE.index, LABELS), PLACES)):
+        assert_is_the_sample(found, given if real else np.where(pulse, np.nan, VALUES))
+        assert said(found, "lies far from all other values")
+
+
+def test_a_front_that_only_rises_is_not_differenced_unasked():
+    ramp = np.clip((FRONT - 12) / 4, 0, 1)
+    found = log(long_of(ramp))
+    assert_is_the_sample(found, ramp)
+    assert said(found, "--totals running")
+
+
+def test_steady_rain_that_grows_once_is_no_running_total():
+    rain = np.select([FRONT > 20, FRONT > 5], [0.2, 0.1], 0)
+    assert_is_the_sample(log(long_of(rain, "rain [mm]")), rain)
+
+
+def test_totals_that_begin_anew_each_hour():
+    times = pd.date_range("2024-06-23 00:15", periods=40, freq="15min")
+    rain = SHOWERS + 0.5
+    found = log(long_of(rain.reshape(10, 4, 5).cumsum(1).reshape(40, 5), "rain [mm]", times))
+    np.testing.assert_allclose(found.values, rain[1:], atol=1e-9)
+
+
+@pytest.mark.parametrize("misread", [[0, 0], [500]])
+def test_a_misread_total_adds_no_rain(misread):
+    totals = 50 + SHOWERS.cumsum(0)
+    totals[12 : 12 + len(misread), 0] = misread
+    found = log(long_of(totals, "rain [mm]"))
+    np.testing.assert_allclose(np.nansum(found.values, 0), SHOWERS[1:].sum(0), atol=1e-9)
+
+
+def test_a_gauge_of_single_intervals_among_running_totals():
+    found = log(long_of(np.c_[SHOWERS[:, :4].cumsum(0), SHOWERS[:, 4]], "rain [mm]"))
+    np.testing.assert_allclose(found.values[1:], SHOWERS[1:], atol=1e-9)
+
+
+def test_a_far_one_of_three_sensors_and_a_wrong_clock_are_named():
+    assert log(WIDE, PLACES[:3].assign(lon=[9.73, 97.32, 9.73])).labels == ["s1", "s3"]
+    late = LONG.assign(time=LONG.time + pd.to_timedelta(1 * (LONG.id == "s2"), "h"))
+    assert said(log(late), "most others did not: s2.")
+
+
+def test_quantities_that_take_turns_under_any_name_and_a_radio_channel():
+    turns = [long_of(VALUES + 50 * k, times=TIMES + pd.Timedelta(seconds=k)).assign(code=k) for k in range(6)]
+    with pytest.raises(InputError, match="--where 'code=0'"):
+        log(pd.concat(turns))
+    assert_is_the_sample(log(LONG.assign(channel=np.random.default_rng(1).integers(0, 8, len(LONG)))))
+
+
+@pytest.mark.parametrize(
+    "names", [("period_from", "period_to"), ("Från Datum Tid (UTC)", "Till Datum Tid (UTC)")]
+)
+def test_other_names_of_a_period(names):
+    periods = {names[0]: LONG.time - pd.Timedelta("1min"), names[1]: LONG.time}
+    assert_is_the_sample(log(LONG.drop(columns="time").assign(**periods)))
+
+
+def test_a_packed_clock_is_not_taken_for_seconds():
+    by_minute = table("time,v\n" + "".join(f"{time:%H%M%S},1\n" for time in TIMES - pd.Timedelta("9h")))
+    assert set(np.diff(read_times(by_minute).micros)) == {60_000_000}
+    with pytest.raises(InputError, match="--time-unit hhmm;"):
+        read_times(table("date,time,v\n2024175,1400,1\n2024175,1401,1\n"))
+
+
+@pytest.mark.parametrize(
+    "other", [{"id": list(range(40)) * 5}, {"sensor": "gps"}, {"id": [0, *range(199)]}, {"site": "a"}]
+)
+def test_a_more_usual_name_does_not_merge_tracks(tmp_path, other):
+    fixes = LONG.assign(
+        lon=LONG.lon + np.arange(200) % 40 * 1e-5, time=LONG.time + np.arange(200).astype("m8[ms]")
+    )
+    fixes.rename(columns={"id": "trajectory_id"}).assign(**other).to_csv(tmp_path / "t.csv", index=False)
+    assert list(read_tracks(tmp_path / "t.csv").tracks) == LABELS
+
+
+def test_a_track_below_a_preamble_whose_first_dates_are_wrong(tmp_path):
+    times = TIMES - pd.to_timedelta(7168 * (np.arange(40) < 10), "D")
+    rows = "".join(f"52.3,9.7,0,492,{time:%Y-%m-%d,%H:%M:%S}\n" for time in times)
+    (tmp_path / "t.plt").write_text(f"Geolife trajectory\nWGS 84\n0,2,255,My Track,0,0,2,8421376\n0\n{rows}")
+    found = read_tracks(tmp_path / "t.plt", TableOptions(columns="lat,lon,,alt,date,time"))
+    assert len(found.tracks[""].micros) == 40
+    assert said(found, "check the dates before the fix at 2024-06-23 23:50:00")

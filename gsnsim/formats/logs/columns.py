@@ -129,12 +129,13 @@ def _long(table: Table, sensor: int | None, own_name: str, *, own_places: bool) 
     }
     column = value_column_of(table, taken)
     header = table.names[column]
-    quantity, unit = one_quantity(table, codes, times.micros, taken | {column})
+    read = readings(table, column)
+    quantity, unit = one_quantity(table, codes, times.micros, read, taken | {column})
     name = quantity if quantity and is_usual(header, "value") else header
     rain = bool(
         RAIN.search(name) or (links and name == "R") or (name in RAIN_STEPS and table.unit(column) == "mm")
     )
-    read = without_fill_values(table, readings(table, column), rain)[:, None]
+    read = without_fill_values(table, read, rain, codes)[:, None]
     values = long_series(table, times, codes, labels, read)
     lengths = {} if spans is None else long_series(table, times, codes, labels, _spans_of(read, spans))
     who = "the sensor named by its file" if sensor is None else f"sensors in '{table.names[sensor]}'"
@@ -191,7 +192,8 @@ def _wide(table: Table, placed: list[str], called: str = "") -> Records:
         table.named(twice[0])  # refuses two columns of one name that differ
     columns = {name: i for i, name in enumerate(table.names) if name in matched and i not in times.columns}
     taken = {*times.columns, *columns.values()}
-    quantity, unit = one_quantity(table, np.zeros(len(table.rows), int), times.micros, taken)
+    values = np.array([readings(table, i) for i in columns.values()]).T
+    quantity, unit = one_quantity(table, np.zeros(len(table.rows), int), times.micros, values[:, 0], taken)
     units = {table.unit(i) for i in columns.values()}
     if len(measures := {unit for unit in units if _MEASURE.fullmatch(unit)}) > 1:
         raise table.error(
@@ -199,7 +201,7 @@ def _wide(table: Table, placed: list[str], called: str = "") -> Records:
         )
     quantity = called or quantity
     rain = bool(RAIN.search(quantity))
-    values = without_fill_values(table, np.array([readings(table, i) for i in columns.values()]).T, rain)
+    values = without_fill_values(table, values, rain)
     series = wide_series(table, times, list(columns), values)
     lengths = {} if spans is None else wide_series(table, times, list(columns), _spans_of(values, spans))
     note = f"a wide table, with times in {times.describe(table)} and a column for each sensor"

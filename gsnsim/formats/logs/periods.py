@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gsnsim.base.arrays import Floats, Ints
+from gsnsim.base.arrays import Bools, Floats, Ints
 from gsnsim.base.errors import InputError
 from gsnsim.formats.logs.grid import usual_interval
 from gsnsim.formats.logs.steps import MAX_VALUES
@@ -19,6 +19,7 @@ LEAST_COVER = 0.75
 """The share of a step that readings must cover. A judgement."""
 _DROPOUT_MM = 10.0
 """More than is likely to fall in the one interval after a reset. A judgement."""
+_RESET_HOURS = 24, 12, 6, 3, 1
 _RUNNING = re.compile(r"(?<![a-z])(a?c?cum|kumul|running|counter|since|today|daily)", re.I)
 
 
@@ -125,20 +126,43 @@ def running_totals(series: dict[str, Series], name: str, stated: str | None) -> 
     """
     if stated:
         return set(series if stated == "running" else ()), False
-    counts = {label: _moves(one.values[:, 0]) for label, one in series.items()}
+    counts = {label: _moves(one) for label, one in series.items()}
     pooled, named = np.sum(list(counts.values()), axis=0), bool(_RUNNING.search(name))
     if _like_a_total(pooled, rises=1 if named else 2, rests=0 if named else 3):
-        return set(series), False
+        if not named and max(moves[0] for moves in counts.values()) < 2:  # or steady rain, once heavier
+            return set(), True
+        rise = pooled[3] / pooled[0]
+        return {label for label in series if not _comes_and_goes(series[label], counts[label], rise)}, False
     own = {label for label, moves in counts.items() if _like_a_total(moves, rises=10, rests=20)}
     return own, not own and _like_a_total(pooled, rises=8 * len(series), rests=0)
 
 
-def _moves(values: Floats) -> Floats:
+def _comes_and_goes(one: Series, moves: Floats, usual_rise: float) -> bool:
+    """Whether a gauge among running totals gives single intervals: it falls as it rises, and not by noise."""
+    *_, up, down = moves
+    return bool(down > up / 3 and down >= one.values.max() / 2 > usual_rise / 2)
+
+
+def _timed_resets(totals: Series) -> Bools:
+    """The readings after the first that begin anew by the clock, if the total falls at no other time."""
+    times, falls = totals.micros[1:], np.diff(totals.values[:, 0]) < 0
+    if falls.sum() >= 4:
+        for period in np.array(_RESET_HOURS) * 3600 * SECOND:
+            since = totals.micros - times[falls][0]
+            if not (since[1:][falls] % period).any() and period >= 4 * np.median(np.diff(since)):
+                return np.asarray(np.diff(since // period) > 0)
+    return np.zeros(len(times), bool)
+
+
+def _moves(one: Series) -> Floats:
     """From levels above zero: counts of rises, rests and resets, and sums of rises and of other falls."""
-    level, change = values[:-1][values[:-1] > 0], np.diff(values)[values[:-1] > 0]
+    values, timed = one.values[:, 0], _timed_resets(one)
+    counted = (values[:-1] > 0) & ~timed
+    level, change = values[:-1][counted], np.diff(values)[counted]
     rise, reset = change > 0, change < -level / 2
     fall = (change < 0) & ~reset
-    return np.array([rise.sum(), (change == 0).sum(), reset.sum(), change[rise].sum(), -change[fall].sum()])
+    rests = (change == 0).sum() + timed.sum()  # a reset by the clock is as sure a sign
+    return np.array([rise.sum(), rests, reset.sum(), change[rise].sum(), -change[fall].sum()])
 
 
 def _like_a_total(moves: Floats, *, rises: int, rests: int) -> bool:
@@ -149,15 +173,25 @@ def _like_a_total(moves: Floats, *, rises: int, rests: int) -> bool:
 
 def increments(totals: Series) -> tuple[Series, Ints]:
     """What fell from each total to the next, and in what time. A total that halves was reset to zero."""
-    micros, levels = totals.micros, totals.values[:, 0]
-    # A total that drops to zero and is back at once was misread: its rain would else be counted twice.
-    before, after = np.r_[np.inf, levels[:-1]], np.r_[levels[1:], -np.inf]
-    dropout = (levels == 0) & (before > 0) & ((after == before) | ((after > before) & (before > _DROPOUT_MM)))
-    micros, levels = micros[~dropout], levels[~dropout]
-    resets = np.flatnonzero(levels[1:] < levels[:-1] / 2) + 1
+    micros, levels, timed = totals.micros, totals.values[:, 0], _timed_resets(totals)
+    if not timed.any():
+        misread = _misread(levels)
+        micros, levels, timed = micros[~misread], levels[~misread], timed[~misread[1:]]
+    resets = np.flatnonzero(timed | (levels[1:] < levels[:-1] / 2)) + 1
     # The level of a weighing gauge wavers, and counts only where it passes its highest so far.
     fallen = [np.diff(np.maximum.accumulate(part), prepend=0) for part in np.split(levels, resets)]
     return Series(micros[1:], np.round(np.concatenate(fallen)[1:, None], 9)), np.diff(micros)
+
+
+def _misread(levels: Floats) -> Bools:
+    """Where a total drops to zero or leaps up, and then goes on as before. Else it would count as rain."""
+    begins = np.r_[True, np.diff(levels) != 0]
+    held, run = levels[begins], np.cumsum(begins) - 1
+    before, after = np.r_[np.inf, held[:-1]], np.r_[held[1:], -np.inf]
+    # After hours at zero, a new first tip may equal a small total of the day before.
+    brief = np.bincount(run) == 1
+    goes_on = (brief & (before > 0) & (after == before)) | ((after >= before) & (before > _DROPOUT_MM))
+    return np.asarray((goes_on & ((held == 0) | (held > after + _DROPOUT_MM)))[run])
 
 
 def totals_note(labels: set[str], stated: str | None) -> str:

@@ -72,6 +72,8 @@ def of_single_intervals(records: Records, labels: list[str], notes: list[str], *
     usual = usual_interval([one.micros for one in series.values()]) or np.nan
     if stated or (rain and not records.spans and (unit is None or unit.is_depth)):
         running, unsure = running_totals(series, records.name, stated)
+        if not (stated or records.rain or unit):  # zeros alone do not tell a total from a front
+            running, unsure = set(), unsure or bool(running)
         for label in running:
             fallen, spans = increments(series[label])
             own = usual_interval([series[label].micros]) or usual

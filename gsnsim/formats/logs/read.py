@@ -81,6 +81,7 @@ def read_log(
     else:
         xy = _own_places(records, labels, steps.grid, steps.recorded)
     lonlat = fixed.lonlat if fixed else records.lonlat
+    notes += _out_of_time(labels, series) if xy.ndim == 2 else []
     notes += [
         f"{_sensors(xy, lonlat)}; {steps.note}; {np.isnan(values).mean():.0%} of the values are missing.",
         f"Taken as rain, where zero means dry: {reason}."
@@ -136,6 +137,17 @@ def _without_far_places(
         if not out.all()
     }
     return replace(records, places=places), list(places)
+
+
+def _out_of_time(labels: list[str], series: list[Series]) -> list[str]:
+    """A note on sensors whose clock may be wrong."""
+    firsts, lasts = np.array([one.micros[[0, -1]] for one in series]).T
+    apart = (firsts > np.median(lasts)) | (lasts < np.median(firsts))
+    if not 0 < 2 * apart.sum() < len(labels):
+        return []
+    return [
+        f"Check the clocks of these, which ran when most others did not: {listed(np.array(labels)[apart])}."
+    ]
 
 
 def _sensors(xy: Floats, lonlat: bool) -> str:

@@ -64,6 +64,8 @@ def find_header(head: Sequence[Sequence[str]]) -> Header:
     if best is None or (full and extents[best] == 1 < usual):
         return Header((full or data)[0], absent=True)
     wide, known, *_ = score(best)
+    if not known and extents[best] > widest and full and any(best < index < full[0] for index in data):
+        return Header(full[0], absent=True)  # a preamble of settings, as in GeoLife's tracks
     return Header(best, known=known > 0, wide=wide)
 
 

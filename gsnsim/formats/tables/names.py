@@ -14,7 +14,7 @@ USUAL = {
         " datum_uhrzeit datum_und_uhrzeit date_and_time mess_datum mess_datum_ende messzeit uhrzeit"
         " valid_time timestep_time unix_time unix epoch utc gps_time local_time measured_at observed_at"
         " recorded_at created_at elapsed elapsed_time seconds sekunden ts t",
-        "date": "date datum day tag yyyymmdd",
+        "date": "date datum day tag yyyymmdd utc_date",
         "sensor": "sensor sensor_id node node_id station station_id stations_id gauge gauge_id device"
         " device_id vehicle vehicle_id car car_id logger logger_id site site_id track track_id messstelle"
         " knoten geraet fahrzeug cml_id link_id id"

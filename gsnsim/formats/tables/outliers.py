@@ -24,6 +24,8 @@ STRAY_SHARE, STRAY_STEPS = 0.02, 20
 NEIGHBOURHOOD_M, REGION_M = 50_000.0, 500_000.0
 """How far a place may lie from the others of a radio network, and from those of a network of gauges."""
 
+_LARGEST = 1e6
+"""A plateau beyond this is a mark such as 1e20."""
 _KEEP = "If that is wrong, pass --outliers keep"
 _FILL = re.compile(
     r"-?(99+|[678]999+|888+|7777+)(\.(9+|8+))?|-?3276\.?[78]|-?327\.6[78]|6553\.?5|655\.35|255|-12[78]|-273(\.15?)?"
@@ -32,11 +34,16 @@ _FILL = re.compile(
 """Nines, their like in Campbell's loggers, and the ends of integers, also in tenths and hundredths."""
 
 
-def without_fill_values(table: Table, values: Floats, rain: bool = False) -> Floats:
-    """`values`, whose first axis is the table's rows, with NaN for those that cannot be readings."""
+def without_fill_values(
+    table: Table, values: Floats, rain: bool = False, sensors: Ints | None = None
+) -> Floats:
+    """`values`, whose first axis is the table's rows, with NaN for those that cannot be readings.
+
+    Each column is a sensor's, unless `sensors` has a code for each row.
+    """
     levels = np.sort(distinct(values.ravel())[1])
     levels = levels[np.isfinite(levels)]
-    for level, surely in _suspects(values, levels, rain):
+    for level, surely in _suspects(values, levels, rain, sensors):
         found = values == level
         count, first = (
             np.count_nonzero(found),
@@ -53,7 +60,9 @@ def without_fill_values(table: Table, values: Floats, rain: bool = False) -> Flo
     return values
 
 
-def _suspects(values: Floats, levels: Floats, rain: bool) -> Iterator[tuple[float, bool]]:
+def _suspects(
+    values: Floats, levels: Floats, rain: bool, sensors: Ints | None
+) -> Iterator[tuple[float, bool]]:
     """The far ones of the rising `levels`, each with whether it is surely no reading."""
     ends = {*levels[:5].tolist(), *levels[-5:].tolist()}
     codes = sorted(
@@ -74,7 +83,13 @@ def _suspects(values: Floats, levels: Floats, rain: bool) -> Iterator[tuple[floa
             max(low - level, level - high),
             high - low,
         )
-        if level not in codes:
+        # A sensor saturates at the top of a byte or of a percentage, but not at 7999.
+        saturated = not rain and (level == 255 or (99 <= level < 100 and gap <= FAR * extent))
+        may_be_real = (saturated or level not in codes) and gap > extent and abs(level) < _LARGEST
+        if may_be_real and _is_plateau(values == level, sensors):
+            if level and (extent > 0 or level not in codes):
+                yield level, False
+        elif level not in codes:
             repeated = 3 <= count < DRY_SHARE * known
             if not (intermittent and level == 0):
                 yield level, not intermittent and (repeated or gap > ABSURD * extent)
@@ -85,6 +100,17 @@ def _suspects(values: Floats, levels: Floats, rain: bool) -> Iterator[tuple[floa
         elif gap > extent and (extent > 0 or abs(level) > 900):
             lone_shower = intermittent and 0 < level < 900 and count < 3
             yield level, not lone_shower and (count >= 3 or gap > FAR * extent)
+
+
+def _is_plateau(found: Bools, sensors: Ints | None) -> bool:
+    """Whether most sensors stay at a level for a while, as when a front passes that saturates them."""
+    if sensors is None:
+        sensors = np.repeat(np.arange(found[0].size), len(found))
+    order = np.argsort(sensors, kind="stable")
+    found, sensors = found.T.ravel()[order], sensors[order]
+    held = found[1:] & found[:-1] & (np.diff(sensors) == 0)
+    most = 2 * len(np.unique(sensors[1:][held])) > len(np.unique(sensors))
+    return most and bool(2 * held.sum() >= found.sum())
 
 
 def _bulk(levels: Floats) -> tuple[float, float]:
@@ -127,7 +153,7 @@ def stray_rows(table: Table, times: Times) -> Bools:
 def far_places(
     xy: Floats, lonlat: bool, names: Callable[[Ints], list[str]], options: TableOptions, limit_m: float
 ) -> tuple[Bools, list[str]]:
-    """Which places to leave out, and notes. Up to a quarter can be far; beyond `limit_m` they are left out.
+    """Which places to leave out, and notes. A few can be far; beyond `limit_m` they are left out.
 
     The middle of all places is the origin of the metric frame, so a far one would turn north for the rest.
     """
@@ -135,7 +161,7 @@ def far_places(
     codes, places = distinct(xy[known, 0] + 1j * xy[known, 1])
     out = np.zeros(len(xy), bool)
     notes: list[str] = []
-    if len(places) < 4:
+    if len(places) < 3:
         return out, notes
     points = np.column_stack([places.real, places.imag])
     if lonlat:
@@ -144,7 +170,7 @@ def far_places(
             [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
         )
     reach = np.linalg.norm(points - np.median(points, axis=0), axis=1)
-    ordered = np.sort(reach)[len(reach) - len(reach) // 4 - 1 :]
+    ordered = np.sort(reach)[-1 - max(len(reach) // 4, min(len(reach) // 3, 3)) :]
     if not (gaps := np.diff(ordered) > 2 * FAR * ordered[:-1]).any():
         return out, notes
     away = np.zeros(len(xy))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gsnsim.base.arrays import Ints
+from gsnsim.base.arrays import Bools, Floats, Ints
 from gsnsim.formats.tables.names import is_usual, listed, split_unit
 from gsnsim.formats.tables.numbers import is_numeric
 from gsnsim.formats.tables.table import Table, distinct
@@ -16,6 +16,8 @@ _QUANTITY |= {name + ending for name in _QUANTITY for ending in ("name", "id", "
 _UNIT = {"unit", "units", "einheit", "uom", "unitofmeasurement"}
 _MAYBE = _UNIT | {"field", "measurement", "type", "sensortype", "kind", "channel", "topic", "key"}
 """These may as well describe the sensor, and count only where one sensor has several."""
+_VAGUE = {"type", "kind", "channel", "key"}
+"""These may also be a flag or a radio's channel, which the readings do not follow."""
 _MOST_LABELS = 200
 
 
@@ -29,7 +31,23 @@ def _candidates(table: Table, taken: set[int]) -> Iterator[tuple[int, str, Ints,
             yield i, names[i], *table.labels(i)
 
 
-def one_quantity(table: Table, sensors: Ints, micros: Ints, taken: set[int]) -> tuple[str, str]:
+def _runs_on(jumps: Floats, changes: Bools) -> bool:
+    """Whether readings jump at most twice as far where their label changes as where it stays."""
+    across, within = (jumps[where & np.isfinite(jumps)] for where in (changes, ~changes))
+    return len(across) > 2 < len(within) and bool(across.mean() <= 2 * within.mean())
+
+
+def _turns_differ(codes: Ints, values: Floats, turn: int) -> bool:
+    """Whether labels come round in turn, and a reading is five times nearer to its label's last one."""
+    if 4 * turn > len(codes) or np.mean(codes[turn:] == codes[:-turn]) < 0.5:
+        return False
+    own = np.abs(values[turn:] - values[:-turn])[codes[turn:] == codes[:-turn]]
+    return bool(0 < 5 * np.nansum(own) / len(own) < np.nansum(np.abs(np.diff(values))) / len(values))
+
+
+def one_quantity(
+    table: Table, sensors: Ints, micros: Ints, values: Floats, taken: set[int]
+) -> tuple[str, str]:
     """The name and unit that other columns than `taken` give the readings. A mix of several is refused."""
     asked = {table.named(condition.partition("=")[0]) for condition in table.options.where or ()}
     name, unit, order = "", "", None
@@ -44,18 +62,16 @@ def one_quantity(table: Table, sensors: Ints, micros: Ints, taken: set[int]) -> 
         order = np.lexsort((micros, sensors)) if order is None else order
         same = np.diff(sensors[order]) == 0
         changes, twice = (np.diff(codes[order]) != 0)[same], (np.diff(micros[order]) == 0)[same]
+        jumps = np.abs(np.diff(values[order]))[same]
         if header in _QUANTITY or (header in _MAYBE and changes.any()):
-            mixed = True
+            mixed = header not in _VAGUE or twice[changes].any() or not _runs_on(jumps, changes)
         elif twice.sum() > max(3, len(twice) / 4):  # the column tells apart the rows of one time
             few = 4 * len(labels) <= len(codes) and not (is_numeric(table, column) and len(labels) > 10)
             mixed = few and changes[twice].all() and table.options.duplicates == "stop"
         else:  # the rows take turns
-            mixed = (
-                len(labels) <= 4
-                and len(changes) > 20
-                and changes.mean() > 0.95
-                and not is_numeric(table, column)
-            )
+            mixed = len(changes) > 20 and changes.mean() > 0.95
+            if mixed and (len(labels) > 4 or is_numeric(table, column)):
+                mixed = _turns_differ(codes[order], values[order], len(labels))
         if mixed:
             shown = table.names[column]
             halves = {label.upper() for label in labels} == {"AM", "PM"}

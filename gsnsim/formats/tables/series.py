@@ -8,6 +8,7 @@ import numpy as np
 from gsnsim.base.arrays import Floats, Ints
 from gsnsim.formats.tables.duplicates import merge_duplicates
 from gsnsim.formats.tables.table import Table, distinct
+from gsnsim.formats.tables.time_columns import unread_days
 from gsnsim.formats.tables.times import DAY, Times
 
 
@@ -21,6 +22,11 @@ class Series:
 
 def _advice(table: Table, times: Times, row: int) -> str:
     """Where two values share a time since the times are incomplete, neither one nor their mean is right."""
+    if not times.dated and (days := unread_days(table, times.columns)):
+        return (
+            f"'{days}' is not read as a date. If the rows are of several days, write it like 2024-06-23;"
+            " else pass --duplicates."
+        )
     if not times.dated or not 0 <= times.micros[row] < 1e16:
         return ""
     moment = np.datetime64(int(times.micros[row]), "us").item()

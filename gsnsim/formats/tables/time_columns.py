@@ -16,28 +16,37 @@ Found = tuple[tuple[int, ...], Cells]
 PACKED = ("hhmm", "hhmmss")
 """The units of clock times that are written as one number, such as 1405."""
 
+_OF_TIME = "(?:date|time|stamp|period|interval|valid|phenomenon|mess|datum|zeit|tid|utc)*"
 _PARTS = {
-    "year": "year jahr yyyy yy yr",
+    "year": "year jahr yyyy yy yr yearrtm",
     "month": "month monat mo mm",
     "day": "day tag dd dy",
-    "doy": "doy dayofyear yearday yday jday julianday julian tagdesjahres",
-    "hour": "hour stunde hh hr",
-    "minute": "minute min mn",
+    "doy": "doy dayofyear yearday yday jday julianday julian tagdesjahres dayrtm",
+    "hour": "hour stunde hh hr hh24",
+    "minute": "minute min mn mi",
     "second": "second sec sekunde ss",
-    "clock": "hhmm hhmmss hrmn hrmin hourminute",
-    "start": "start starttime timestart timestampstart startdatetime datetimestart startdate datestart begin"
-    " begintime beginn startzeit periodstart intervalstart from validfrom timefrom datefrom von"
-    " messdatumbeginn",
-    "end": "end endtime timeend timestampend enddatetime datetimeend enddate dateend stop stoptime"
-    " ende endzeit periodend intervalend to until validto timeto dateto bis messdatumende",
+    "clock": "hhmm hhmmss hrmn hrmin hourminute hourminutertm utctime heure hora",
+    "start": f"{_OF_TIME}(?:start|beginn?|from|von|från){_OF_TIME}",
+    "end": f"{_OF_TIME}(?:ende?|stop|to|until|till|bis){_OF_TIME}",
 }
 _SECONDS = {"ms": 0.001, "s": 1, "min": 60, "h": 3600}
 
 
 def part_column(table: Table, part: str) -> int | None:
     """The first column that is named like a part of the time, or like the start or end of a period."""
-    spellings = _PARTS[part].split()
-    return next((i for i, name in enumerate(table.names[:40]) if split_unit(name)[0] in spellings), None)
+    spellings = re.compile(_PARTS[part].replace(" ", "|"))
+    return next(
+        (i for i, name in enumerate(table.names[:40]) if spellings.fullmatch(split_unit(name)[0])), None
+    )
+
+
+def unread_days(table: Table, taken: tuple[int, ...]) -> str:
+    """The name of a column of days beside the `taken` ones of a time without a date, if there is one."""
+    days = [
+        i for i, name in enumerate(table.names[:40]) if re.search("(?<!up)dat(e|um)$", split_unit(name)[0])
+    ]
+    found = (part_column(table, "doy"), part_column(table, "day"), *days)
+    return next((table.names[i] for i in found if i is not None and i not in taken), "")
 
 
 def time_cells(table: Table) -> Found:
@@ -189,6 +198,8 @@ def skips_like_a_clock(ordered: Floats) -> bool:
     plain, clock = np.diff(ordered), np.diff(ordered // 100 * 60 + ordered % 100)
     if len(plain) < 3 or (ordered % 100 >= 60).any():
         return False
+    if not (ordered % 100).any():  # hhmmss by the minute
+        return bool(ordered[-1] > 2400) and skips_like_a_clock(ordered / 100)
     step = np.median(clock)
     even_plain, even_clock = (np.mean(np.abs(one - np.median(one)) < step / 2) for one in (plain, clock))
     return bool(even_clock > np.maximum(0.7, even_plain))

@@ -17,6 +17,7 @@ from gsnsim.formats.tables.time_columns import (
     part_column,
     skips_like_a_clock,
     time_cells,
+    unread_days,
 )
 from gsnsim.formats.tables.zones import to_utc, zone_of
 
@@ -142,6 +143,12 @@ def _guess_unit(table: Table, column: int, values: Floats) -> str:
         raise table.error(
             f"the time {values[0]:.12g} is no date. If it counts days, pass --time-unit d. Else write the"
             " date like 2024-06-23 14:05, or in columns called year, month, day, hour and minute.",
+            0,
+        )
+    if (days := unread_days(table, (column,))) and (packed := packed_unit(table, column, beside_days=True)):
+        raise table.error(
+            f"'{table.names[column]}' holds plain numbers beside '{days}'. If they are the time of day, pass"
+            f" --time-unit {packed}; else --time-unit s.",
             0,
         )
     ordered = np.sort(distinct(values)[1])

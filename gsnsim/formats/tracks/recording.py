@@ -1,5 +1,6 @@
 """What every reader of tracks returns."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +10,7 @@ from gsnsim.formats.tables import Table
 from gsnsim.formats.tables.coordinates import need_coordinates
 from gsnsim.formats.tables.names import USUAL, split_unit
 from gsnsim.formats.tables.series import Series, long_series
+from gsnsim.formats.tables.table import distinct
 from gsnsim.formats.tables.times import read_times
 
 _NAMES = USUAL["sensor"] + [
@@ -30,6 +32,8 @@ _NAMES = USUAL["sensor"] + [
 ]
 _SEGMENTS = "tracksegid", "trkseg", "tracksegment"
 """As GDAL and others name the column when they save GPX as a table."""
+_OF_PLACES = re.compile("station|site|gauge|messstelle|name|label|track$", re.I)
+"""These may name a stop or a heading, whose fixes lie close together without being one node's."""
 _UNTANGLED, _MOST_TRIED = 3.0, 30
 """A column of any name tells nodes apart if that makes their ways this much shorter. A judgement."""
 
@@ -55,10 +59,15 @@ def recording_in(table: Table, *, own_columns: bool = False) -> Recording:
 
     A reader that made the table itself passes `own_columns`, and gets no note on them.
     """
-    column = _usual_names(table)
+    usual = _usual_names(table)
+    column = usual[0] if usual else None
     times, places = read_times(table, _codes(table, column)[0]), need_coordinates(table)
     if column is None:
         column = _untangling(table, times.micros, places.xy, {*times.columns, *places.columns})
+    if column is None and len(distinct(times.micros)[1]) <= len(times.micros) / 2:
+        column = table.find("sensor")  # many nodes with one fix each
+    if len(usual) > 1:
+        column = _steadiest(table, times.micros, places.xy, usual)
     codes, labels = _codes(table, column)
     tracks = long_series(table, times, codes, labels, places.xy)
     if not tracks:
@@ -76,18 +85,33 @@ def _codes(table: Table, column: int | None) -> tuple[Ints, list[str]]:
     return (np.zeros(len(table.rows), int), [""]) if column is None else table.labels(column)
 
 
-def _usual_names(table: Table) -> int | None:
-    """The column with the most usual name, of those that do not just count the rows."""
+def _usual_names(table: Table) -> list[int]:
+    """The columns with a usual name, the most usual first, of those that do not just count the rows."""
     first = table.find("sensor")
     if table.options.sensor_column is not None and first is not None:
-        return first if table.labels(first)[1] else None
+        return [first] if table.labels(first)[1] else []
     plain = [split_unit(name)[0] for name in table.names]
     others = (plain.index(key) for name in _NAMES if (key := name.replace("_", "")) in plain)
-    for column in (*([] if first is None else [first]), *others):
-        named, names = table.labels(column)
-        if names and not len(names) == len(named) > 1:
-            return column
-    return None
+    columns = dict.fromkeys((*([] if first is None else [first]), *others))
+    return [i for i in columns if 0 < len(table.labels(i)[1]) <= max(1, 0.9 * len(table.rows))]
+
+
+def _steadiest(table: Table, micros: Ints, xy: Floats, usual: list[int]) -> int:
+    """The first of the `usual` columns, unless its tracks zigzag between those of a later one."""
+    rows = np.argsort(micros, kind="stable")
+    rows = rows[np.isfinite(xy[rows, 0])]
+
+    def mean_leg(column: int) -> float:
+        codes = table.labels(column)[0]
+        order = rows[np.argsort(codes[rows], kind="stable")]
+        legs = np.hypot(*np.diff(xy[order], axis=0).T)[np.diff(codes[order]) == 0]
+        return float(legs.mean()) if len(legs) and codes[rows].min() >= 0 else np.nan
+
+    best = usual[0]
+    for column in usual[1:]:
+        if not _OF_PLACES.match(table.names[column]) and 0 < _UNTANGLED * mean_leg(column) < mean_leg(best):
+            best = column
+    return best
 
 
 def _untangling(table: Table, micros: Ints, xy: Floats, taken: set[int]) -> int | None:

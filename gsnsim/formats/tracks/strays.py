@@ -14,6 +14,8 @@ FEWEST_FIXES, FEW_FIXES, FEW_SHARE = 5, 3, 0.02
 """A shorter track is taken as it is. Strays are this few, or this share of a long track."""
 PAUSE_S, PAUSE_STEPS = 3600, 20
 """A stray time is parted from its track by more than both."""
+AGES_S = 20 * 3600
+"""A longer pause is named, if it is also `PAUSE_STEPS` times the rest of its track."""
 JUMP_M, JUMP_MPS, JUMP_RATIO = 1000.0, 100.0, 5.0
 """A jump is longer and faster than these, and this much faster than nine tenths of the track's legs."""
 METRES_A_DEGREE = 111_195.0
@@ -25,20 +27,24 @@ def without_strays(recording: Recording) -> Recording:
     spans = [track.micros[timely[label]][[0, -1]] for label, track in recording.tracks.items()]
     first, last = np.min(spans), np.max(spans)
     tracks: dict[str, Series] = {}
-    found: dict[str, list[tuple[str, int]]] = {"time": [], "place": [], "jump": []}
+    found: dict[str, list[tuple[str, int]]] = {"time": [], "place": [], "jump": [], "pause": []}
     for label, track in recording.tracks.items():
         # A lone fix within the time of the other tracks harms nothing.
         kept = (track.micros >= first) & (track.micros <= last)
         micros, xy = track.micros[kept], track.values[kept]
         near, jumps = _near(micros, xy, lonlat=recording.lonlat)
         tracks[label] = Series(micros[near], xy[near])
-        for kind, times in zip(found, (track.micros[~kept], micros[~near], jumps), strict=True):
+        for kind, times in zip(
+            found, (track.micros[~kept], micros[~near], jumps, _after_ages(micros)), strict=True
+        ):
             found[kind] += [(label, time) for time in times.tolist()]
     keep_it = ' If that is wrong, set deployment.outliers = "keep".'
     words = {
         "time": "left out {}: its time lies far from the rest." + keep_it,
         "place": "left out {}: its place lies far from those before and after it." + keep_it,
         "jump": "check {}: the track jumps there, faster than it moves elsewhere.",
+        "pause": "check the dates before {}: the track pauses there for most of its time. Set"
+        " deployment.start to begin after that.",
     }
     notes = [words[kind].format(_named(fixes, recording)) for kind, fixes in found.items() if fixes]
     return replace(recording, tracks=tracks, notes=(*recording.notes, *notes))
@@ -63,6 +69,14 @@ def _timely(micros: Ints) -> Bools:
         timely[: max(np.flatnonzero(long[:few]) + 1, default=0)] = False
         timely[len(micros) - max(np.flatnonzero(long[::-1][:few]) + 1, default=0) :] = False
     return timely
+
+
+def _after_ages(micros: Ints) -> Ints:
+    """The time of the fix after a pause that is nearly the whole track, as when a receiver sets its date."""
+    pauses = np.diff(micros)
+    if len(micros) < FEWEST_FIXES:
+        return micros[:0]
+    return np.asarray(micros[1:][pauses > max(AGES_S * SECOND, PAUSE_STEPS * (pauses.sum() - pauses.max()))])
 
 
 def _near(micros: Ints, xy: Floats, *, lonlat: bool) -> tuple[Bools, Ints]:

@@ -95,8 +95,9 @@ def table_points(table: Table, weights: str | None, mask: str | None, invert_mas
         table.notes.extend(notes)
         kept &= ~far
     sites = distinct(np.nan_to_num(places.xy) @ (1, 1j))[0] if places else np.zeros(len(micros), int)
-    one_quantity(table, sites, micros, {*taken, column, -1 if sensor is None else sensor})
-    values = without_fill_values(table, readings(table, column))[kept]
+    values = readings(table, column)
+    one_quantity(table, sites, micros, values, {*taken, column, -1 if sensor is None else sensor})
+    values = without_fill_values(table, values, sensors=sites)[kept]
     xy, crs = _in_metres(places.xy[kept], places.lonlat) if places else (None, None)
     times = times if times is None else times[kept]
     header = table.names[column]
