@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gsnsim.base.arrays import Floats
 from gsnsim.base.seeds import stream
 from gsnsim.simulation.loop import Run
 from gsnsim.simulation.scenario.fields import GaussianSettings
@@ -18,22 +19,22 @@ def flat_value(run: Run) -> float | None:
     field, columns, value = run.world.field, run.history.columns, None
     if field.stepwise:
         return None
-    # Gaussians wrap around, so a few nodes on opposite borders of the area always read alike.
-    wraps = isinstance(run.scenario.field, GaussianSettings)
-    others = run.world.area.draw(20 if wraps else 0, stream(0, "spread"))
     for row in reversed(range(len(columns["x_m"]))):
         xy = np.column_stack([columns["x_m"][row], columns["y_m"][row]])
         if np.isnan(xy[:, 0]).all():
             continue
-        xy = np.vstack([xy, others])
         values = field.values(xy, run.history.steps[row] * run.world.interval_s)
         known = np.isfinite(values)
         if not known.any() or not np.ptp(xy[known], axis=0).any():
             continue
-        if np.ptp(values[known]) > FLAT * np.abs(values[known]).max():
+        if _vary(values[known]):
             return None
         value = float(values[known][0]) if value is None else value
     return value
+
+
+def _vary(values: Floats) -> bool:
+    return bool(np.ptp(values) > FLAT * np.abs(values).max())
 
 
 def field_notes(run: Run, flat: float | None, *, motion: bool) -> Iterator[str]:
@@ -42,9 +43,15 @@ def field_notes(run: Run, flat: float | None, *, motion: bool) -> Iterator[str]:
     if flat is not None:
         note = f"The field does not vary from node to node at any step; at the last it is {flat:.6g}."
         if motion:
-            note += " No motion can be seen in it, so none is given: the nodes' estimates are noise."
+            note += (
+                " No motion can be seen in it, so none is given. Any estimates of the nodes are noise,"
+                " and the coverage and the errors are those of that noise."
+            )
         if isinstance(settings, GaussianSettings) and flat:
-            note += f" Lower field.max_sigma_m to about {math.sqrt(width * height) / 2:.3g}."
+            if _vary(run.world.field.values(run.world.area.draw(20, stream(0, "spread")), 0.0)):
+                note += " It wraps around the area, so opposite borders read alike. Set a larger area.size_m."
+            else:
+                note += f" Lower field.max_sigma_m to about {math.sqrt(width * height) / 2:.3g}."
         yield note
     elif motion and (velocity := getattr(settings, "velocity_mps", None)):
         step_m = math.hypot(*velocity) * run.world.interval_s

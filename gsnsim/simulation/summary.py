@@ -50,6 +50,7 @@ def summarise(run: Run) -> dict[str, Any]:
         "alive": live,
         "mean_degree": stage.links.live_degree(stage.alive).sum() / live if live else None,
         **motion,
+        **({} if flat is None else {"flat_value": flat}),
         **_map_scores(run),
         **run.protocol_scores(),
         **{name: values.sum() for name, values in by_node.items()},

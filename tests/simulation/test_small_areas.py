@@ -1,6 +1,7 @@
 """Default fields on small areas, and fields that show nothing."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import gsnsim
@@ -64,6 +65,15 @@ def test_no_motion_is_reported_from_a_field_that_does_not_vary(field):
     summary = run(100, field, "gradient-kalman", sensor={"noise_sd": 0.1}).summary
     assert (summary["velocity_mps"], summary["velocity_sd_mps"]) == (None, None)
     assert sum("does not vary" in note for note in summary["notes"]) == 1
+    assert summary["flat_value"] >= 0
+
+
+def test_nodes_at_the_corners_of_a_field_that_wraps_around_see_no_motion():
+    corners = pd.DataFrame({"x_m": [0, 100, 100, 0], "y_m": [0, 0, 100, 100]})
+    scenario = {"steps": 5, "deployment": {"kind": "file", "positions": corners}}
+    tight, wide = (gsnsim.run(scenario, keys).summary for keys in ({}, {"area.size_m": [900, 900]}))
+    assert tight["velocity_mps"] is None and any("larger area.size_m" in note for note in tight["notes"])
+    assert wide["velocity_mps"] and "flat_value" not in wide
 
 
 def test_a_shower_that_has_passed_is_no_flat_field():

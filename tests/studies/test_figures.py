@@ -59,6 +59,11 @@ def test_unknown_flops_enter_no_mean_or_difference_and_are_noted():
     assert not results_of(messages_sent=5, flops=7).notes()
 
 
+def test_a_flat_field_is_noted():
+    (note,) = results_of(flops=7, flat_value=[np.nan] * 4 + [0, 3]).notes()
+    assert "2 of the runs" in note and "(range = 5000 m)" in note
+
+
 def test_published_values_and_scores_get_figures(tmp_path):
     study = STUDY | {"protocol": {"kind": "flooding"}, "area": {"size_m": [2000, 2000]}, "repeats": 2}
     runs = gsnsim.study(study, out=tmp_path, jobs=1)

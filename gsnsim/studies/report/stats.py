@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from gsnsim.base.arrays import Floats
+from gsnsim.base.arrays import Bools, Floats
 from gsnsim.report.wording import number
 from gsnsim.studies.outline import Outline
 from gsnsim.studies.table import result_column
@@ -86,17 +86,25 @@ class Results:
         return [name for name in names if np.isfinite(self.values(name)).any()]
 
     def notes(self) -> list[str]:
-        """What a reader of the costs must know."""
-        unknown = np.isnan(self.values("flops")) & np.isfinite(self.values("messages_sent"))
-        if not unknown.any():
-            return []
-        labels = [self.outline.label(index) or "all" for index in np.flatnonzero(unknown.any(1)).tolist()]
-        where = "; ".join(labels[:3]) + ("; …" if len(labels) > 3 else "")
-        return [
-            f"The flops of {unknown.sum():,} of the runs are unknown ({where}), and are in no mean or "
-            "difference. Their energy and batteries leave out computing, which flatters them. "
-            "Set count_flops = true to measure flops, or run one alone for the reason."
-        ]
+        """What a reader of the means must know."""
+        notes = []
+        if (flat := np.isfinite(self.values("flat_value"))).any():
+            notes.append(
+                f"In {flat.sum():,} of the runs the field does not vary from node to node "
+                f"({self._where(flat)}), so no motion or shape can be seen in it. Run one alone for advice."
+            )
+        if (unknown := np.isnan(self.values("flops")) & np.isfinite(self.values("messages_sent"))).any():
+            notes.append(
+                f"The flops of {unknown.sum():,} of the runs are unknown ({self._where(unknown)}), and are "
+                "in no mean or difference. Their energy and batteries leave out computing, which flatters "
+                "them. Set count_flops = true to measure flops, or run one alone for the reason."
+            )
+        return notes
+
+    def _where(self, runs: Bools) -> str:
+        """The first configurations with one of these runs."""
+        labels = [self.outline.label(index) or "all" for index in np.flatnonzero(runs.any(1)).tolist()]
+        return "; ".join(labels[:3]) + ("; …" if len(labels) > 3 else "")
 
     @cached_property
     def scores(self) -> list[str]:

@@ -85,7 +85,7 @@ def test_a_run_with_little_to_show_says_why(tmp_path, keys, words):
     rows = "0,a,0,0\n40,a,0,0\n0,b,900,0\n40,b,900,0\n10,c,0,300\n20,c,0,300\n"
     (tmp_path / "t.csv").write_text("time,car,x_m,y_m\n" + rows)
     scenario = {"deployment": {"kind": "trace", "files": tmp_path / "t.csv"}, "protocol": {"kind": "beacon"}}
-    taken, *notes = gsnsim.run(scenario, keys).summary["notes"]
+    taken, *notes = gsnsim.run(scenario, keys | {"area.size_m": [1500, 1500]}).summary["notes"]
     assert "t.csv: took nodes from 'car', times from 'time' (as s" in taken
     assert "'x_m' and 'y_m' as metres" in taken
     assert len(notes) == len(words)
