@@ -23,8 +23,9 @@ _CLASSES = ("PG", "PC", "PZ", "HG")
 _UNITS = {
     "dBZ": "[REWF]X|WN|FZ",
     "1": "RE|%[MJY]",
-    "mm": "R[OKZYHJPTCIGBAMLNWURVSQ]|E[ZYHBW]|YW|S[QHFMJY23]|D[23]|W[1-4]",
+    "mm": "R[ABHKLMNQRSUVWYZ]|E[BCHMWYZ]|T[BHWZ]|YW|CH|S[FHJMQ23]|D[23]|W[1-4]",
 }
+"""The products named by wradlib, its RADOLAN guide, and the catalogue of the Go package `radolan`."""
 _WEEKS = ("W1", "W2", "W3", "W4")
 
 

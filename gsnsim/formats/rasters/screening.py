@@ -25,7 +25,39 @@ LEAST_PATTERN_PIXELS = 16
 MOST_REPEATED_SHARE = 0.75
 """If more of the frames repeat, and not in one stretch after a change, they do so on purpose. A judgement."""
 TIMES_NAMED = 3
+FAR_OUT = 4.0
+"""A usual fill value is one if it lies this many times the others' range beyond them. A judgement."""
 _NINES = (999.0, 999.9)
+_FILLS = (99, 99.9, 255, 327.67, 655.35, *_NINES, 3276.7, 6553.5, 9999, 9999.9, 32767, 32768, 65535, 99999)
+_VAST = 1e19
+
+
+def _fills(images: Floats) -> Bools:
+    """Usual codes for "missing", of either sign but for 99, where they stand apart in a frame."""
+    sizes, found = np.abs(images), (images <= -99) | (images >= 255)
+    found[found] = np.isin(sizes[found], np.array(_FILLS, np.float32)) | (sizes[found] >= _VAST)
+    for k in np.flatnonzero(found.any(axis=(1, 2))):
+        rest = images[k][~found[k] & np.isfinite(images[k])].astype(float)
+        if rest.size and (reach := FAR_OUT * np.ptp(rest)):
+            found[k] &= (images[k] < rest.min() - reach) | (images[k] > rest.max() + reach)
+        else:  # a mask of two values, or a flat frame
+            found[k] &= (images[k] <= -min(_NINES)) | (sizes[k] >= 9999)
+    return found
+
+
+def _note(series: RasterSeries, notes: list[str], what: str, values: Floats) -> None:
+    start = f"{series.label}: values {what} are taken as missing"
+    if values.size and not any(note.startswith(start) for note in notes):
+        notes.append(f"{start}, such as {values[0]:.6g}.")
+
+
+def read_other(series: RasterSeries, frames: Ints, window: Window, notes: list[str]) -> Floats:
+    """Frames that are no rain. Fill values that the file does not declare become missing, with a note."""
+    stored = series.read(frames, window)
+    fills = _fills(stored)
+    _note(series, notes, "that look like fill values", stored[fills])
+    stored[fills] = np.nan
+    return stored
 
 
 def read_rain(
@@ -56,11 +88,18 @@ def read_rain(
                 f" {meaning}, that cannot be real rain. Its unit or scale is wrong, or this is a fill value"
                 " that the file does not declare. Give the true unit, or mask the value."
             )
-    for found, what in ((stray, "too high for rain"), (np.isnan(rates) & ~np.isnan(stored), "below zero")):
-        start = f"{series.label}: values {what} are taken as missing"
-        if found.any() and not any(note.startswith(start) for note in notes):
-            notes.append(f"{start}, such as {stored[found][0]:.6g}.")
-    return np.where(stray, np.nan, rates)
+    fills = _fills(stored) & ~stray & (stored > 0)
+    _note(series, notes, "too high for rain", stored[stray])
+    _note(series, notes, "that look like fill values", stored[fills])
+    _note(series, notes, "below zero", stored[np.isnan(rates) & ~np.isnan(stored)])
+    return np.where(stray | fills, np.nan, rates)
+
+
+def _is_copy(image: Floats, pattern: Bools, other: Floats) -> bool:
+    """Whether both agree wherever both are known, which includes some of the pattern."""
+    if (image > other).any() or (image < other).any():
+        return False
+    return bool(np.count_nonzero(pattern & (image == other)) >= LEAST_PATTERN_PIXELS)
 
 
 def spoilt_frames(
@@ -70,24 +109,30 @@ def spoilt_frames(
     window: Window = WHOLE,
     read: Callable[[Ints], Floats] | None = None,
 ) -> tuple[Bools, Bools]:
-    """Which frames are stale, as copies of the one before in a field that else moves, and which are empty.
+    """Which frames are stale, as copies of an earlier one in a field that else moves, and which are empty.
 
     `read` gives the window of some frames in place of the series.
     """
     read = read or partial(series.read, window=window)
     repeats, patterned, empty = np.zeros((3, len(frames)), bool)
-    at_once, before = max(VALUES_AT_ONCE // math.prod(series.grid.cut(window).shape), 1), np.empty(0)
+    at_once = max(VALUES_AT_ONCE // math.prod(series.grid.cut(window).shape), 1)
+    before: list[Floats] = []
+    older, is_rain = [], series.rain() is not None
     for first in range(0, len(frames), at_once):
         for k, image in enumerate(read(frames[first : first + at_once]), first):
             floor = np.fmin.reduce(image, axis=None)
             empty[k] = np.isnan(floor)
-            if np.count_nonzero(image > (max(floor, 0) if series.rain() else floor)) >= LEAST_PATTERN_PIXELS:
-                patterned[k], repeats[k] = before.size > 0, np.array_equal(image, before, equal_nan=True)
-            before = before if empty[k] else image
+            pattern = image > (max(floor, 0) if is_rain else floor)
+            if before and np.count_nonzero(pattern) >= LEAST_PATTERN_PIXELS:
+                patterned[k], repeats[k] = True, _is_copy(image, pattern, before[-1])
+                older += [k] if not repeats[k] and _is_copy(image, pattern, before[0]) else []
+            before = before if empty[k] else [*before[-1:], image]
+    if len(older) == 1 and len(frames) > 3:  # more often, the field swings to and fro
+        repeats[older] = True
     froze_once = np.count_nonzero(repeats[1:] & ~repeats[:-1]) == 1 and (patterned & ~repeats).any()
     stale = repeats & (froze_once or repeats.sum() <= MOST_REPEATED_SHARE * patterned.sum())
     for found, words in (
-        (stale, "a frame that repeats the one before is set aside as stale"),
+        (stale, "a frame that repeats an earlier one is set aside as stale"),
         (repeats & ~stale, "nearly every frame repeats the one before, so the field stands still in between"),
         (empty & ~empty.all(), "a frame holds no data"),
     ):

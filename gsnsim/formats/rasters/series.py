@@ -78,7 +78,8 @@ class RasterSeries:
         given = self.rain(units) if units else None
         if (unit := self.rain() or given) and unit.mm is not None and len(self.times) > 1:
             totals = Totals(self._stored, self.times, self.interval_s, unit)
-            totals.look(f"{self.name} {self.long_name}", guess=not units or bool(given and given.is_depth))
+            names = f"{self.name} {self.standard_name} {self.long_name} {'rain' if given else ''}"
+            totals.look(names, guess=not units or bool(given and given.is_depth))
             self._totals, self.interval_s = totals if totals.running else None, totals.interval_s
             notes += totals.notes
         self.notes = [f"{self.label}: {note[0].lower()}{note[1:]}" for note in dict.fromkeys(notes)]

@@ -17,6 +17,7 @@ _STAMPS = {
     False: re.compile(_DAY + r"(?:[-_T]?(\d\d))?(?!\d)"),
 }
 _TO = re.compile(r"(?i)(z|utc)?[-_. ]*(to|till|until|bis|end|e)?[-_. ]*")
+_END_CLOCK = re.compile(r"[-_]E(\d{6})(?!\d)|(?<=[-_T]\d{4})-(\d{3}[05])(?=[._]|$)")
 _TIME_KEYS = (
     "valid_time",
     "time",
@@ -70,12 +71,12 @@ def _period(start: np.datetime64 | None, end: np.datetime64 | None) -> tuple[np.
 
 
 def _named_period(name: str, to_the_minute: bool) -> tuple[np.datetime64, float] | None:
-    """Two times side by side, or NASA's 20000601-S000000-E002959."""
+    """Two times side by side, or two clock times: 20210601_1200-1300, NASA's 20000601-S000000-E002959."""
     found = _found(name, to_the_minute)
     if len(found) > 1 and _TO.fullmatch(name[found[0][1].end() : found[1][1].start()]):
         return _period(found[0][0], found[1][0])
-    if found and (clock := re.match(r"[-_]E(\d{6})(?!\d)", name[found[0][1].end() :])):
-        return _period(found[0][0], time_among("".join(found[0][1].groups()[:3]) + clock[1]))
+    if found and (clock := _END_CLOCK.match(name, found[0][1].end())) and to_the_minute:
+        return _period(found[0][0], time_among("".join(found[0][1].groups()[:3]) + (clock[1] or clock[2])))
     return None
 
 

@@ -1,5 +1,6 @@
 """Nowcasts: a sequence of frames, extrapolated along its flow."""
 
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -24,6 +25,21 @@ def check_steps(steps: int) -> None:
         raise InputError(f"--steps should be a whole number from 1 to {MAX_STEPS:,}, not {steps}.")
 
 
+def _without_blank(sequence: FrameSequence) -> FrameSequence:
+    """Some feeds write an outage as zeros. Such a frame before the last would hide the motion."""
+    last = len(sequence) - 1
+    if last < 2 or sequence.steps_s[-2:].sum() > LONGEST_GAP * sequence.usual_step_s:
+        return sequence
+    images = (sequence.frame(k) for k in range(last - 2, last + 1))
+    flat = [not np.fmin.reduce(each, axis=None) < np.fmax.reduce(each, axis=None) for each in images]
+    if flat != [False, True, False]:
+        return sequence
+    sequence.notes.append(
+        f"The frame of {show_time(sequence.times[-2])} is set aside: it alone is dry or flat."
+    )
+    return replace(sequence, numbers=np.delete(sequence.numbers, last - 1))
+
+
 def extrapolate(
     sequence: FrameSequence,
     method: str,
@@ -42,7 +58,7 @@ def extrapolate(
             f"{sequence.series.label}: the last frame, of {show_time(now)}, holds no data."
             " Stop before it with --end."
         )
-    sequence = sequence.sound(slice(-FRAMES_CHECKED, None))
+    sequence = _without_blank(sequence.sound(slice(-FRAMES_CHECKED, None)))
     last = len(sequence) - 1
     if (behind := round((now - sequence.times[last]) / SECOND / step_s)) > LONGEST_GAP:
         raise InputError(

@@ -14,7 +14,7 @@ from gsnsim.base.errors import InputError
 from gsnsim.base.files import PathLike
 from gsnsim.base.units import NO_ECHO_DBZ, ZR_A, ZR_B, RainUnit
 from gsnsim.formats.rasters.grid import WHOLE
-from gsnsim.formats.rasters.screening import read_rain, spoilt_frames
+from gsnsim.formats.rasters.screening import read_other, read_rain, spoilt_frames
 from gsnsim.formats.rasters.series import ARRAY, RasterSeries, frames_between
 from gsnsim.formats.rasters.source import Times, show_time
 from gsnsim.formats.rasters.write import FORMAT_VERSION, laid_out_like, write_grids
@@ -75,7 +75,7 @@ class FrameSequence:
     def sound(self, among: Ints | slice = slice(None)) -> "FrameSequence":
         """Without those of some frames that are stale or empty, if two others remain. It shares the notes."""
         checked = self.numbers[among]
-        stale, empty = spoilt_frames(self.series, checked, self.notes)
+        stale, empty = spoilt_frames(self.series, checked, self.notes, read=self._screened)
         kept = np.setdiff1d(self.numbers, checked[stale | empty])
         return replace(self, numbers=kept) if 2 <= len(kept) < len(self) else self
 
@@ -121,10 +121,12 @@ class FrameSequence:
         return np.asarray(self.series.read(self.numbers[[frame]])[0])
 
     def _read(self, frame: int) -> Floats:
+        return np.asarray(self._screened(self.numbers[[frame]])[0], np.float32)
+
+    def _screened(self, numbers: Ints) -> Floats:
         if self.rain is None:
-            return self.raw(frame)
-        rates = read_rain(self.series, self.numbers[[frame]], WHOLE, self.rain, self.notes)
-        return np.asarray(rates[0], np.float32)
+            return read_other(self.series, numbers, WHOLE, self.notes)
+        return read_rain(self.series, numbers, WHOLE, self.rain, self.notes)
 
     def in_own_unit(self, values: Floats, frame: int) -> Floats:
         """The reverse of what reading did to a frame. No echo gets that frame's own code for it."""

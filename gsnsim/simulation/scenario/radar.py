@@ -18,7 +18,7 @@ from gsnsim.base.settings import InputPaths, LonLat, Positive, Settings
 from gsnsim.base.units import ZR_A, ZR_B, RainUnit, rain_unit
 from gsnsim.formats.rasters import RasterSeries, open_raster
 from gsnsim.formats.rasters.grid import Grid, Window
-from gsnsim.formats.rasters.screening import read_rain, spoilt_frames
+from gsnsim.formats.rasters.screening import read_other, read_rain, spoilt_frames
 from gsnsim.formats.rasters.source import show_time, utc
 from gsnsim.oracles.flow.methods import FLOW_METHODS, Upsampled
 from gsnsim.world.area import Area
@@ -247,7 +247,7 @@ def _reader(
     series: RasterSeries, settings: RasterSettings, rain: RainUnit | None, window: Window, notes: list[str]
 ) -> Callable[[Ints], Floats]:
     if rain is None:
-        return partial(series.read, window=window)
+        return partial(read_other, series, window=window, notes=notes)
     if rain.is_depth and np.isnan(np.fmax(series.interval_s, series.usual_step_s)).any():
         raise InputError(
             f"{series.label}: the file does not say over what time its rain fell."

@@ -59,10 +59,62 @@ def test_a_running_total_is_told_by_its_values():
     assert "running total" in raster.notes
 
 
-@pytest.mark.parametrize("values", [HOURLY, np.arange(240.0).reshape(HOURLY.shape), 0 * HOURLY])
-def test_other_depths_are_no_running_total(values):
-    raster = read_raster(rain_on_degrees(values, ENDS, long_name="Total precipitation"))
+STORM = np.arange(1.0, 21).reshape(4, 5) / 10
+GROWING = np.arange(1, 13)[:, None, None] * STORM
+
+
+@pytest.mark.parametrize(
+    ("values", "name", "long_name"),
+    [
+        (HOURLY, "tp", "Total precipitation"),
+        (0 * HOURLY, "tp", "Total precipitation"),
+        (np.minimum(GROWING, 20 * STORM - GROWING), "tp", "Total precipitation"),
+        (GROWING, "rain", ""),
+        (GROWING, "rain", "accumulation"),
+        (GROWING, "tp", "Total precipitation in the last hour"),
+        (HOURLY.cumsum(0), "h", "ice thickness"),
+        (HOURLY.cumsum(0), "d", "cumulative subsidence"),
+    ],
+)
+def test_other_depths_are_no_running_total(values, name, long_name):
+    raster = read_raster(rain_on_degrees(values, ENDS, long_name=long_name).rename(rain=name))
     np.testing.assert_allclose(raster, values, atol=1e-4)
+    assert values is not GROWING or "never fall" in raster.notes
+
+
+@pytest.mark.parametrize(
+    ("hourly", "long_name", "restart"),
+    [
+        (HOURLY[:2], "since the start of the run", 2),
+        (HOURLY[:3], "Total precipitation", 3),
+        (HOURLY * (np.arange(12) // 2 == 1)[:, None, None] + 0.0, "Total precipitation", 12),
+        (HOURLY[:, :1, :1] + 0 * STORM, "", 12),
+        (HOURLY, "", 2),
+    ],
+)
+def test_short_dry_or_even_totals(hourly, long_name, restart):
+    totals = hourly.reshape(-1, restart, 4, 5).cumsum(1).reshape(hourly.shape)
+    raster = read_raster(rain_on_degrees(totals, ENDS[: len(hourly)], long_name=long_name))
+    np.testing.assert_allclose(raster[1:], hourly[1:], atol=1e-4)
+
+
+@pytest.mark.parametrize("bad", [0, 9999])
+@pytest.mark.parametrize("starts", [None, np.full(12, NOON), ENDS - HOUR])
+def test_one_bad_value_does_not_restart_a_total(bad, starts):
+    totals = HOURLY.cumsum(0)
+    totals[5, 0, 0] = bad
+    data = rain_on_degrees(totals, ENDS, long_name="Total precipitation")
+    raster = read_raster(data if starts is None else with_bounds(data, starts, ENDS))
+    np.testing.assert_allclose(raster[1:, 1:], HOURLY[1:, 1:], atol=1e-4)
+    assert raster[5:7, 0, 0].isnull().any()
+
+
+@pytest.mark.parametrize(("hours", "end"), [(1, 1), (24, 0)])
+def test_a_period_beside_a_time_variable(hours, end):
+    covered = {"time_coverage_start": str(NOON)[:16], "time_coverage_end": str(NOON + hours * HOUR)[:16]}
+    raster = read_raster(rain_on_degrees(HOURLY[:1], [NOON]).assign_attrs(covered))
+    assert raster.time == NOON + end * HOUR
+    assert "period" in raster.notes
 
 
 @pytest.mark.parametrize("start_name", ["time", "forecast_reference_time"])
@@ -81,6 +133,7 @@ def test_a_forecast_is_dated_by_its_lead_time(tmp_path, start_name):
     [
         ("sum_202106011200_202106011300.nc", {}, 60, 3600),
         ("2021-06-01T12-00Z_to_2021-06-01T12-10Z.nc", {}, 10, 600),
+        ("sum_20210601_1200-1300.nc", {}, 60, 3600),
         ("2021060112-2021060115.nc", {}, 180, 10800),
         ("3B-HHR.20210601-S120000-E122959.0720.nc", {}, 30, 1800),
         ("scan_20210601120000_20210601120347.nc", {}, 0, None),

@@ -47,6 +47,43 @@ def test_a_nowcast_keeps_moving(faults):
     assert ahead.notes
 
 
+@pytest.mark.parametrize("fault", ["zeros", "-999", "an older frame", "stale with a hole"])
+def test_a_nowcast_survives_other_outages(fault):
+    data, truth = drifting(), drifting(8)[6:]
+    if fault in ("zeros", "-999"):
+        data[4] = 0 if fault == "zeros" else -999
+    else:
+        data[5] = data[3 if fault == "an older frame" else 4].values
+        data[5, 0, 0] = np.nan
+    ahead = gsnsim.nowcast(data, steps=2)
+    assert abs(ahead - truth).mean() < 0.05 * truth.mean()
+    assert ahead.notes
+
+
+@pytest.mark.parametrize(("units", "fill"), [("K", -9999), ("K", 1e20), ("1", 65535), ("mm/h", 655.35)])
+def test_undeclared_fill_values_do_not_hold_the_flow_back(tmp_path, units, fill):
+    data = drifting().assign_attrs(units=units)
+    data[:, ::9, ::9] = fill
+    flow, field = gsnsim.flow(data[:3]), field_of(data, tmp_path / "a.nc")
+    np.testing.assert_allclose([flow.u.median(), flow.v.median()], VELOCITY, atol=0.3)
+    assert np.nanmax(abs(field.values(POINTS, 0))) <= drifting().max()
+    assert "fill values" in flow.notes
+    assert "fill values" in field.notes[0]
+
+
+@pytest.mark.parametrize("units", ["K", "mm/h"])
+def test_a_true_peak_of_255_is_no_fill_value(units):
+    assert not gsnsim.flow(np.minimum(40 * drifting(2), 255).assign_attrs(units=units)).notes
+
+
+@pytest.mark.parametrize("attrs", [{"standard_name": "altitude"}, {"positive": "up"}])
+def test_a_vertical_section_is_refused(attrs):
+    data = drifting(2).rename(y="h")
+    data["h"].attrs |= attrs
+    with pytest.raises(InputError, match="vertical section"):
+        gsnsim.flow(data)
+
+
 def test_a_feed_that_froze_long_ago_is_refused():
     with pytest.raises(InputError, match="not changed since 2021-06-01T12:05"):
         gsnsim.nowcast(spoilt(at2="stale", at3="stale", at4="stale", at5="stale"), steps=1)

@@ -25,8 +25,11 @@ from gsnsim.formats.rasters.cf.periods import is_dated, read_periods, time_dimen
 from gsnsim.formats.rasters.cf.sweeps import elevation_deg, polar_dimensions, read_sweep, sweep_start
 from gsnsim.formats.rasters.grid import Window
 from gsnsim.formats.rasters.polar import QUANTITIES
-from gsnsim.formats.rasters.source import SHARED_CODE_NOTE, Source, check_size, choose
+from gsnsim.formats.rasters.source import SHARED_CODE_NOTE, Source, Times, check_size, choose
 from gsnsim.formats.rasters.stamps import stated_period
+
+LONGEST_LOOSE_PERIOD_S = 6 * 3600
+"""A longer one may be that of a day's file from which the frame was cut. A judgement."""
 
 Opener = Callable[[], AbstractContextManager[Mapping[str, Group]]]
 """Gives the groups by their paths, each time that they are needed."""
@@ -61,7 +64,7 @@ def describe(opened: Opener, variable: str | None) -> Source:
                 f"'{along}' of '{name}' holds no times. Give it dates, or units such as"
                 " 'seconds since 1970-01-01'."
             )
-        times, interval_s = periods or stated_period({**group.attrs, **data.attrs}, group.file_name, notes)
+        times, interval_s = _dated(group, data, periods, notes)
         notes += [SHARED_CODE_NOTE] if dry_is_missing(data) else []
 
     def read(frames: Ints, window: Window) -> Floats:
@@ -75,6 +78,27 @@ def describe(opened: Opener, variable: str | None) -> Source:
     return Source(
         name, units_of(data), grid, times, read, interval_s, standard_name, own_axes, long_name, notes
     )
+
+
+def _dated(
+    group: Group, data: Any, periods: tuple[Times, Floats] | None, notes: list[str]
+) -> tuple[Times, Floats | float]:
+    """A lone depth with a mere stamp takes a period around it from the attributes or the file's name."""
+    attrs, more = {**group.attrs, **data.attrs}, list[str]()
+    if periods is None:
+        return stated_period(attrs, group.file_name, notes)
+    unit = rain_unit(units_of(data), text(data, "standard_name"), text(data, "long_name"))
+    if len(periods[0]) == 1 and np.isnan(periods[1][0]) and unit and unit.is_depth:
+        end, length_s = stated_period(attrs, group.file_name, more)
+        if (end - periods[0])[0] / np.timedelta64(1, "s") in (0, length_s / 2, length_s):
+            if length_s <= LONGEST_LOOSE_PERIOD_S:
+                notes += more or ["The start and end in the attributes are taken as the period of its sum."]
+                return end, length_s
+            if end != periods[0]:
+                notes.append(
+                    "Its time is taken as the end of its period. If it is not, give the time bounds."
+                )
+    return periods
 
 
 def gridded_variables(group: Group) -> dict[str, tuple[str, str]]:

@@ -26,7 +26,7 @@ _NAMES = {
     "x": r"x\w?|x_m|nx|rlon|east(ing)?|col(umn)?s?|projection_x_coordinate|grid_longitude",
     "y": r"y\w?|y_m|ny|rlat|north(ing)?|rows?|projection_y_coordinate|grid_latitude",
 }
-_UPWARDS = r"z|height|altitude|elevation|depth|p?lev(el)?|pressure"
+_UPWARDS = r"z|(height|alt|altitude|depth)(_\w+)?|elevation|p?lev(el)?s?|(air_)?pres(sure)?"
 _PLANE = {"lon": "x", "lat": "y"}
 
 
@@ -65,7 +65,10 @@ def map_dimensions(group: Group, variable: Any, others: set[str]) -> tuple[str, 
 def read_grid(group: Group, variable: Any, dimensions: tuple[str, str], notes: list[str]) -> Grid:
     """The grid of `variable`. What had to be assumed is added to `notes`."""
     for name in dimensions:
-        if re.fullmatch(_UPWARDS, str(name).lower()) or text(group.variables.get(name), "axis") == "Z":
+        axis = group.variables.get(name)
+        words = str(name), text(axis, "standard_name"), text(axis, "axis")
+        directed = text(axis, "positive") in ("up", "down") and not role(name, axis)
+        if directed or any(re.fullmatch(_UPWARDS, word.lower()) for word in words):
             raise InputError(f"its axis '{name}' points up, so it is a vertical section and makes no map.")
         if re.fullmatch(r"az(i|im|imuth)?", str(name).lower()):
             raise InputError("it is a sweep. Call its axes `azimuth` and `range`, the latter in m or km.")
