@@ -13,7 +13,7 @@ import gsnsim
 
 
 def compare(folder: str) -> None:
-    runs, steps = gsnsim.load_study(folder), gsnsim.load_study(folder, steps=True)
+    runs, steps = gsnsim.load_study(folder), gsnsim.load_study(folder, by_step=True)
     errors = steps.pivot(index="time_s", columns="run", values="relative_error")
     cases = {name: rows.set_index("seed") for name, rows in runs.groupby("protocol")}
 

@@ -16,9 +16,10 @@ from numba.extending import overload, register_jitable
 import gsnsim
 from gsnsim.base import user_code
 from gsnsim.base.compiled import store
-from gsnsim.base.compiled.dispatcher import hearing_of_compiling
+from gsnsim.base.compiled.dispatcher import CachingDispatcher, hearing_of_compiling
 from gsnsim.base.compiled.fingerprint import Fingerprint
 from gsnsim.base.jit import jit
+from gsnsim.simulation.scenario.protocols import listed
 
 LIBRARIES = {"numba": numba, "np": np, "math": math, "namedtuple": namedtuple, "overload": overload}
 LIBRARIES |= {"register_jitable": register_jitable, "ModuleType": types.ModuleType, "__name__": "mine"}
@@ -58,6 +59,21 @@ def test_an_edit_changes_the_fingerprint_and_a_move_does_not(source):
     assert first.digest != Fingerprint(defined(source.replace("EDIT", "2"))).digest
     moved = defined("# a comment\n" + source.replace("EDIT", "1"), "elsewhere.py")
     assert first.digest == Fingerprint(moved).digest
+
+
+def test_all_bundled_code_can_be_cached():
+    importlib.import_module("gsnsim.simulation.loop")
+    for point in listed().values():
+        point.load()
+    values = [
+        v for name, module in list(sys.modules.items()) if "gsnsim" in name for v in vars(module).values()
+    ]
+    kernels = [
+        value for value in values if isinstance(value, types.FunctionType) and "is_kernel" in vars(value)
+    ]
+    loops = [value for value in values if isinstance(value, CachingDispatcher)]
+    assert len(kernels) > 50 and len(loops) > 10
+    assert [function for function in {*kernels, *loops} if not Fingerprint(function).complete] == []
 
 
 @pytest.fixture

@@ -126,10 +126,10 @@ def _announced() -> Iterator[None]:
 
 def _bring_up_to_date(function: Any) -> None:
     """Numba keeps a function as it first compiled it, though a value that it reads has changed since."""
-    digest = Fingerprint(function).digest
-    if _compiled_as.get(function) == digest:
+    fingerprint = Fingerprint(function)
+    if fingerprint.complete and _compiled_as.get(function) == fingerprint.digest:
         return
-    seen, _compiled_as[function] = function in _compiled_as, digest
+    seen, _compiled_as[function] = function in _compiled_as, fingerprint.digest
     if isinstance(function, Dispatcher):
         function.recompile()
     elif seen and hasattr(function, "__code__"):

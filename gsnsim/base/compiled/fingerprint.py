@@ -55,8 +55,10 @@ class Fingerprint:
             return self._callable(value)
         if isinstance(value, np.ufunc) or (hasattr(value, "__name__") and _in_library(value)):
             return f"{getattr(value, '__module__', '')}.{value.__name__}"
+        if hasattr(value, "cache_info") and hasattr(value, "__wrapped__"):  # under functools.cache
+            return self._text(value.__wrapped__, ())
         self.complete = False
-        return f"unknown {id(value)}"
+        return f"unknown {type(value).__name__}"
 
     def _module(self, module: ModuleType, attributes: tuple[str, ...]) -> str:
         if module.__name__.partition(".")[0] in _LIBRARIES:
@@ -90,8 +92,13 @@ class Fingerprint:
             fixed = not inner._can_compile and str(function.nopython_signatures)
             parts = [function.py_func, str(function.targetoptions), dict(function.locals), fixed]
         else:
-            parts = [self._body(function)]
-            parts += [(one._overload_func, str(one._jit_options)) for one in overloads_of(function)]
+            overloads, reader = overloads_of(function), self
+            if overloads and not any(_in_library(one._overload_func) for one in overloads):
+                # Its overload is compiled in its place, so what only Python reads may be unknown.
+                reader = Fingerprint(None)
+                reader._numbers = dict(self._numbers)
+            parts = [reader._body(function)]
+            parts += [(one._overload_func, str(one._jit_options)) for one in overloads]
         text = self._text(parts, ())
         self.functions.append(function)
         return hashlib.sha256(text.encode()).hexdigest()

@@ -30,8 +30,8 @@ from gsnsim.engine.records import Records, uncompiled
 KERNEL: Any
 DERIVED: bool
 """Whether `KERNEL` is a twin that returns its flops beside its result."""
-_LOOPS: dict[str, Callable[..., Any]] = {}
-"""By their fingerprints."""
+_LOOPS: dict[tuple[Any, ...], Callable[..., Any]] = {}
+"""By the loop, the kernel's fingerprint and the constants."""
 
 
 def _counts_itself(function: Kernel) -> bool:
@@ -60,7 +60,10 @@ def compiled_around(loop: Any, function: Any, **constants: int | bytes) -> Calla
     Numba cannot cache a loop that takes a function, so each kernel gets its own copy of the loop.
     A constant that is an array of floats is given as its bytes.
     """
-    for member in Fingerprint(function).functions:
+    fingerprint = Fingerprint(function)
+    if (known := _LOOPS.get((loop, fingerprint.digest, *constants.items()))) and fingerprint.complete:
+        return known
+    for member in fingerprint.functions:
         if getattr(member, "is_kernel", False):
             register(member)
     of_round = loop is not _apply
@@ -71,8 +74,9 @@ def compiled_around(loop: Any, function: Any, **constants: int | bytes) -> Calla
         loop.__code__, loop.__globals__ | names, f"{loop.__name__}_{function.__name__.strip('<>')}"
     )
     vars(copy)["compiler"] = _compiler_digest()
-    fingerprint = Fingerprint(copy)
-    return _LOOPS.setdefault(fingerprint.digest, jit(copy)) if fingerprint.complete else jit(copy)
+    # Registering has given the kernels their options, which are a part of their fingerprints.
+    compiled = _LOOPS[loop, Fingerprint(function).digest, *constants.items()] = jit(copy)
+    return compiled
 
 
 def reread_kernels() -> None:

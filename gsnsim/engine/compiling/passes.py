@@ -30,7 +30,9 @@ def options(function: Any) -> dict[str, Any]:
 def register(function: Any) -> None:
     """Let compiled code call a kernel."""
     takes_view = len(inspect.signature(function).parameters) == 1
-    register_jitable(pipeline_class=_Compiler, forceinline=takes_view, **options(function))(function)
+    # A wrapper for callers in C would be compiled for each, and never used.
+    own = {"pipeline_class": _Compiler, "forceinline": takes_view, "no_cfunc_wrapper": True}
+    register_jitable(**own, **options(function))(function)
 
 
 @cache
