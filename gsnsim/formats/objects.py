@@ -9,6 +9,7 @@ import numpy as np
 
 from gsnsim.base.errors import InputError
 from gsnsim.formats.rasters.cf.groups import STORAGE, is_numeric, numbers
+from gsnsim.formats.tables.coordinates import look_like_degrees
 
 _LINKS = ("grid_mapping", "bounds")
 """References to other variables, which xarray may have moved from the attributes to the encoding."""
@@ -42,6 +43,13 @@ def with_coordinates(frame: Any) -> Any:
     if not hasattr(frame, "to_crs"):
         return frame
     points = frame.geometry if frame.crs is None else frame.geometry.to_crs(4326)
+    if set(points.geom_type.dropna()) - {"Point"}:
+        raise InputError("the GeoDataFrame's geometries must be points. Take their centroids, or the like.")
+    if frame.crs is None and look_like_degrees(np.column_stack([points.x, points.y])):
+        raise InputError(
+            "the GeoDataFrame has no CRS, and its points look like degrees. If they are, use set_crs(4326); "
+            "if they are metres, give a DataFrame with x_m and y_m."
+        )
     names = ("x_m", "y_m") if frame.crs is None else ("lon", "lat")
     rest = frame.drop(columns=[frame.geometry.name, "x", "y", "x_m", "y_m"], errors="ignore")
     return rest.assign(**dict(zip(names, (points.x, points.y), strict=True)))

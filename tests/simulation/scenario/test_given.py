@@ -167,6 +167,12 @@ def test_the_form_of_a_table_does_not_count(frame, options):
     assert_alike(plain, gsnsim.run(BASE, keys | options | {"deployment.files": frame}))
 
 
+def test_points_in_degrees_without_a_crs_are_not_taken_for_metres():
+    frame = gpd.GeoDataFrame(geometry=shapely.points([5.1, 5.101, 5.103], [52.0, 52.001, 52.0]))
+    with pytest.raises(InputError, match="set_crs"):
+        gsnsim.run(BASE, {"deployment.kind": "file", "deployment.positions": frame})
+
+
 def test_an_array_is_not_packed_again_as_its_file_was():
     packed = rain().assign_attrs(odd=None, flag=True, nested={"a": 1})
     packed.encoding = {"dtype": "int8", "scale_factor": 1.0, "_FillValue": -1}
