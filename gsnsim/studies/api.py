@@ -22,6 +22,7 @@ from gsnsim.studies.job import pack
 from gsnsim.studies.outline import PlannedRun
 from gsnsim.studies.plan import Plan, plan_study
 from gsnsim.studies.pool import Keep, Outcome, Task, run_locally
+from gsnsim.studies.report.notes import run_notes
 from gsnsim.studies.report.stats import Results
 from gsnsim.studies.table import read_runs, read_steps, write_runs
 from gsnsim.terminal.progress import progress_bar
@@ -140,7 +141,7 @@ def run_study(
 
             run_all(_tasks(plan, waiting), keep)
             write_runs(folder, outline, out / "runs.csv")
-            results = Results(outline, read_runs(folder, outline))
+            results = Results(outline, read_runs(folder, outline), run_notes(folder, outline))
             if report:
                 _write_report(plan, results, folder)
     return Finished(results, resumed)

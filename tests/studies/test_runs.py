@@ -216,3 +216,13 @@ def test_the_radar_study_runs_on_named_files(cli, tmp_path, data, no_report):
         "study", "thesis-radar", "--out", tmp_path / "out", "--json", *(f"--set={s}" for s in settings)
     )
     assert all(entry["mean"]["angular_error_deg"] < 30 for entry in done.json["configurations"])
+
+
+def test_a_study_passes_on_its_runs_notes_one_of_each_kind(tmp_path):
+    sweep = {"hardware": ["lora", "802.15.4"], "radio.range_m": [600, 1200]}
+    plan = plan_study(SMALL | {"steps": 2, "protocol": {"kind": "beacon"}, "sweep": sweep})
+    options = {"jobs": 1, "scheduler": None, "update": False, "overwrite": False, "report": False}
+    notes = api.run_study(plan, tmp_path / "out", **options).results.notes()
+    (note,) = (note for note in notes if "cannot reach" in note)
+    assert "802.15.4" in note.partition(":")[0]
+    assert "likewise in 1 more" in note

@@ -42,9 +42,8 @@ class _Worded(Outline):
 def worded(results: Results) -> Results:
     """The same results, with the labels that suit a figure. Tables keep the keys, which a reader can set."""
     outline = results.outline
-    return Results(
-        _Worded(**{field.name: getattr(outline, field.name) for field in fields(outline)}), results.runs
-    )
+    labelled = _Worded(**{field.name: getattr(outline, field.name) for field in fields(outline)})
+    return Results(labelled, results.runs, results.run_notes)
 
 
 def _some(entries: list[T], most: int) -> list[T]:

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -71,6 +72,7 @@ class Pair(NamedTuple):
 class Results:
     outline: Outline
     runs: pd.DataFrame
+    run_notes: Sequence[str] = ()
 
     def values(self, name: str) -> Floats:
         """A column over (configuration, repeat), NaN where a run failed or has no such figure."""
@@ -99,7 +101,7 @@ class Results:
                 "in no mean or difference. Their energy and batteries leave out computing, which flatters "
                 "them. Set count_flops = true to measure flops, or run one alone for the reason."
             )
-        return notes
+        return [*notes, *self.run_notes]
 
     def _where(self, runs: Bools) -> str:
         """The first configurations with one of these runs."""
