@@ -106,6 +106,11 @@ def _network_notes(run: Run) -> Iterator[str]:
             yield f"The tracks last only {span_s:g} s. Set an interval_s below {run.world.interval_s:g}."
         elif span_s < stage.time_s:
             yield f"The tracks end after {span_s:g} s, before the run does. Lower steps or interval_s."
+    if one_way := stage.links.one_way:
+        yield (
+            f"Ranges differ, so {one_way:,} of the links cannot carry an answer. "
+            "A protocol that answers those whom it hears, or routes through them, loses those messages."
+        )
     live = stage.xy[stage.alive]
     if not len(live):
         yield "No node is alive at the last step, for which the errors and nodes.csv are given."

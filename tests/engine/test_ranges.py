@@ -9,7 +9,7 @@ import pytest
 from scenes import line, placed, run
 from scipy.spatial.distance import pdist, squareform
 
-from gsnsim import Message, Protocol, ProtocolError, Sample, State
+from gsnsim import InputError, Message, Protocol, ProtocolError, Sample, State
 from gsnsim.engine.radio.model import Radio, RadioSettings
 from gsnsim.simulation.loop import Run
 from gsnsim.simulation.scenario.files import read_draft
@@ -160,3 +160,17 @@ def test_a_slow_channel_says_that_messages_queue_up(tmp_path):
     radio = {"shared_channel": True, "bitrate_bps": 1}
     notes = run("beacon", 10, deployment=line(tmp_path, 2), radio=radio).summary["notes"]
     assert any("queued up" in note for note in notes)
+
+
+def test_one_way_links_are_refused_or_noted(tmp_path):
+    (table := tmp_path / "uneven.csv").write_text(
+        "name,x_m,y_m,range_m\na,0,0,250\nb,100,0,120\nc,200,0,120\n"
+    )
+    deployment = {"kind": "file", "positions": str(table)}
+    with pytest.raises(InputError, match=r"UNIT_DISK.*ranges differ"):
+        run("gabriel", 2, deployment=deployment)
+    with pytest.raises(InputError, match=r"KNOWN_NEIGHBOURS.*1 of the links cannot"):
+        run("consensus", 2, deployment=deployment)
+    assert any(
+        "1 of the links cannot" in note for note in run("tree", 2, deployment=deployment).summary["notes"]
+    )

@@ -47,6 +47,11 @@ class Links:
         """The largest degree."""
         return int(self.degree.max())
 
+    @cached_property
+    def one_way(self) -> int:
+        """The number of links that do not work in reverse."""
+        return len(self.ids) - 2 * len(self.pairs()) if self.directed else 0
+
     def rows(self, nodes: Ints) -> "Links":
         """The neighbours of some nodes, in a row for each."""
         counts = self.first[nodes + 1] - self.first[nodes]

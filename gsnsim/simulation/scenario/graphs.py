@@ -78,7 +78,10 @@ class Linked(Fixed):
         labels, lacking = np.array(self.labels, object), np.isnan(self.topology.numbers["value"])
         if not self.placed:
             which = "The graph's nodes" if self._unplaced.all() else f"Nodes {listed(labels[self._unplaced])}"
-            yield f"{which} have no x_m and y_m. Their places are only a drawing, so no motion is reported."
+            yield (
+                f"{which} have no x_m and y_m. Their places are only a drawing, so no motion is reported. "
+                "Signal strengths and first-order energy, which depend on distance, mean nothing."
+            )
         if lacking.any() and not lacking.all():
             yield f"Nodes {listed(labels[lacking])} have no value, and sample the field."
         if self.ranges_m is not None:

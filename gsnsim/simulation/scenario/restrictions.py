@@ -79,13 +79,18 @@ def check_restrictions(scenario: Scenario, world: World, first: Stage) -> None:
                 reasons = _delays(scenario)
             case Restriction.UNIT_DISK:
                 reasons = list(_set_keys(scenario, "radio.shadowing_db"))
+                reasons += ["the nodes' ranges differ"] if first.links.directed else []
             case Restriction.CONNECTED:
                 reasons = _pieces(first)
             case Restriction.SINK:  # the run provides one if there is none
                 sinks = list(world.deployment.roles.values()).count("sink")
                 reasons = [f"{sinks:,} nodes have it"] if sinks > 1 else []
-            case Restriction.KNOWN_NEIGHBOURS:
-                reasons = []
+            case Restriction.KNOWN_NEIGHBOURS:  # on a reliable network, a node may count on hearing each
+                waits = (name, Restriction.RELIABLE) in scenario.restrictions()
+                one_way = first.links.one_way if waits else 0
+                reasons = (
+                    [f"ranges differ, so {one_way:,} of the links cannot carry an answer"] if one_way else []
+                )
         if reasons:
             raise InputError(
                 f"{name} has the restriction {restriction.name} ({restriction.value}), "
