@@ -53,7 +53,9 @@ def expand(patterns: Iterable[PathLike]) -> list[Path]:
             matches = [root / name for name in names if (root / name).is_file()]
         if not matches:
             several = pattern.is_dir() or glob.has_magic(pattern.name)
-            raise InputError(f"{pattern}: {'no file matches' if several else 'no such file'}.")
+            deeper = pattern.is_dir() and any(p.is_dir() for p in pattern.iterdir())
+            hint = f" For those in its folders, give the pattern '{pattern / '**' / '*'}'." if deeper else ""
+            raise InputError(f"{pattern}: {'no file matches' if several else 'no such file'}.{hint}")
         found.update(dict.fromkeys(sorted(matches)))
     return list(found)
 
@@ -95,6 +97,9 @@ def atomic(target: PathLike) -> Iterator[Path]:
             _move_into(draft, target)
         else:
             draft.replace(target)
+    except InputError as error:  # about a file within the draft
+        error.args = (str(error).replace(str(draft), str(target)),)
+        raise
     except (OSError, RuntimeError) as error:
         if not isinstance(error, OSError) and not str(error).startswith("NetCDF"):
             raise

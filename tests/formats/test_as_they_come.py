@@ -459,3 +459,39 @@ def test_a_track_below_a_preamble_whose_first_dates_are_wrong(tmp_path):
     found = read_tracks(tmp_path / "t.plt", TableOptions(columns="lat,lon,,alt,date,time"))
     assert len(found.tracks[""].micros) == 40
     assert said(found, "check the dates before the fix at 2024-06-23 23:50:00")
+
+
+@pytest.mark.parametrize("other", [{"id": range(40)}, {"sensor": "BME280"}])
+def test_a_file_names_its_sensor_where_a_column_only_seems_to(tmp_path, other):
+    for label in LABELS:
+        (tmp_path / label).mkdir()
+        WIDE[label].rename("temp").to_frame().assign(**other).to_csv(tmp_path / label / "2024-06-23.csv")
+    with pytest.raises(InputError, match="give the pattern") as refusal:
+        log(tmp_path, PLACES)
+    assert_is_the_sample(log(str(refusal.value).split("'")[1], PLACES))
+
+
+def test_a_counter_of_rows_names_no_sensor():
+    assert_is_the_sample(log(LONG.rename(columns={"id": "name"}).assign(id=range(200))))
+
+
+def test_files_of_two_quantities_or_of_two_days_without_dates_are_refused(tmp_path):
+    assert_is_the_sample(log([WIDE[::2], WIDE[1::2]], PLACES))
+    with pytest.raises(InputError, match="files of one quantity"):
+        log([WIDE[::2], WIDE[1::2] + 50], PLACES)
+    for day, rows in WIDE.groupby(TIMES.date):
+        rows.to_csv(tmp_path / f"{day}.csv", date_format="%H:%M")
+    with pytest.raises(InputError, match="Add a column of dates"):
+        log(tmp_path, PLACES)
+
+
+@pytest.mark.parametrize("delay_s", [0, 1])
+def test_the_advice_leads_on_where_sensor_names_the_quantity(delay_s):
+    nodes = LONG.rename(columns={"id": "node"})
+    late = nodes.assign(time=nodes.time + pd.to_timedelta(np.arange(200) // 40 * delay_s, "s"))
+    both = pd.concat([late.assign(sensor="t"), late.assign(sensor="rh", value=late.value + 50)])
+    with pytest.raises(InputError, match="--sensor-column 'node'"):
+        log(both)
+    with pytest.raises(InputError, match="--where 'sensor=t'"):
+        log(both, sensor_column="node")
+    assert log(both, sensor_column="node", where="sensor=t").labels == LABELS

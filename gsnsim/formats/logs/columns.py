@@ -53,7 +53,7 @@ def read_records(table: Table, placed: list[str] | None, own_name: str = "") -> 
     """
     if placed and (chosen := _one_of_several(table, placed)):
         return _wide(chosen[0], placed, chosen[1])
-    sensor = table.find("sensor")
+    sensor = _sensor_column(table, placed, own_name)
     if placed is not None and table.options.sensor_column is None:
         matched = len(match_labels(list(dict.fromkeys(table.names)), placed))
         if (sensor is None and (matched or not own_name)) or 2 * matched >= len(table.names):
@@ -62,6 +62,30 @@ def read_records(table: Table, placed: list[str] | None, own_name: str = "") -> 
         flags = "--sensor-column; or, if each sensor has a column or a file, --positions"
         raise table.lacks("sensors' names", flags)
     return _long(table, sensor, own_name, own_places=placed is None)
+
+
+def _sensor_column(table: Table, placed: list[str] | None, own_name: str) -> int | None:
+    """The column with the most usual name, unless that counts the rows or names a model of sensor."""
+    first = table.find("sensor")
+    if first is None or table.options.sensor_column:
+        return first
+    labels = table.labels(first)[1]
+    others = [i for i, name in enumerate(table.names[:40]) if i != first and is_usual(name, "sensor")]
+    counts_rows = len(labels) == len(table.rows) > 3 and all(map(str.isdigit, labels))
+    time = table.find("time") if counts_rows else None
+    if time is not None:  # at one time, each sensor has one row
+        counts_rows = len(table.labels(time)[1]) > 3
+    if (
+        counts_rows
+        and time is not None
+        and (others := [i for i in others if 0 < 2 * len(table.labels(i)[1]) <= len(labels)])
+    ):
+        return others[0]
+    if own_name and placed and (counts_rows or len(labels) == 1):
+        by_file = own_name in placed or bool(match_labels([own_name], placed))
+        if by_file and len(match_labels(labels, placed)) < (len(labels) if counts_rows else 1):
+            return None
+    return first
 
 
 def _one_of_several(table: Table, placed: list[str]) -> tuple[Table, str] | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from gsnsim.base.errors import InputError
 from gsnsim.formats.logs.columns import Records
+from gsnsim.formats.logs.sources import date_in
 from gsnsim.formats.tables import Table, TableOptions
 from gsnsim.formats.tables.duplicates import merge_duplicates
 from gsnsim.formats.tables.names import is_usual, split_unit
@@ -28,6 +29,7 @@ def joined(parts: list[Records], options: TableOptions) -> Records:
         f"{files[0]} and {len(files) - 1:,} more", [], [], rows, options, files=files, notes=_notes(parts)
     )
     times = Times(np.concatenate([part.times.micros for part in parts]), first.times.dated, ())
+    _check_sequence(parts)
     values = _series(table, times, [part.values for part in parts])
     places = first.places and _series(table, times, [part.places or {} for part in parts])
     return replace(
@@ -58,6 +60,40 @@ def _check_alike(one: Records, other: Records) -> None:
             raise InputError(
                 f"{one.table.source} and {other.table.source} differ in {what}. Give logs of one kind."
             )
+
+
+def _check_sequence(parts: list[Records]) -> None:
+    """Refuse files of one sensor that are of two days on one clock, or of two quantities at one time."""
+    last: dict[str, Records] = {}
+    for part in parts:
+        for label, own in part.values.items():
+            before, last[label] = last.get(label), part
+            if before is None:
+                continue
+            both, other = f"{before.table.source} and {part.table.source}", before.values[label]
+            days = date_in(before.table.source), date_in(part.table.source)
+            if not part.times.dated and "" < days[0] < days[1] and own.micros[0] < other.micros[-1]:
+                raise InputError(
+                    f"{both} are named for two dates, but their times have none. Add a column of dates."
+                )
+            if _two_quantities(other, own):
+                raise InputError(
+                    f"{both} give '{label}' readings of two kinds for the same time."
+                    " Give the files of one quantity."
+                )
+
+
+def _two_quantities(one: Series, other: Series) -> bool:
+    """Whether the readings take turns, and jump five times as far between the series as within them."""
+    if one.micros[-1] <= other.micros[0] or other.micros[-1] <= one.micros[0]:
+        return False
+    order = np.argsort(np.r_[one.micros, other.micros], kind="stable")
+    turns = np.diff(order < len(one.micros))
+    if turns.sum() < 20 or np.isin(one.micros, other.micros).any():  # --duplicates settles those
+        return False
+    across = np.abs(np.diff(np.r_[one.values, other.values][order, 0]))[turns]
+    within = np.abs(np.r_[np.diff(one.values[:, 0]), np.diff(other.values[:, 0])])
+    return bool(across.mean() > 5 * within.mean())
 
 
 def _notes(parts: list[Records]) -> list[str]:

@@ -64,6 +64,11 @@ def open_tables(
             yield dwd.as_log(table, geography) if dwd.is_product(table) else table, name
 
 
+def date_in(name: str) -> str:
+    """The digits of the last date in a file's path, or nothing."""
+    return re.sub(r"\D", "", "".join(_DATE.findall(name)[-1:]))
+
+
 def _name_of(source: TableSource) -> str:
     return source.name if isinstance(source, Path) else ""
 

@@ -71,7 +71,9 @@ def one_quantity(
         else:  # the rows take turns
             mixed = len(changes) > 20 and changes.mean() > 0.95
             if mixed and (len(labels) > 4 or is_numeric(table, column)):
-                mixed = _turns_differ(codes[order], values[order], len(labels))
+                further = is_usual(table.names[column], "sensor") and 4 * len(labels) <= len(codes)
+                further &= not table.options.sensor_column
+                mixed = further or _turns_differ(codes[order], values[order], len(labels))
         if mixed:
             shown = table.names[column]
             halves = {label.upper() for label in labels} == {"AM", "PM"}
@@ -80,7 +82,7 @@ def one_quantity(
                     f"'{shown}' is a part of the time that cannot be joined to the rest. Write the whole"
                     " time in one column, or give year, day of year and hhmm."
                 )
-            if is_usual(shown, "sensor"):
+            if is_usual(shown, "sensor") and not table.options.sensor_column:
                 raise table.error(f"'{shown}' tells further sensors apart. Pass --sensor-column '{shown}'.")
             raise table.error(
                 f"there are several kinds of readings, which '{shown}' tells apart: {listed(labels)}."
