@@ -56,15 +56,15 @@ class SleepWhileDry(Protocol):
     """Rain upstream that is due this soon wakes a node."""
     linger_steps: Annotated[int, Field(ge=1)] = 6
     """A node stays awake this long after rain or a warning."""
-    memory_steps: Annotated[float, Field(gt=1)] = 120.0
-    """The time constant with which estimates are forgotten."""
+    average_steps: Annotated[float, Field(gt=1)] = 120.0
+    """The time constant of the running mean of the estimates."""
 
     @AWAKE.spontaneously
     def start(self) -> None:
         """Begin without rain and without a motion."""
         self.awake_until = self.updated = self.step = 0
         self.sums, self.heard = [0.0] * (1 + len(MOTION)), list[tuple[float, ...]]()
-        self.wet, self.kept = False, 1 - 1 / self.memory_steps
+        self.wet, self.kept = False, 1 - 1 / self.average_steps
         self.window_s = self.listen_share * self.network.interval_s
         self.lead_s = self.lead_steps * self.network.interval_s
         self.count_flops(4)
@@ -76,11 +76,10 @@ class SleepWhileDry(Protocol):
         self.wet = dry_value is None or sample.value > dry_value + self.threshold
         if self.wet or math.isnan(sample.value) or not self.sleeps:
             self.awake_until = sample.step + self.linger_steps
-        wait_s = (
-            self.period_steps - sample.step % self.period_steps
-        ) * self.network.interval_s - self.window_s
+        steps_left = self.period_steps - sample.step % self.period_steps
+        wait_s = steps_left * self.network.interval_s - self.window_s
         self.count_flops(2 + (dry_value is not None))
-        if sample.step % self.period_steps == 0:
+        if steps_left == self.period_steps:
             self.set_timer(wait_s, Window())
         if self.state is self.DOZING and sample.step >= self.awake_until:
             self.sleep(wait_s)

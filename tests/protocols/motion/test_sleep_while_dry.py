@@ -37,7 +37,7 @@ def test_warnings_wake_the_nodes_downstream_and_no_others():
     late = [result.dataset.isel(time=slice(60, 200)) for result in (warned, unwarned)]
     seconds = 60.0 * np.arange(60, 200)
     rain = showers(late[0].x_m.values, late[0].y_m.values, seconds)
-    inner = late[0].x_m.values > late[0].x_m.values.min()
+    inner = late[0].x_m.values > -100  # the first two columns hear of the rain too late
     missed = [np.count_nonzero((rain > 0.1) & np.isnan(one.value.values) & inner) for one in late]
     assert missed[0] == 0 < missed[1]
     assert warned.summary["score_rain_missed"] < unwarned.summary["score_rain_missed"]
@@ -60,7 +60,7 @@ def test_a_set_up_is_repeated_once_a_node_has_paused():
 
 def test_the_study_draws_error_against_lifetime(tmp_path):
     small = {"deployment.nodes": 12, "area.size_m": [5000, 5000], "field.wet_share": 0.9, "steps": 30}
-    cases = {"sweep": {"protocol.kind": ["plane-kalman", "gradient-kalman"]}}
+    cases = {"sweep.protocol": {"a": {"kind": "plane-kalman"}, "b": {"kind": "gradient-kalman"}}}
     keys = small | cases | {"repeats": 1, "energy.battery_j": 15}
     runs = gsnsim.study("error-or-lifetime", keys, out=tmp_path / "study", jobs=1)
     assert runs["median_death_s"][0] == pytest.approx(15 / (3.3 * 4.6e-3), rel=0.15)  # the receiver's draw

@@ -99,7 +99,7 @@ def _body(program: Program, function: Any, turn: Round | None = None) -> list[st
     # What keeps its `self.` is the node's data, or a parameter.
     methods = [other.__name__ for other in program.called(function) if program.owner(other)]
     bare = [
-        *(rf"{name}\(" for name in [*methods, *KEYWORDS, "recall", "steer"]),
+        *(rf"{name}\(" for name in [*methods, *KEYWORDS, "recall", "sleep", "steer"]),
         *(rf"{state}\b" for state in program.table),
     ]
     text = re.sub(rf"\bself\.(?={'|'.join(bare)})", "", "\n".join(source.lines(rewrite)))
