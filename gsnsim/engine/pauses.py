@@ -4,11 +4,13 @@ The step runs in a greenlet, so the engine's loops need no way to stop, and cost
 """
 
 import gc
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
+from gsnsim.base.errors import InputError
 from gsnsim.engine.protocol import Protocol
 from gsnsim.engine.states import Action, State
 
@@ -41,7 +43,7 @@ class Pauses:
 
     def __init__(self, layers: Iterable[type[Protocol]]) -> None:
         self._step: Any = None
-        self._wanted = False
+        self._wanted, self._thread = False, 0
         for actions in (row for layer in layers for row in layer._table.values()):
             actions.update({kind: self._pausing(action) for kind, action in actions.items()})
 
@@ -50,6 +52,7 @@ class Pauses:
         from greenlet import getcurrent, greenlet
 
         self._step = self._step or greenlet(step)
+        self._thread = threading.get_ident()
         self._step.parent, self._wanted, collecting = getcurrent(), pausing, gc.isenabled()
         try:
             acted = self._step.switch()
@@ -58,6 +61,11 @@ class Pauses:
             if collecting:
                 gc.enable()
         return acted if self._step else None
+
+    def check_thread(self) -> None:
+        """A greenlet belongs to the thread that began it."""
+        if self._step and self._thread != threading.get_ident():
+            raise InputError("A step that step_event has begun can go on only in the same thread.")
 
     def abandon(self) -> None:
         """The collector cannot see into a paused step, which would keep its run for ever."""

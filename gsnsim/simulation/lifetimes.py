@@ -27,7 +27,7 @@ def lifetimes(run: Run, used_j: Floats) -> dict[str, Any]:
     if batteries.count:
         deaths_s = np.sort(death_times_s(run)[batteries.fitted])[[0, (batteries.count - 1) // 2, -1]].tolist()
     most_used = (used_j / batteries.capacity_j).max()
-    projected = bool(np.isnan(deaths_s[0]) and most_used > 0)
+    projected = bool(np.isnan(deaths_s[0]) and most_used > 0 and not run.unspent_s)
     run_s = (run.stage.step + 1) * run.world.interval_s
     return {
         "lifetime_s": run_s / most_used if projected else deaths_s[0],

@@ -71,6 +71,8 @@ class Run:
     """The numbers of steps that have begun and ended."""
     last_of: int | None = None
     """In a snapshot, the steps of the run that it was taken from."""
+    unspent_s = 0.0
+    """In a snapshot within a step, the part of that step which is still to come."""
 
     def __init__(self, scenario: Scenario, world: World | None = None, *, logged: bool = True) -> None:
         compiled = runs_compiled(scenario)
@@ -132,11 +134,12 @@ class Run:
         )
         """The events that the replay shows."""
         self.states = [state.name for state in scenario.protocol._table]
-        self.survey, self._draws = Survey(world.mean), GlobalDraws(seed, "protocol")
+        self.survey, self.draws = Survey(world.mean), GlobalDraws(seed, "protocol")
         self.survey.observe(self.stage)
-        with self._draws.applied():
+        with self.draws.applied():
             self.engine = self._build_engine(compiled)
-        self._draws.needed = not is_bundled(self.protocol)
+        self.draws.needed = not is_bundled(self.protocol)
+        self.draws.watch(layers(self.protocol))
         if not scenario.run.count_flops:
             self.ledger.uncounted = undeclared(self.protocol)
 
@@ -164,7 +167,7 @@ class Run:
         if self.done == self.world.steps:
             return self
         steps = max(self.begun, 1)
-        unused = "world", "scenario", "stage", "movement", "survey", "_instruments", "_draws"
+        unused = "world", "scenario", "stage", "movement", "survey", "_instruments", "draws"
         shared = {name: getattr(self, name) for name in unused}
         shared |= {name: with_own_lists(getattr(self, name)) for name in ("engine", "trace", "log")}
         shared["history"] = self.history.before(steps - 1)
@@ -181,6 +184,9 @@ class Run:
         if self.done == steps:
             self._keep(self.stage, {"value": self.stage.values, **self.published})
             return
+        if self.begun and isinstance(self.engine, EventEngine):
+            self.unspent_s = steps * self.world.interval_s - self.engine.now
+            self.engine.sleep.book_so_far(self.ledger)
         self._record(self.stage)
         self.published = copy.deepcopy(self.published)
         if self.begun:
@@ -191,7 +197,9 @@ class Run:
 
     def energy_by_node(self) -> Floats:
         """The joules that each node has used so far."""
-        return self.meter.by_node(self.steps_alive * self.world.interval_s)
+        return self.meter.by_node(
+            self.steps_alive * self.world.interval_s - self.stage.alive * self.unspent_s
+        )
 
     def protocol_scores(self) -> dict[str, float]:
         """What the scorers of the protocol and of those below it make of the finished run."""
@@ -291,8 +299,13 @@ class Run:
         return alive
 
     def battery_left_j(self, node: int, time_s: float) -> float:
-        alive_s = self.steps_alive[node] * self.world.interval_s + time_s - self._recorded_s
-        return max(float(self.batteries.capacity_j[node]) - self.meter.of(node, alive_s), 0.0)
+        meter, alive_s = self.meter, self.steps_alive[node] * self.world.interval_s
+        if self.stage.alive[node] and time_s != self._recorded_s:
+            alive_s = alive_s + time_s - self._recorded_s
+            if isinstance(self.engine, EventEngine) and self.engine.sleep.asleep[node]:  # asked in a pause
+                self.engine.sleep.book_so_far(ledger := copy.deepcopy(self.ledger))
+                meter = EnergyMeter(self.scenario.energy, self.radio, ledger)
+        return max(float(self.batteries.capacity_j[node]) - meter.of(node, alive_s), 0.0)
 
     def _advance(self, stage: Stage) -> None:
         sleep = self.engine.sleep if isinstance(self.engine, EventEngine) else None
@@ -302,7 +315,7 @@ class Run:
             self.setups.before(stage.step, stage.alive & ~sleep.asleep if sleep else stage.alive)
         self.survey.observe(stage)
         try:
-            with lifted_in_pauses(self._draws.applied):
+            with lifted_in_pauses(self.draws.applied):
                 self.engine.advance(stage)
         except ProtocolError as error:
             if not (self.needs_reliable and (sound := self.batteries.first_death)):
@@ -330,7 +343,7 @@ class Run:
             raise ProtocolError(f"{self.scenario.protocol.__name__} publishes '{name}', {fault}.")
         self.steps_alive += stage.alive
         self._recorded_s = (stage.step + 1) * self.world.interval_s
-        if self.batteries.count and self.begun:
+        if self.batteries.count and self.begun and not self.unspent_s:
             self.batteries.drain(self.energy_by_node(), stage.step + 1)
         self.alive_by_step[stage.step] = np.count_nonzero(stage.alive)
         self.truth = self._truths.mean(self.world.field.velocity(stage.xy, stage.time_s))

@@ -124,7 +124,8 @@ class Simulation:
     def ledger(self) -> pd.DataFrame:
         """Each node's messages, bytes, flops and energy so far, by its name."""
         index = pd.Index(self._nodes.names, name="node", tupleize_cols=False)
-        return pd.DataFrame(load_columns(self._run), index, copy=True)
+        run = self._run.so_far() if self._run.begun > self._run.done else self._run
+        return pd.DataFrame(load_columns(run), index, copy=True)
 
     def step(self, steps: int = 1) -> Self:
         """Run some steps. One that `step_event` has begun is the first.
@@ -216,7 +217,8 @@ class Simulation:
         self._check_between_steps()
         run = self._run
         a, b = map(run.schedule.names.id_of, (one, other))
-        linked = b in run.stage.links.of(a) or a in run.stage.links.of(b)
+        links = self._stage().links
+        linked = b in links.of(a) or a in links.of(b)
         if not (linked or run.world.deployment.moving):
             raise InputError(f"Nodes {one!r} and {other!r} have no link to cut.")
         return self._schedule(Fault(step=run.done, cut=[self._stored(one), self._stored(other)]))
@@ -260,6 +262,8 @@ class Simulation:
     def _go_on(self, *, pausing: bool) -> Acted | None:
         """The only place where the run advances."""
         self._check_open()
+        if self._pauses:
+            self._pauses.check_thread()
         with self._noting_failure():
             if self._pauses and (pausing or self._run.begun > self._run.done):
                 acted = self._pauses.go_on(self._steps.__next__, pausing=pausing)

@@ -79,6 +79,7 @@ def summarise(run: Run) -> dict[str, Any]:
             *_trace_notes(run),
             *_flop_notes(run),
             *run.survey.notes(),
+            *run.draws.notes(),
             *sink_notes(run),
             *lifetime_notes(run, energy),
             *(run.setups.notes(ledger, stage.step + 1) if run.setups else ()),
@@ -184,6 +185,7 @@ def step_columns(run: Run) -> Columns:
     """What `steps.csv` holds."""
     steps, costs = np.arange(run.world.steps), run.ledger.by_step()
     alive_s = run.alive_by_step * run.world.interval_s
+    alive_s[-1] -= run.alive_by_step[-1] * run.unspent_s
     return {
         "step": steps,
         "time_s": steps * run.world.interval_s,

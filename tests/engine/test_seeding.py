@@ -111,3 +111,18 @@ class Reads(Protocol):
     @ON.whenever(Sample)
     def read(self, sample):
         self.publish(read=sample.value)
+
+
+MADE_AT_IMPORT = np.random.default_rng()
+
+
+def test_a_generator_beyond_the_seed_gets_a_note_only_if_the_protocol_draws_from_it():
+    class Careless(Reads):
+        def read(self, sample):
+            self.publish(read=MADE_AT_IMPORT.random())
+
+    for protocol in (Reads, Careless):
+        sim = gsnsim.Simulation(BASE, {"protocol.kind": protocol}).step()
+        MADE_AT_IMPORT.random()
+        noted = any("'MADE_AT_IMPORT'" in note for note in sim.run().summary["notes"])
+        assert noted == (protocol is Careless)

@@ -4,6 +4,7 @@ import gc
 import math
 import random
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 
 import networkx as nx
 import numpy as np
@@ -12,7 +13,7 @@ import pytest
 import xarray as xr
 
 import gsnsim
-from gsnsim import InputError, Message, Protocol, ProtocolError, Sample, Simulation, State
+from gsnsim import InputError, Message, Protocol, ProtocolError, Sample, Simulation, State, Timer
 from gsnsim.simulation.report.replay.page import replay
 
 
@@ -158,7 +159,36 @@ def test_a_look_within_a_step_sees_one_action_at_a_time():
     assert "under way" in result.summary["notes"][0] and "score failed" in result.summary["notes"][1]
     with pytest.raises(InputError, match=r"Finish it with step\(\)"):
         sim.crash("a")
+    with ThreadPoolExecutor(1) as pool, pytest.raises(InputError, match="same thread"):
+        pool.submit(sim.step).result()
     assert (sim.step().steps_done, sim.time_s, sim.nodes["a"].best) == (1, 60, 9)
+
+
+def test_energy_within_a_step_is_that_up_to_the_instant():
+    class Ring(Timer):
+        pass
+
+    class Dozes(Protocol):
+        ON = State(initial=True)
+
+        @ON.spontaneously
+        def start(self):
+            self.set_timer(70, Ring()) if self.id else self.sleep(1000)
+
+        @ON.whenever(Ring)
+        def ring(self, timer):
+            pass
+
+    energy = {"listening": 1, "receive_ma": 9, "sleep_ma": 1, "supply_v": 1, "battery_j": 1}
+    sim = line(Dozes, energy=energy).step().crash("e")
+    assert sim.step_event().time_s == 70
+    result, used_j = sim.result(), np.array([0.07, 0.7, 0.7, 0.7, 0.6])
+    left_j = np.array([node.battery_j for node in sim.nodes.values()])
+    for seen_j in (sim.ledger.energy_j, result.nodes.energy_j, 1 - left_j):
+        np.testing.assert_allclose(seen_j, used_j)
+    assert result.steps.energy_j.sum() == pytest.approx(used_j.sum())
+    assert result.summary["first_death_s"] is None and result.nodes.asleep_s[0] == 70
+    assert sim.step().result().summary["first_death_s"] == 120
 
 
 def test_a_simulation_that_is_left_within_a_step_is_freed():

@@ -78,9 +78,18 @@ class Sleep:
         if timers := [timer for node in woken for timer in self._timers.pop(node, ())]:
             self._agenda.add_first(Turn.TIMER, self._ring, timers)
 
+    def book_so_far(self, ledger: Ledger) -> None:
+        """Within a step, bring a copy of the ledger up to this instant."""
+        self._enter(np.flatnonzero(self.asleep & self._stage.alive), ledger)
+
     def _book(self, nodes: Any) -> None:
-        self._ledger.asleep_s.add(nodes, self._stage.step, self._agenda.now - self._since_s[nodes])
-        if self._mac:
-            busy_s = self._mac.busy_s(nodes)
-            self._ledger.busy_asleep_s.add(nodes, self._stage.step, busy_s - self._busy_s[nodes])
-            self._busy_s[nodes] = busy_s
+        self._busy_s[nodes] = self._enter(nodes, self._ledger)
+
+    def _enter(self, nodes: Any, ledger: Ledger) -> Any:
+        """Returns their radios' busy times."""
+        ledger.asleep_s.add(nodes, self._stage.step, self._agenda.now - self._since_s[nodes])
+        if not self._mac:
+            return 0.0
+        busy_s = self._mac.busy_s(nodes)
+        ledger.busy_asleep_s.add(nodes, self._stage.step, busy_s - self._busy_s[nodes])
+        return busy_s

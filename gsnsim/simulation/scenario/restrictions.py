@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from gsnsim.base.errors import InputError
+from gsnsim.engine.radio.links import within
 from gsnsim.engine.restrictions import Restriction
 from gsnsim.engine.rounds import RoundProtocol
 from gsnsim.engine.stage import Stage
+from gsnsim.simulation.scenario.graphs import Linked
 from gsnsim.simulation.scenario.mobility import why_nodes_move
 from gsnsim.simulation.scenario.schema import Scenario
 from gsnsim.simulation.scenario.worlds import World
@@ -67,6 +69,18 @@ def _pieces(stage: Stage) -> list[str]:
     return [f"it falls into {parts} parts; raise radio.range_m or use the diffusion deployment"]
 
 
+def _no_disks(world: World, first: Stage) -> list[str]:
+    """Why no one range gives the links, where a graph or the nodes' own ranges decide them."""
+    nodes, links = world.deployment, first.links
+    if not isinstance(nodes.others or nodes, Linked):
+        return ["the nodes' ranges differ"] if links.directed else []
+    longest_m = np.hypot(*(first.xy[links.owners()] - first.xy[links.ids]).T).max(initial=0)
+    if not longest_m or len(within(first.xy, longest_m).ids) == len(links.ids):
+        return []
+    advice = "" if nodes.placed else " as they are laid out; give them x_m and y_m"
+    return [f"the graph leaves nodes unlinked that are as near as some linked ones{advice}"]
+
+
 def check_restrictions(scenario: Scenario, world: World, first: Stage) -> None:
     """Refuse a scenario that breaks one of the protocol's declared restrictions."""
     for name, restriction in scenario.restrictions():
@@ -78,8 +92,7 @@ def check_restrictions(scenario: Scenario, world: World, first: Stage) -> None:
             case Restriction.SYNCHRONOUS:
                 reasons = _delays(scenario)
             case Restriction.UNIT_DISK:
-                reasons = list(_set_keys(scenario, "radio.shadowing_db"))
-                reasons += ["the nodes' ranges differ"] if first.links.directed else []
+                reasons = [*_set_keys(scenario, "radio.shadowing_db"), *_no_disks(world, first)]
             case Restriction.CONNECTED:
                 reasons = _pieces(first)
             case Restriction.SINK:  # the run provides one if there is none

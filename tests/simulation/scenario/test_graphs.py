@@ -123,3 +123,10 @@ def test_nodes_without_a_place_go_beside_their_neighbours():
 def test_mistakes_are_named(graph, complaint):
     with pytest.raises(InputError, match=complaint):
         run(graph, "beacon")
+
+
+def test_a_protocol_for_unit_disks_takes_only_links_that_one_range_gives():
+    places = {"x_m": [0, 900, 1800], "y_m": [0, 0, 0]}
+    assert run(with_attributes(nx.path_graph("abc"), **places), "gabriel").summary["score_agreement"] == 1
+    with pytest.raises(InputError, match=r"UNIT_DISK.*leaves nodes unlinked"):
+        run(with_attributes(nx.Graph(["ab", "ac"]), **places), "gabriel")
