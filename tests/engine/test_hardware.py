@@ -11,6 +11,7 @@ from scipy.spatial.distance import pdist, squareform
 
 import gsnsim
 from gsnsim import InputError, Message, Protocol, Sample, State, Timer
+from gsnsim.simulation.scenario.files import read_draft
 
 REAL = ["802.15.4", "lora", "802.11p"]
 HEADER = 17
@@ -265,7 +266,9 @@ def test_the_first_wait_is_a_tenth_of_a_logs_own_step(tmp_path):
     rows = (f"{2 * step},{node},{50 * node},0,{step + node}" for step in range(5) for node in range(3))
     (log := tmp_path / "log.csv").write_text("\n".join(["time_s,sensor,x_m,y_m,value", *rows]))
     tables = {"deployment": {"kind": "log", "log": str(log)}, "protocol": {"kind": "beacon"}}
-    assert gsnsim.run(tables, {"hardware": "lora"}).scenario["radio"]["backoff_s"] == pytest.approx(0.2)
+    unrun = read_draft(tables, {"hardware": "lora"}).checked().as_tables()  # as a study stores it
+    for source in ({**tables, "hardware": "lora"}, unrun):
+        assert gsnsim.run(source).scenario["radio"]["backoff_s"] == pytest.approx(0.2)
 
 
 def test_frames_that_get_lost_take_the_event_engine():

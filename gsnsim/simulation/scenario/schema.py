@@ -154,6 +154,9 @@ class Scenario:
         tables = {name: self.table(name) for name in ("area", "deployment", "radio", "field", *TABLES)}
         if waiting := unsettled(self.field):
             tables["field"] = {key: value for key, value in tables["field"] if key not in waiting}
+        own_step = isinstance(self.deployment, LogSettings) and not self.run.interval_s
+        if own_step and self.run.hardware and "backoff_s" not in self.radio.model_fields_set:
+            tables["radio"] = dict(self.radio) | {"backoff_s": None}  # it follows the log, once that is read
         return {
             **_stored(self.run),
             **{name: _stored(table) for name, table in tables.items() if table is not None},
