@@ -9,6 +9,7 @@ import numpy as np
 
 from gsnsim.base.arrays import Floats, Ints
 from gsnsim.base.errors import InputError
+from gsnsim.formats.rasters.cf.groups import refuse_scales
 from gsnsim.formats.rasters.grid import Grid, Window, centres, projected
 from gsnsim.formats.rasters.packing import content
 from gsnsim.formats.rasters.source import (
@@ -22,7 +23,7 @@ from gsnsim.formats.rasters.source import (
 from gsnsim.formats.rasters.stamps import stated_period, time_among
 
 _ITEM = re.compile(r'<Item name="([^"]+)"([^>]*)>([^<]*)<')
-_GAINS, _OFFSETS = ("gain", "scale_factor", "scale"), ("offset", "add_offset")
+_GAINS, _OFFSETS = ("gain", "scale_factor", "scale", "slope"), ("offset", "add_offset", "intercept")
 _MISSING = ("nodata", "no_data", "_fillvalue", "missing_value")
 _SECONDS = {"h": 3600, "min": 60, "s": 1}
 
@@ -55,13 +56,18 @@ def describe(path: Path, variable: str | None) -> Source:
         units = file.units[band - 1] or tags.get("units") or tags.get("unit") or tags.get("quantity unit", "")
         if (undetect := _number(tags, "undetect")) is not None and undetect in _codes(file, tags):
             notes.append(SHARED_CODE_NOTE)
+        if _is_unscaled(file, band) and _number(tags, *_GAINS) is None:
+            refuse_scales(name, {key: value for key, value in tags.items() if key not in _OFFSETS})
         read = partial(_read, path, band, units)
         return Source(name, units, read_grid(file), times, read, interval_s, notes=notes)
 
 
 def _tags(file: Any, band: int) -> dict[str, str]:
-    """FMI nests its own as text within one tag."""
+    """FMI nests its own as text within one tag, and others write pairs in the image's description."""
     tags = {key.lower(): value for key, value in file.tags(band).items()}
+    pairs = re.findall(r"(\w+) ?[=:] ?([^\s,;]+)", tags.get("tifftag_imagedescription", ""))
+    known = (*_GAINS[:2], *_OFFSETS, *_MISSING, "undetect")
+    tags = {key.lower(): value for key, value in pairs if key.lower() in known} | tags
     for key, more, value in _ITEM.findall(tags.get("gdal_metadata", "")):
         tags[key.lower()] = value.strip()
         tags |= {f"{key.lower()} unit": unit for unit in re.findall(r'unit="([^"]*)"', more)}
@@ -73,6 +79,12 @@ def _number(tags: dict[str, str], *keys: str) -> float | None:
         tags[key] for key in keys if re.fullmatch(r"[-+]?\d*\.?\d+\.?([eE][-+]?\d+)?", tags.get(key, ""))
     )
     return next(map(float, stated), None)
+
+
+def _is_unscaled(file: Any, band: int) -> bool:
+    """Whether a scale in the tags is still to be applied. A converter to floats leaves such tags behind."""
+    whole = np.dtype(file.dtypes[band - 1]).kind in "iu"
+    return whole and (file.scales[band - 1], file.offsets[band - 1]) == (1, 0)
 
 
 def _codes(file: Any, tags: dict[str, str]) -> list[float]:
@@ -108,8 +120,7 @@ def _read(path: Path, first_band: int, units: str, frames: Ints, window: Window)
         for values, band in zip(images, (frames + first_band).tolist(), strict=True):
             tags = _tags(file, 0) | _tags(file, band)
             scale, offset = file.scales[band - 1], file.offsets[band - 1]
-            # A converter that unpacks to floats leaves such tags behind.
-            if (scale, offset) == (1, 0) and np.dtype(file.dtypes[band - 1]).kind in "iu":
+            if _is_unscaled(file, band):
                 scale, offset = _number(tags, *_GAINS) or 1.0, _number(tags, *_OFFSETS) or 0.0
             undetect = _number(tags, "undetect")
             dry = (

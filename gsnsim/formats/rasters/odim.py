@@ -44,7 +44,9 @@ def describe(path: Path, variable: str | None) -> Source:
             if all(np.array_equal(own.get(key, ""), what.get(key, "")) for key in ("product", "prodpar")):
                 time, seconds = _period(own, _inherited(file, group, "how"), is_scan="rscale" in where)
                 frames.setdefault(time, (group, own, seconds))
-    if {what.get("object"), what.get("product")} & _SECTIONS:
+    if {what.get("object"), what.get("product")} & _SECTIONS or (
+        "az_angle" in where and "elangle" not in where
+    ):
         raise InputError(VERTICAL)
     units = QUANTITIES.get(name, "")
     read: Reader = partial(_read, path, [frame[:2] for frame in frames.values()], units)

@@ -236,3 +236,18 @@ def test_wrong_and_oversized_files(tmp_path, monkeypatch):
     for name, message in faults.items():
         with pytest.raises(InputError, match=f"{name}: .*{message}"):
             read_raster(tmp_path / name)
+
+
+def test_other_ways_to_scale_a_geotiff(tmp_path):
+    rasterio = pytest.importorskip("rasterio")
+
+    def tagged(name, **tags):
+        with rasterio.open(tmp_path / name, "w", "GTiff", 2, 2, 1, dtype="uint8") as file:
+            file.write(np.full((1, 2, 2), 100, "u1"))
+            file.update_tags(**tags)
+        return read_raster(tmp_path / name)
+
+    assert tagged("a.tif", slope="0.5", intercept="-32").max() == 18
+    assert tagged("b.tif", TIFFTAG_IMAGEDESCRIPTION="dBZ, gain=0.5, offset=-32").max() == 18
+    with pytest.raises(InputError, match="how to apply it"):
+        tagged("c.tif", ScaleFactor="10")

@@ -204,3 +204,48 @@ def test_smoothing_unpacks_an_object_as_it_does_a_file(tmp_path):
     xr.testing.assert_allclose(smoothed.rain, gsnsim.smooth(path, **options).rain)
     np.testing.assert_array_equal(smoothed.time, data.time)
     np.testing.assert_array_equal(read_raster(tmp_path / "out.nc").time, ENDS)
+
+
+def test_an_object_with_several_fill_values_as_wradlib_has_them():
+    data = drifting(2)
+    data.encoding["_FillValue"] = np.array([2490, 2500, 65535])
+    np.testing.assert_array_equal(read_raster(data), data)
+
+
+@pytest.mark.parametrize("attrs", [{"offset": -32.0}, {"multiplier": 0.1}, {"gain": 0.5}])
+def test_an_unknown_scale_is_refused_after_xarray_has_masked_the_values(tmp_path, attrs):
+    path = saved(drifting(2).astype("i2").assign_attrs(attrs, _FillValue=-1), tmp_path / "a.nc")
+    for source in (path, xr.load_dataset(path)):
+        with pytest.raises(InputError, match="how to apply it"):
+            read_raster(source)
+
+
+def test_a_rotated_grid_needs_its_pole():
+    data = rain_on_degrees(np.ones((1, 4, 4)), [NOON])
+    data["lon"].attrs["units"] = data["lat"].attrs["units"] = "degrees"
+    pole = {"grid_north_pole_latitude": 40.0, "grid_north_pole_longitude": -170.0}
+    for lost in (data.assign_attrs(pole), data.rain.assign_attrs(grid_mapping="rotated_pole")):
+        with pytest.raises(InputError, match="rotated pole"):
+            read_raster(lost)
+    unlinked = data.assign(pole=((), 0, pole | {"grid_mapping_name": "rotated_latitude_longitude"}))
+    assert read_raster(unlinked).lat.min() > 78
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_degrees_west(sign):
+    data = rain_on_degrees(np.ones((1, 4, 4)), [NOON])
+    data["lat"].attrs["units"] = "degrees"
+    data = data.assign_coords(lon=("lon", sign * data.lon.values, {"units": "degrees_west"}))
+    raster = read_raster(data)
+    assert (raster.lon.max(), raster.lat.min()) == pytest.approx((-8, 50))
+
+
+def test_limits_of_packed_values_do_not_outlive_the_packing(tmp_path):
+    data = (280 + drifting(2)).assign_attrs(units="K", valid_range=np.array([7500, 30000], "i2"))
+    data.encoding = {"dtype": "i2", "scale_factor": 0.02, "_FillValue": 0}
+    opened = xr.load_dataarray(saved(data, tmp_path / "a.nc"))
+    np.testing.assert_allclose(read_raster(opened.drop_encoding()), data, atol=0.02)
+
+
+def test_the_height_of_an_image_is_not_up():
+    assert read_raster(drifting(2).rename(y="height", x="width")).shape == (2, 48, 48)

@@ -66,7 +66,8 @@ def read_grid(group: Group, variable: Any, dimensions: tuple[str, str], notes: l
     """The grid of `variable`. What had to be assumed is added to `notes`."""
     for name in dimensions:
         axis = group.variables.get(name)
-        words = str(name), text(axis, "standard_name"), text(axis, "axis")
+        # The height and width of an image say nothing of the ground.
+        words = "" if "width" in dimensions else str(name), text(axis, "standard_name"), text(axis, "axis")
         directed = text(axis, "positive") in ("up", "down") and not role(name, axis)
         if directed or any(re.fullmatch(_UPWARDS, word.lower()) for word in words):
             raise InputError(f"its axis '{name}' points up, so it is a vertical section and makes no map.")
@@ -84,9 +85,15 @@ def read_grid(group: Group, variable: Any, dimensions: tuple[str, str], notes: l
         return Grid(x, y, lonlat=lonlat)
     axes = [group.variables[name] for name in names]
     mapping = _mapping(group, variable)
-    if list(map(role, names, axes)) == ["lat", "lon"] and not _is_rotated(variable, mapping, axes[1], notes):
-        y, x = (_degrees(each).astype(float) for each in axes)
-        return Grid(np.unwrap(x, period=360), y, "degrees", "EPSG:4326")
+    if list(map(role, names, axes)) == ["lat", "lon"]:
+        if not _is_rotated(group, variable, mapping, axes[1], notes):
+            y, x = (_degrees(each).astype(float) for each in axes)
+            return Grid(np.unwrap(x, period=360), y, "degrees", "EPSG:4326")
+        if mapping is None and lonlat is None:
+            raise InputError(
+                "its axes are those of a rotated pole, but no grid mapping gives the pole. In Python, pass"
+                " the whole Dataset. If they are true, give them the `standard_name` longitude and latitude."
+            )
     y_m, x_m = (_metres(axis, mapping) for axis in axes)
     crs = _crs(group, variable, mapping, x_m, needed=lonlat is None)
     if crs is None and lonlat is None and (named := text(variable, "grid_mapping")):
@@ -141,11 +148,17 @@ def _axis_name(group: Group, dimension: str) -> str:
     return next((name for name in ranked if roles[name] or name == dimension), "")
 
 
-def _is_rotated(variable: Any, mapping: Any, x_axis: Any, notes: list[str]) -> bool:
-    """Whether axes that look like longitude and latitude are those of a rotated pole."""
-    if not (text(variable, "grid_mapping") and text(mapping, "grid_mapping_name").startswith("rotated")):
+def _is_rotated(group: Group, variable: Any, mapping: Any, x_axis: Any, notes: list[str]) -> bool:
+    """Whether axes that look like longitude and latitude are those of a rotated pole.
+
+    A file that was moved to true ones may keep its old mapping, but then says `degrees_east`.
+    """
+    named, described = text(variable, "grid_mapping"), "rotated" in text(x_axis, "long_name").lower()
+    kind = text(mapping, "grid_mapping_name") or named
+    if not (described or kind.startswith("rotated") or text(group, "grid_north_pole_latitude")):
         return False
-    rotated = text(x_axis, "standard_name") != "longitude"
+    sure = described or (named and mapping is not None) or units_of(x_axis).lower() in ("degree", "degrees")
+    rotated = bool(sure) and text(x_axis, "standard_name") != "longitude"
     taken = "rotated" if rotated else "true"
     notes.append(
         f"The axes are called longitude and latitude, but the pole is rotated. They are taken as {taken}."
@@ -154,7 +167,10 @@ def _is_rotated(variable: Any, mapping: Any, x_axis: Any, notes: list[str]) -> b
 
 
 def _degrees(variable: Any) -> Floats:
-    return np.degrees(numbers(variable)) if units_of(variable).startswith("rad") else numbers(variable)
+    units, values = units_of(variable).lower(), numbers(variable)
+    if re.fullmatch(r"degrees?[ _]?w(est)?", units):
+        return values if (values <= 0).all() else -values  # some files call negative longitudes west, too
+    return np.degrees(values) if units.startswith("rad") else values
 
 
 def _metres(axis: Any, mapping: Any) -> float | None:

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from xarray import Variable
 
 _PACKING = ("scale_factor", "add_offset")
-_FILLS = ("_FillValue", "missing_value", "nodata", "fill_value", "FillValue")
+_FILLS: tuple[str, ...] = ("_FillValue", "missing_value", "nodata", "fill_value", "FillValue")
+_FILLS += ("NoDataValue", "NODATA_value", "nodata_value", "no_data", "MissingValue", "MISS_VALUE")
 _NUMBER = re.compile(r"[-+]?\d*\.?\d+\.?(e[-+]?\d+)?", re.IGNORECASE)
 STORAGE = {*_PACKING, *_FILLS, "_Unsigned", "_Undetect", "valid_range", "valid_min", "valid_max"}
 """The attributes that `numbers` applies."""
@@ -107,7 +108,9 @@ def numbers(variable: "Variable") -> Floats:
         values[stored == (as_stored(code) if kind.kind != "f" else kind.type(code))] = np.nan
     limits = attrs.get("valid_range", (attrs.get("valid_min"), attrs.get("valid_max")))
     for limit, beyond in zip(limits if np.size(limits) == 2 else (), (np.less, np.greater), strict=False):
-        if np.asarray(limit).dtype.kind in "iuf":
+        # An array that was unpacked and then worked on keeps the limits of its short integers.
+        outdated = kind.kind == "f" and "dtype" not in encoding and np.asarray(limit).itemsize <= 2
+        if np.asarray(limit).dtype.kind in "iuf" and not outdated:
             # A limit of packed integers that is no integer itself is meant for the unpacked values.
             unpacked = (kind.kind == "f" and not packed) or (
                 kind.kind != "f" and np.asarray(limit).dtype.kind == "f"
@@ -140,21 +143,27 @@ def _fill_values(variable: "Variable", kind: np.dtype[Any]) -> list[Any]:
 
 def check_scale(name: str, variable: "Variable") -> None:
     """Refuse whole numbers with a scale that CF does not know. Some producers multiply, and some divide."""
-    if variable.dtype.kind not in "iu" or text(variable, "scale_factor"):
-        return
-    for key, value in variable.attrs.items():
-        scales = re.fullmatch(r"(?i)gain|slope|factor|scal(e|ing)[ _]?(factor)?", str(key))
-        if scales and _NUMBER.fullmatch(str(value)) and float(value) != 1:
+    stored = np.dtype(variable.encoding.get("dtype", variable.dtype))
+    if stored.kind in "iu" and not any(text(variable, key) for key in _PACKING):
+        refuse_scales(name, variable.attrs)
+
+
+def refuse_scales(name: str, attrs: Mapping[Any, Any]) -> None:
+    """Refuse attributes that scale or shift the values, when the reader has applied none."""
+    for key, value in attrs.items():
+        scales = re.fullmatch(r"(?i)gain|slope|factor|multiplier|divisor|scal(e|ing)[ _]?(factor)?", str(key))
+        shifts = re.fullmatch(r"(?i)offset|intercept", str(key))
+        if (scales or shifts) and _NUMBER.fullmatch(str(value)) and float(value) != bool(scales):
             raise InputError(
-                f"'{name}' has the attribute {key} = {value}, and CF does not say how to apply it. Open it"
+                f"'{name}' has the attribute {key} = {value}, and no convention says how to apply it. Open it"
                 " with xarray and pass the scaled values, or state it as `scale_factor` and `add_offset`."
             )
 
 
 def dry_is_missing(variable: "Variable") -> bool:
     """Whether one code stands for both "nothing detected" and "no data"."""
-    fill = variable.attrs.get("_FillValue", variable.encoding.get("_FillValue"))
-    return fill is not None and bool(fill == variable.attrs.get("_Undetect"))
+    fills = variable.attrs.get("_FillValue", variable.encoding.get("_FillValue", []))
+    return "_Undetect" in variable.attrs and variable.attrs["_Undetect"] in np.ravel(fills)
 
 
 def images(
