@@ -495,3 +495,18 @@ def test_the_advice_leads_on_where_sensor_names_the_quantity(delay_s):
     with pytest.raises(InputError, match="--where 'sensor=t'"):
         log(both, sensor_column="node")
     assert log(both, sensor_column="node", where="sensor=t").labels == LABELS
+
+
+def test_a_period_with_a_date_and_a_clock_at_each_end():
+    bounds = {"Start": LONG.time - pd.Timedelta("1min"), "End": LONG.time}
+    parts = {
+        f"{end} {part}": times.dt.strftime(form)
+        for end, times in bounds.items()
+        for part, form in (("date", "%Y-%m-%d"), ("time", "%H:%M"))
+    }
+    assert_is_the_sample(log(pd.DataFrame(parts).join(LONG.drop(columns="time"))))
+
+
+def test_a_short_shower_after_a_dry_spell_is_no_stray():
+    times = TIMES + pd.to_timedelta(5 * (np.arange(40) > 37), "h")
+    assert np.nansum(log(long_of(SHOWERS, "rain [mm]", times)).values) == pytest.approx(SHOWERS.sum())

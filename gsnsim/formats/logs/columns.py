@@ -122,7 +122,7 @@ def _one_of_several(table: Table, placed: list[str]) -> tuple[Table, str] | None
 def _timed(table: Table, sensors: Ints | None) -> tuple[Table, Times, Ints | None]:
     """The table without its stray rows, and the periods of the others."""
     times, spans = read_periods(table, sensors)
-    if (stray := stray_rows(table, times)).any():
+    if (stray := stray_rows(table, times, rain=any(map(RAIN.search, table.names[:40])))).any():
         return (
             table.only(~stray),
             replace(times, micros=times.micros[~stray]),

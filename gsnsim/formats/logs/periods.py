@@ -12,7 +12,7 @@ from gsnsim.formats.logs.steps import MAX_VALUES
 from gsnsim.formats.tables import Table
 from gsnsim.formats.tables.names import listed
 from gsnsim.formats.tables.series import Series
-from gsnsim.formats.tables.time_columns import part_column
+from gsnsim.formats.tables.time_columns import part_columns
 from gsnsim.formats.tables.times import SECOND, Times, read_times
 
 LEAST_COVER = 0.75
@@ -20,6 +20,7 @@ LEAST_COVER = 0.75
 _DROPOUT_MM = 10.0
 """More than is likely to fall in the one interval after a reset. A judgement."""
 _RESET_HOURS = 24, 12, 6, 3, 1
+_DATE_ALONE = re.compile("^(?!.*(time|zeit|tid)).*dat(e|um)", re.I)
 _RUNNING = re.compile(r"(?<![a-z])(a?c?cum|kumul|running|counter|since|today|daily)", re.I)
 
 
@@ -55,10 +56,16 @@ def read_periods(table: Table, sensors: Ints | None) -> tuple[Times, Ints | None
 
 def _bound(table: Table, part: str, sensors: Ints | None) -> Times | None:
     """The times in a column that is named like the start or end of a period, if it holds whole times."""
-    if (column := part_column(table, part)) is None:
+    if not (columns := part_columns(table, part)):
         return None
+    column, own = columns[0], table.using(time_column=table.names[columns[0]])
+    if len(columns) == 2 and [_DATE_ALONE.search(table.names[i]) for i in columns].count(None) == 1:
+        # "Start date" and "Start time" belong together, whatever other dates there are.
+        cells = [one if i in columns else np.zeros(len(one)) for i, one in enumerate(table.columns)]
+        column = next(i for i in columns if not _DATE_ALONE.search(table.names[i]))
+        own = replace(table.using(time_column=table.names[column]), columns=cells)
     try:
-        times = read_times(table.using(time_column=table.names[column]), sensors)
+        times = read_times(own, sensors)
     except InputError:
         if table.find("time") is None and re.search("time|date|zeit", table.names[column], re.I):
             raise

@@ -13,7 +13,7 @@ from gsnsim.base.arrays import Bools, Floats, Ints
 from gsnsim.formats.tables.names import listed
 from gsnsim.formats.tables.options import TableOptions
 from gsnsim.formats.tables.table import Table, distinct
-from gsnsim.formats.tables.times import SECOND, Times
+from gsnsim.formats.tables.times import DAY, SECOND, Times
 
 FAR, ABSURD = 10.0, 100.0
 """Gaps to the rest, as multiples of the rest's own extent."""
@@ -21,6 +21,7 @@ DRY_SHARE = 0.2
 """With this share of zeros, readings are intermittent like rain, and a true extreme may stand alone."""
 STRAY_SHARE, STRAY_STEPS = 0.02, 20
 """Stray times are at most this share of all times, and at least so many steps from the others."""
+DRY_SPELL = 30 * DAY
 NEIGHBOURHOOD_M, REGION_M = 50_000.0, 500_000.0
 """How far a place may lie from the others of a radio network, and from those of a network of gauges."""
 
@@ -128,8 +129,11 @@ def _bulk(levels: Floats) -> tuple[float, float]:
         low, high = low - int(down), high + int(up)
 
 
-def stray_rows(table: Table, times: Times) -> Bools:
-    """The rows to leave out: a few that a pause, longer than all the rest, parts from it."""
+def stray_rows(table: Table, times: Times, *, rain: bool = False) -> Bools:
+    """The rows to leave out: a few that a pause, longer than all the rest, parts from it.
+
+    Some gauges write only while it rains, so several times of `rain` within `DRY_SPELL` are a shower.
+    """
     instants = np.sort(distinct(times.micros)[1])
     most = max(int(STRAY_SHARE * len(instants)), min(len(instants) // 8, 3))
     if not most or table.options.outliers == "keep":
@@ -138,6 +142,10 @@ def stray_rows(table: Table, times: Times) -> Bools:
     long = pauses > max(instants[-1 - most] - instants[most], STRAY_STEPS * np.median(pauses))
     first = max(np.flatnonzero(long[:most]) + 1, default=0)
     last = len(pauses) - max(np.flatnonzero(long[::-1][:most]) + 1, default=0)
+    if rain and first > 1 and instants[first] - instants[0] < DRY_SPELL:
+        first = 0
+    if rain and last < len(pauses) - 1 and instants[-1] - instants[last] < DRY_SPELL:
+        last = len(pauses)
     stray = np.asarray((times.micros < instants[first]) | (times.micros > instants[last]))
     if stray.any():
         row, count = np.argmax(stray), np.count_nonzero(stray)

@@ -34,10 +34,13 @@ _SECONDS = {"ms": 0.001, "s": 1, "min": 60, "h": 3600}
 
 def part_column(table: Table, part: str) -> int | None:
     """The first column that is named like a part of the time, or like the start or end of a period."""
+    return next(iter(part_columns(table, part)), None)
+
+
+def part_columns(table: Table, part: str) -> list[int]:
+    """All columns that are so named."""
     spellings = re.compile(_PARTS[part].replace(" ", "|"))
-    return next(
-        (i for i, name in enumerate(table.names[:40]) if spellings.fullmatch(split_unit(name)[0])), None
-    )
+    return [i for i, name in enumerate(table.names[:40]) if spellings.fullmatch(split_unit(name)[0])]
 
 
 def unread_days(table: Table, taken: tuple[int, ...]) -> str:
