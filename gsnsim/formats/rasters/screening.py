@@ -8,7 +8,7 @@ import numpy as np
 
 from gsnsim.base.arrays import Bools, Floats, Ints
 from gsnsim.base.errors import InputError
-from gsnsim.base.units import ZR_A, ZR_B, RainUnit, to_mm_h
+from gsnsim.base.units import MISSING_DBZ, ZR_A, ZR_B, RainUnit, to_mm_h
 from gsnsim.formats.rasters.grid import WHOLE, Window
 from gsnsim.formats.rasters.series import VALUES_AT_ONCE, RasterSeries
 from gsnsim.formats.rasters.source import show_time
@@ -117,12 +117,13 @@ def spoilt_frames(
     repeats, patterned, empty = np.zeros((3, len(frames)), bool)
     at_once = max(VALUES_AT_ONCE // math.prod(series.grid.cut(window).shape), 1)
     before: list[Floats] = []
-    older, is_rain = [], series.rain() is not None
+    older, rain = [], series.rain()
+    least = 0 if rain and rain.mm else MISSING_DBZ  # a flat frame below this is all fill values
     for first in range(0, len(frames), at_once):
         for k, image in enumerate(read(frames[first : first + at_once]), first):
             floor = np.fmin.reduce(image, axis=None)
-            empty[k] = np.isnan(floor)
-            pattern = image > (max(floor, 0) if is_rain else floor)
+            empty[k] = np.isnan(floor) or (floor < least and not (image > floor).any())
+            pattern = image > (max(floor, 0) if rain else floor)
             if before and np.count_nonzero(pattern) >= LEAST_PATTERN_PIXELS:
                 patterned[k], repeats[k] = True, _is_copy(image, pattern, before[-1])
                 older += [k] if not repeats[k] and _is_copy(image, pattern, before[0]) else []

@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 MAX_FILE_BYTES = 200_000_000_000
 MAX_VALUES = 1_000_000_000
 VALUES_AT_ONCE = 4_000_000
+FAR_STEPS = 1000
+"""A first or last frame that lies so many usual steps from the rest is named. A judgement."""
 ARRAY = "The array"
 _SIDECARS = (".aux.xml", ".tfw", ".prj", ".ovr", ".idx")
 
@@ -75,6 +77,7 @@ class RasterSeries:
         intervals = [np.broadcast_to(file.source.interval_s, file.source.times.shape) for file in files]
         self.interval_s: Floats = np.concatenate(intervals)[order][kept]
         notes = [note for file in files for note in file.source.notes]
+        notes += self._far_times()
         given = self.rain(units) if units else None
         if (unit := self.rain() or given) and unit.mm is not None and len(self.times) > 1:
             totals = Totals(self._stored, self.times, self.interval_s, unit)
@@ -101,6 +104,14 @@ class RasterSeries:
         described = "" if "_" in self.standard_name else self.long_name
         attrs = {"units": self.units, "standard_name": self.standard_name, "long_name": described}
         return {key: text for key, text in attrs.items() if text}
+
+    def _far_times(self) -> list[str]:
+        far = np.diff(self.times) / np.timedelta64(1, "s") > FAR_STEPS * self.usual_step_s
+        return [
+            f"The frame of {show_time(self.times[end])} lies far from all others. Its date may be wrong."
+            for end in (0, -1)
+            if len(far) > 1 and far[end]
+        ]
 
     def _without_copies(self, times: Times) -> Ints:
         repeats: list[int] = (np.flatnonzero(times[1:] == times[:-1]) + 1).tolist()

@@ -75,7 +75,7 @@ class FrameSequence:
     def sound(self, among: Ints | slice = slice(None)) -> "FrameSequence":
         """Without those of some frames that are stale or empty, if two others remain. It shares the notes."""
         checked = self.numbers[among]
-        stale, empty = spoilt_frames(self.series, checked, self.notes, read=self._screened)
+        stale, empty = spoilt_frames(self.series, checked, self.notes)
         kept = np.setdiff1d(self.numbers, checked[stale | empty])
         return replace(self, numbers=kept) if 2 <= len(kept) < len(self) else self
 
@@ -121,12 +121,10 @@ class FrameSequence:
         return np.asarray(self.series.read(self.numbers[[frame]])[0])
 
     def _read(self, frame: int) -> Floats:
-        return np.asarray(self._screened(self.numbers[[frame]])[0], np.float32)
-
-    def _screened(self, numbers: Ints) -> Floats:
         if self.rain is None:
-            return read_other(self.series, numbers, WHOLE, self.notes)
-        return read_rain(self.series, numbers, WHOLE, self.rain, self.notes)
+            return np.asarray(read_other(self.series, self.numbers[[frame]], WHOLE, self.notes)[0])
+        rates = read_rain(self.series, self.numbers[[frame]], WHOLE, self.rain, self.notes)
+        return np.asarray(rates[0], np.float32)
 
     def in_own_unit(self, values: Floats, frame: int) -> Floats:
         """The reverse of what reading did to a frame. No echo gets that frame's own code for it."""

@@ -169,3 +169,9 @@ def test_a_rain_map_bridges_a_stale_frame():
     result = gsnsim.rain_map(spoilt(at2="stale"), gauges=gauges, method="radar", progress=False)
     assert np.nanmean(abs(result.rain[2].values - drifting()[2].values)) < 0.05 * drifting().mean()
     assert "stale" in str(result.notes)
+
+
+def test_a_stray_date_is_named():
+    times = drifting().time.values.copy()
+    times[2] = np.datetime64("1970-01-01")
+    assert "1970-01-01T00:00:00 lies far" in gsnsim.read_raster(drifting().assign_coords(time=times)).notes
