@@ -11,6 +11,7 @@ from gsnsim import MOTION, Message, NodeId, Protocol, Restriction, RoundEnd, Sam
 
 from .correlogram.protocol import Correlogram
 
+Single = Annotated[float, np.float32]
 MAX_WEIGHT = 1e6
 """No estimate counts as better than a thousandth of its speed, so that the sums fit their fields."""
 
@@ -19,9 +20,9 @@ class Status(Message):
     """Whether it rains at the sender, and the weighted sums of the estimates that it knows."""
 
     wet: bool
-    x_m: np.float32
-    y_m: np.float32
-    sums: tuple[np.float32, ...]
+    x_m: Single
+    y_m: Single
+    sums: tuple[Single, ...]
     """The weight, and then each of `MOTION` times it."""
 
 
@@ -46,7 +47,7 @@ class SleepWhileDry(Protocol):
 
     sleeps: bool = True
     """False keeps every node awake, to compare with."""
-    threshold: Annotated[float, Field(ge=0)] = 0.1
+    threshold: Annotated[float, Field(ge=0)] = 0.05
     """A sample is wet if it exceeds the field's dry value by more than this."""
     period_steps: Annotated[int, Field(ge=1, le=10**6)] = 4
     """A dozing node listens and samples once in so many steps."""
@@ -54,8 +55,8 @@ class SleepWhileDry(Protocol):
     """The window as a share of a step. It must hold the radio's back-off, which is up to a tenth."""
     lead_steps: Annotated[float, Field(ge=0)] = 10.0
     """Rain upstream that is due this soon wakes a node."""
-    linger_steps: Annotated[int, Field(ge=1)] = 6
-    """A node stays awake this long after rain or a warning."""
+    linger_steps: Annotated[int, Field(ge=1)] = 9
+    """A node stays awake this long after rain. A warning holds until the next window."""
     average_steps: Annotated[float, Field(gt=1)] = 120.0
     """The time constant of the running mean of the estimates."""
 
@@ -100,7 +101,7 @@ class SleepWhileDry(Protocol):
             # The velocity is (east, north) / weight, and the rain is due after (offset · v) / |v|².
             along = ((x_m - status.x_m) * east + (y_m - status.y_m) * north) * weight
             if 0 <= along <= self.lead_s * (east * east + north * north):
-                self.awake_until = max(self.awake_until, self.step + 1 + self.linger_steps)
+                self.awake_until = max(self.awake_until, self.step + 1 + self.period_steps)
             self.count_flops(6 + 4 * (along >= 0))
 
     @ANY.whenever(RoundEnd)
