@@ -27,7 +27,7 @@ from gsnsim.engine.radio.batches import SENDER, Batch
 from gsnsim.engine.radio.model import Radio
 from gsnsim.engine.stage import Engine, Stage
 from gsnsim.engine.states import State
-from gsnsim.engine.tracing import EventLog, MessageTrace, OwnEvent, Publication, timer_content
+from gsnsim.engine.tracing import EventLog, MessageTrace, OwnEvent, timer_content
 from gsnsim.engine.watchdog import Watchdog
 from gsnsim.world.mobility.movement import Movement
 
@@ -64,8 +64,8 @@ class EventEngine(Engine):
         self._overdue: list[tuple[Protocol, object]] = []
         self._deferred: dict[Protocol, list[tuple[Message, NodeId, Any]]] = {}
         self._hearing: tuple[Stage, Batch] | None = None
-        """Where the message being handled came from; `_row` is its row in the batch."""
-        self._row = 0
+        """Where the message being handled came from; `_row` gives its row in the batch."""
+        self._row: Callable[[], int] = int
         self._streams: dict[NodeId, np.random.Generator] = {}
         self._names = dict.fromkeys(name for layer in self._layers for name in layer.publishes)
 
@@ -161,7 +161,7 @@ class EventEngine(Engine):
     def signal_at(self, node: NodeId) -> float:
         if self._hearing is None:
             raise ProtocolError("self.signal_dbm is known only in an action that receives a message")
-        return self._air.signal_dbm(*self._hearing, self._row, node)
+        return self._air.signal_dbm(*self._hearing, self._row(), node)
 
     def end_round(self, node: NodeId) -> None:
         if self._air.mac:
@@ -198,7 +198,7 @@ class EventEngine(Engine):
         self._timers[node.id] = {key: timer for key, timer in pending.items() if not isinstance(timer, kind)}
 
     def defer(self, node: Protocol, message: Message, sender: NodeId) -> None:
-        self._deferred.setdefault(node, []).append((message, sender, (self._hearing, self._row)))
+        self._deferred.setdefault(node, []).append((message, sender, (self._hearing, self._row())))
 
     def release_deferred(self, node: Protocol) -> None:
         for entry in self._deferred.pop(node, ()):
@@ -211,9 +211,7 @@ class EventEngine(Engine):
 
     def note_published(self, node: NodeId, values: dict[str, float]) -> None:
         if self.log is not None:
-            self.log.add_published(
-                tuple.__new__(Publication, (self._agenda.now, self._stage.step, node, values))
-            )
+            self.log.add_published(self._agenda.now, self._stage.step, node, values)
 
     def _note(self, node: Protocol, event: str, name: str, content: str, reason: str = "") -> None:
         if self._trace and self._trace.everything:
@@ -321,7 +319,7 @@ class EventEngine(Engine):
 
     def _redeliver(self, deferred: list[tuple[Protocol, Message, NodeId, Any]]) -> None:
         for node, message, sender, origin in deferred:
-            self._hearing, self._row = origin
+            self._hearing, self._row = origin[0], origin[1].__index__
             self._act(node, type(message), message, sender)
         self._hearing = None
         self._watch(node, message, len(deferred))
@@ -330,15 +328,19 @@ class EventEngine(Engine):
     def _deliver(self, receivers: Ints, rows: Ints, batch: Batch) -> None:
         messages, senders = batch.messages, batch.heads[:, SENDER].tolist()
         self._hearing = self._stage, batch
+        # This is the engine's hottest loop, so all that can be is done before it or only on a failure.
+        kinds, row = list(map(type, messages)), 0
+        self._row = lambda: row
         for nodes in self._layers.values():
-            for receiver, row in zip(receivers.data, rows.data, strict=True):
-                node, message = nodes[receiver], messages[row]
-                if action := node._actions.get(type(message)):
-                    state, self._row = node.state, row
-                    try:
-                        action(node, message, senders[row])
-                    except Exception as error:
-                        raise self._failure(node, state, type(message), error) from error
+            try:
+                for receiver, row in zip(receivers.data, rows.data, strict=True):
+                    node = nodes[receiver]
+                    actions = node._actions
+                    if kinds[row] in actions:
+                        actions[kinds[row]](node, messages[row], senders[row])
+            except Exception as error:
+                state = next(state for state, its in node._table.items() if its is actions)
+                raise self._failure(node, state, kinds[row], error) from error
         self._hearing = None
         self._flush()
 

@@ -119,6 +119,13 @@ def _on_air(turn: Round) -> bytes:
     return np.add(turn._message.sizes, float(HEADER_BYTES)).tobytes()
 
 
+def _sweep_of(before: Round, turn: Round) -> Any:
+    return compiled_around(
+        _sweep, turn.kernel, WIDTH=before.size, SIZE=turn.size, BLANK=turn._message.initial.tobytes(),
+        HEARD_BYTES=_on_air(before), SENT_BYTES=_on_air(turn), DRAWS=draws(turn.kernel),
+    )  # fmt: skip
+
+
 def _scratch(size: int, kind: type) -> Any:
     """Zeros that share no cache line with another thread's: NumPy hands out small arrays side by side."""
     return np.zeros(size + 32, kind)[16:-16]
@@ -142,7 +149,9 @@ class CompiledEngine(Engine):
         self._lengths = [np.zeros(nodes, np.int32) for _ in range(2)]
         self._numbers = np.zeros(nodes, np.int64)
         self._no_account = np.zeros((4, 0), np.int64)
-        self._grains: dict[Round, int] = {}
+        self._grains: dict[int, int] = {}
+        self._sweeps: dict[tuple[int, int], Any] = {}
+        """Both go by the identity of rounds, which is quicker than their hash."""
 
     def advance(self, stage: Stage) -> None:
         rows, memory, table = len(stage.links.ids), self._plan._memory, self._plan._table
@@ -204,10 +213,8 @@ class CompiledEngine(Engine):
             sent.by_node if sent else self._no_account,
             ledger.flops_by_node,
         )  # fmt: skip
-        sweep = compiled_around(
-            _sweep, turn.kernel, WIDTH=before.size, SIZE=turn.size, BLANK=turn._message.initial.tobytes(),
-            HEARD_BYTES=_on_air(before), SENT_BYTES=_on_air(turn), DRAWS=draws(turn.kernel),
-        )  # fmt: skip
+        pair = id(before), id(turn)
+        sweep = self._sweeps.get(pair) or self._sweeps.setdefault(pair, _sweep_of(before, turn))
 
         def part(start: int, stop: int) -> list[int]:
             rows, began = links.most + 1, time.perf_counter()
@@ -222,13 +229,14 @@ class CompiledEngine(Engine):
                 event = f"the kernel {turn.kernel.__name__}"
                 failed = failure(self._protocol, int(at[0]), state, event, stage.time_s, error)
                 raise refusal(turn.kernel, error) or failed from error
-            self._grains[turn] = int(THREAD_WORTH_S * (stop - start) / (time.perf_counter() - began)) + 1
+            self._grains[id(turn)] = int(THREAD_WORTH_S * (stop - start) / (time.perf_counter() - began)) + 1
             if unknown:
                 ledger.uncounted = underived(turn.kernel, unknown)
             return list(totals)
 
         bytes_before = sent.by_node[SENT + 1].copy() if sent and is_itemised(radio) else None
-        totals = list(map(sum, zip(*in_parts(part, nodes, grain=self._grains.get(turn, nodes)), strict=True)))
+        parts = in_parts(part, nodes, grain=self._grains.get(id(turn), nodes))
+        totals = list(map(sum, zip(*parts, strict=True)))
         turn._message.round(out, self._lengths[1])
         for account, measure in ((sent, SENT), (heard, RECEIVED)):
             if account:

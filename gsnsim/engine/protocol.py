@@ -121,7 +121,7 @@ class Protocol:
             before, self.state, self._actions = self.state, state, self._table[state]
             self._engine.changed_state(self, before)
 
-    def broadcast(self, message: Message, *, range_m: float | None = None) -> None:
+    def broadcast(self, message: Message, range_m: float | None = None) -> None:
         """Send one message that every neighbour hears.
 
         Parameters
@@ -136,7 +136,7 @@ class Protocol:
         if range_m is not None:
             engine.choose_range(range_m)
 
-    def send(self, to: NodeId, message: Message, *, range_m: float | None = None) -> None:
+    def send(self, to: NodeId, message: Message, range_m: float | None = None) -> None:
         """Send a message to one neighbour. If that is out of range, the message is paid for and lost.
 
         Parameters

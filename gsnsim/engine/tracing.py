@@ -131,8 +131,13 @@ class EventLog(MessageTrace):
             self.trace.add_own(event)
         self._keep(event, 1)
 
-    def add_published(self, publication: Publication) -> None:
-        self._keep(publication, len(publication.values))
+    def add_published(self, time_s: float, step: int, node: NodeId, values: dict[str, Any]) -> None:
+        """As `_keep`, without its call: nodes publish about as often as they do anything."""
+        self._events += len(values)
+        if self.ended is None and self._events <= MOST_LOGGED_EVENTS:
+            self.entries.append(tuple.__new__(Publication, (time_s, step, node, values)))
+        else:
+            self._keep(Publication(time_s, step, node, values), 0)
 
     def _keep(self, entry: Traffic | OwnEvent | Publication, events: int) -> None:
         if self.ended:

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from gsnsim.base.arrays import Bools
 from gsnsim.engine.ledger import SENT, Ledger
 from gsnsim.engine.rounds import RoundProtocol
@@ -17,7 +15,7 @@ class Setups:
         self._protocol, self._plan = protocol, protocol._planned()
         self._steps = {0}
         protocol._renews_setup = self._steps.__contains__
-        self._took_part: Bools | None = None
+        self._took_part: bytes | None = None
         self._outdated = False
 
     def outdate(self) -> None:
@@ -26,14 +24,14 @@ class Setups:
 
     def before(self, step: int, present: Bools) -> None:
         """`present` are the nodes that are alive and awake as a step begins."""
-        if self._took_part is not None and (self._outdated or not np.array_equal(present, self._took_part)):
+        if self._took_part is not None and (self._outdated or present.tobytes() != self._took_part):
             self._steps.add(step)
 
     def after(self, step: int, took_part: Bools) -> None:
         """`took_part` are the nodes that took the step's sample."""
         if step in self._steps:
-            self._took_part = took_part
-        self._outdated = not np.array_equal(took_part, self._took_part)  # type: ignore[arg-type]
+            self._took_part = took_part.tobytes()
+        self._outdated = took_part.tobytes() != self._took_part
 
     def costs(self, ledger: Ledger) -> dict[str, int | None]:
         """The summary's keys. They are unknown if another round sends a type of the set-up too."""

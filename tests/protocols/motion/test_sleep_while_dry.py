@@ -31,7 +31,9 @@ def showers(x, y, t):
 
 def test_warnings_wake_the_nodes_downstream_and_no_others():
     field = function_field(showers, (1, 0), dry_value=0)
-    warned, unwarned = (dozing(220, field, lead_steps=lead, period_steps=3, linger_steps=6) for lead in (10, 0))
+    warned, unwarned = (
+        dozing(220, field, lead_steps=lead, period_steps=3, linger_steps=6) for lead in (10, 0)
+    )
     assert warned.summary["relative_error"] < 0.2
     # The second band arrives when all know the motion. A node that sleeps has no sample.
     late = [result.dataset.isel(time=slice(60, 200)) for result in (warned, unwarned)]
