@@ -32,11 +32,19 @@ def progress_bar(label: str, wanted: bool) -> Iterator[Callable[[int, int], None
     from rich.console import Console
     from rich.progress import Progress
 
+    from gsnsim.base.compiled.dispatcher import hearing_of_compiling
+
+    def relabel(compiling: bool) -> None:
+        bar.update(
+            task, description="Compiling, for the first use only" if compiling else label, refresh=True
+        )
+
     _yield_to_prompts()
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=None)
         _shown.append(bar)
         try:
-            yield lambda done, total: bar.update(task, completed=done, total=total)
+            with hearing_of_compiling(relabel):
+                yield lambda done, total: bar.update(task, completed=done, total=total)
         finally:
             _shown.remove(bar)

@@ -20,6 +20,7 @@ from gsnsim.base.compiled.dispatcher import CachingDispatcher, hearing_of_compil
 from gsnsim.base.compiled.fingerprint import Fingerprint
 from gsnsim.base.jit import jit
 from gsnsim.simulation.scenario.protocols import listed
+from gsnsim.terminal.progress import progress_bar
 
 LIBRARIES = {"numba": numba, "np": np, "math": math, "namedtuple": namedtuple, "overload": overload}
 LIBRARIES |= {"register_jitable": register_jitable, "ModuleType": types.ModuleType, "__name__": "mine"}
@@ -99,6 +100,14 @@ def test_a_value_that_changes_reaches_callees_that_are_compiled_already(compiled
     assert jit(f)() == 1
     f.__globals__["A"] = 2
     assert jit(f)() == 2
+
+
+def test_the_progress_bar_says_when_it_compiles(compiled, capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
+    with progress_bar("Running", True):
+        jit(defined("def f(): return 5"))()
+    assert "Running" in capsys.readouterr().err.partition("Compiling")[2]
 
 
 def test_what_cannot_be_fingerprinted_is_not_stored(compiled, tmp_path):

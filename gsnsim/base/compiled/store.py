@@ -17,7 +17,7 @@ from gsnsim.base.errors import InputError
 from gsnsim.base.files import atomic
 
 MOST_BYTES = 500_000_000
-"""Beyond this, what was used longest ago goes. All bundled protocols and methods take a tenth of it."""
+"""Beyond this, what was used longest ago goes. A judgement."""
 _SUFFIX, _CHECKSUM_BYTES = ".gsnsim-code", 32
 
 
