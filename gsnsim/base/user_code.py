@@ -85,9 +85,12 @@ def _module(path: Path) -> ModuleType:
     edited = any(_content(file) != old for file, old in _BESIDE.values())
     for other, (file, _) in list(_BESIDE.items()):
         top = folder / other.partition(".")[0]
-        if edited or (not file.is_relative_to(folder) and (top.with_suffix(".py").exists() or top.is_dir())):
+        if edited or (_root(other, file) != folder and (top.with_suffix(".py").exists() or top.is_dir())):
             del _BESIDE[other]
             sys.modules.pop(other, None)
+            package, _, last = other.rpartition(".")
+            if package in sys.modules:  # one without an __init__.py stays loaded
+                vars(sys.modules[package]).pop(last, None)
             before.discard(other)
     module = sys.modules[name] = ModuleType(name)
     module.__file__ = str(path)
@@ -109,6 +112,11 @@ def _module(path: Path) -> ModuleType:
                 _BESIDE[other] = file, _content(file)
     _READ[name] = {file: content for file, content in _BESIDE.values() if file.is_relative_to(folder)}
     return module
+
+
+def _root(module: str, file: Path) -> Path:
+    """The folder from which a module was imported."""
+    return file.parents[module.count(".") + (file.name == "__init__.py")]
 
 
 def _content(path: Path) -> bytes | None:

@@ -185,7 +185,7 @@ class RoundProtocol(Protocol):
     @classmethod
     def _repeats_setup(cls) -> bool:
         asked = cls._planned().repeat_setup
-        return cls.network.moving or (cls._any_paused or not cls.network.reliable if asked is None else asked)
+        return cls.network.moving or cls._any_paused or (not cls.network.reliable if asked is None else asked)
 
     @INIT.spontaneously
     def _start(self) -> None:

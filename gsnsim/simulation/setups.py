@@ -52,7 +52,9 @@ class Setups:
             return
         total = ledger.by_step()["messages_sent"].sum()
         cost = f" That took {messages:,} of the {total:,} messages." if messages else ""
-        if always:
+        if self._protocol._any_paused:
+            yield f"The set-up ran again at every step after a node first paused.{cost}"
+        elif always:
             yield f"The set-up ran again at every step, since messages, nodes or samples can be lost.{cost}"
         else:
             yield (

@@ -7,7 +7,20 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from gsnsim import MOTION, Message, NodeId, Protocol, Restriction, RoundEnd, Sample, State, Timer, Truth
+from gsnsim import (
+    MOTION,
+    InputError,
+    Message,
+    NodeId,
+    Protocol,
+    Restriction,
+    RoundEnd,
+    RoundProtocol,
+    Sample,
+    State,
+    Timer,
+    Truth,
+)
 
 from .correlogram.protocol import Correlogram
 
@@ -56,13 +69,15 @@ class SleepWhileDry(Protocol):
     lead_steps: Annotated[float, Field(ge=0)] = 10.0
     """Rain upstream that is due this soon wakes a node."""
     linger_steps: Annotated[int, Field(ge=1)] = 9
-    """A node stays awake this long after rain. A warning holds until the next window."""
+    """A node stays awake this long after rain. A warning holds past the next window."""
     average_steps: Annotated[float, Field(gt=1)] = 120.0
     """The time constant of the running mean of the estimates."""
 
     @AWAKE.spontaneously
     def start(self) -> None:
         """Begin without rain and without a motion."""
+        if not isinstance(self.below, RoundProtocol):
+            raise InputError("protocol.below must be round-based, such as correlogram or plane-kalman")
         self.awake_until = self.updated = self.step = 0
         self.sums, self.heard = [0.0] * (1 + len(MOTION)), list[tuple[float, ...]]()
         self.wet, self.kept = False, 1 - 1 / self.average_steps
@@ -148,7 +163,7 @@ class SleepWhileDry(Protocol):
         places = np.stack([history["x_m"], history["y_m"]], axis=-1)
         rain = np.array([truth.field(xy, time_s) for xy, time_s in zip(places, truth.times_s, strict=True)])
         alive = history["alive"].astype(bool)
-        missed, total = alive & np.isnan(history["value"]), np.nansum(rain[alive])
+        missed, total = alive & np.isnan(history["value"]) & np.isfinite(rain), np.nansum(rain[alive])
         return {
             "samples_missed": missed.sum() / alive.sum() if alive.any() else math.nan,
             "rain_missed": np.nansum(rain[missed]) / total if total > 0 else math.nan,

@@ -62,6 +62,24 @@ def test_an_edit_changes_the_fingerprint_and_a_move_does_not(source):
     assert first.digest == Fingerprint(moved).digest
 
 
+@pytest.mark.parametrize("use", ["getattr(m, 'a')", "g(m)", "g(m.n)", "(m,)[0].a"])
+def test_a_module_that_is_passed_on_is_not_cached(use):
+    source = f"m = ModuleType('m'); m.n = ModuleType('n')\ndef g(x): return x.a\ndef f(): return {use}"
+    assert not Fingerprint(defined(source)).complete
+
+
+def test_each_file_gets_the_modules_of_its_own_folder_as_they_are_now(tmp_path):
+    def loaded(folder, value):
+        (folder / "parts").mkdir(parents=True, exist_ok=True)
+        (folder / "beside.py").write_text(f"A = {value}")
+        (folder / "parts/inner.py").write_text(f"B = {value}")
+        (folder / "p.py").write_text("from beside import A\nfrom parts import inner\nV = A, inner.B")
+        importlib.invalidate_caches()
+        return user_code.load(f"{folder}/p.py:V")
+
+    assert [loaded(tmp_path / "v2", 2), loaded(tmp_path, 1), loaded(tmp_path, 3)] == [(2, 2), (1, 1), (3, 3)]
+
+
 def test_all_bundled_code_can_be_cached():
     importlib.import_module("gsnsim.simulation.loop")
     for point in listed().values():

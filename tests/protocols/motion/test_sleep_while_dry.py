@@ -56,8 +56,18 @@ def test_kept_awake_or_without_a_dry_value_nobody_sleeps():
 
 def test_a_set_up_is_repeated_once_a_node_has_paused():
     field = function_field(lambda x, y, t: np.where(x > 0, showers(x, y, t) + 1, 0), dry_value=0)
-    summary = dozing(12, field, below={"kind": "gradient-kalman"}).summary
-    assert summary["repeated_setup_messages"] > 0
+    sent = dozing(12, field, period_steps=1, below={"kind": "gradient-kalman"}).steps["sent_Position"]
+    assert sent[0] == 25 and sent[1:].between(1, 24).all()
+
+
+def test_a_missing_sample_is_not_slept_through():
+    field = function_field(lambda x, y, t: np.nan if t % 180 else 1.0, dry_value=0)
+    assert dozing(9, field).summary["score_samples_missed"] == 0
+
+
+def test_an_event_protocol_below_is_refused():
+    with pytest.raises(gsnsim.InputError, match="must be round-based"):
+        dozing(2, function_field(showers), below={"kind": "gradient-kalman-events"})
 
 
 def test_the_study_draws_error_against_lifetime(tmp_path):
