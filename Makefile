@@ -7,8 +7,10 @@ BENCH ?= $(filter-out common,$(basename $(notdir $(wildcard benchmarks/*.py))))
 demo: .venv/base
 	$(BIN)/python -m gsnsim.scenarios.demo
 
+# Many containers forbid bytecode files. Each process that a test starts would then take ten seconds to import.
 test: .venv/dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist worksteal
+	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
+		$(BIN)/python -m pytest -n auto --dist worksteal
 
 lint: .venv/dev
 	$(BIN)/ruff check
