@@ -171,9 +171,12 @@ class EventEngine(Engine):
         return self._battery_left_j(node, self._agenda.now)
 
     def put_to_sleep(self, node: NodeId, duration_s: float) -> None:
+        self.sleep.asked[node] = self._after(node, duration_s)
+
+    def _after(self, node: NodeId, delay_s: float) -> float:
+        """The true time at which so much has passed on a node's own clock."""
         now, clocks = self._agenda.now, self._clocks
-        until_s = clocks.after(node, now, duration_s, self._interval_s) if clocks else now + duration_s
-        self.sleep.asked[node] = until_s
+        return clocks.after(node, now, delay_s, self._interval_s) if clocks else now + delay_s
 
     def stream_of(self, node: NodeId) -> np.random.Generator:
         if node not in self._streams:
@@ -188,8 +191,7 @@ class EventEngine(Engine):
         return call_compiled(function, view, size, self._ledger)
 
     def set_timer(self, node: Protocol, delay_s: float, timer: Timer) -> None:
-        now, clocks, ticket = self._agenda.now, self._clocks, object()
-        due_s = clocks.after(node.id, now, delay_s, self._interval_s) if clocks else now + delay_s
+        due_s, ticket = self._after(node.id, delay_s), object()
         self._timers.setdefault(node.id, {})[ticket] = timer
         self._agenda.add(due_s, Turn.TIMER, self._ring, (node, ticket))
 
